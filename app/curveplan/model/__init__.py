@@ -1,0 +1,1 @@
+"""The spec, its bases, the model matrix and the criteria."""

@@ -1,0 +1,143 @@
+"""Rules of a spec that span several keys and need no linear algebra."""
+
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
+
+import numpy as np
+
+from curveplan.model import caps
+from curveplan.model.errors import Fault, InputError, Location
+from curveplan.model.spec import CONSTANT, Basis, Factor, GivenCurve, Setting, Spec
+
+# Closer than this share of their scale, two numbers cannot be told apart reliably.
+_FINEST = 1e-7
+
+
+def check_consistency(spec: Spec) -> None:
+    """Raise InputError with every rule that `spec` breaks."""
+    faults = [*_factor_faults(spec), *_term_faults(spec), *_block_faults(spec)]
+    faults = faults or [*_size_faults(spec), *_kept_faults(spec)]
+    if faults:
+        raise InputError.of(faults[:20])
+
+
+def breakpoint_faults(times: object, duration: float, loc: Location) -> Iterator[Fault]:
+    """Listed breakpoints must increase from 0 to the duration."""
+    if not isinstance(times, list):
+        return
+    if (np.diff(times) <= 0).any():
+        yield Fault(loc, "Breakpoints must be in increasing order, with no time repeated. Sort the list.")
+    elif abs(times[0]) > 1e-9 * duration or abs(times[-1] - duration) > 1e-9 * duration:
+        yield Fault(loc, f"Breakpoints must begin at 0 and end at the duration, {duration:g}. Include both ends.")
+    elif np.diff(times).min() < _FINEST * duration:
+        yield Fault(loc, "Two breakpoints are almost at the same time. Remove one of them.")
+
+
+def _repeats(names: Sequence[str]) -> Iterator[int]:
+    folded = [name.strip().casefold() for name in names]
+    return (index for index, name in enumerate(folded) if name in folded[:index])
+
+
+def _factor_faults(spec: Spec) -> Iterator[Fault]:
+    for index in _repeats([factor.name for factor in spec.factors]):
+        yield Fault(("factors", index, "name"), f"The name “{spec.factors[index].name}” is used twice. Rename one.")
+    for index, factor in enumerate(spec.factors):
+        loc = ("factors", index)
+        if not factor.name.strip():
+            yield Fault((*loc, "name"), "A factor's name cannot be blank: fill it in.")
+        if factor.levels:
+            if next(_repeats(factor.levels), None) is not None:
+                yield Fault((*loc, "levels"), f"{factor.name} lists the same level twice. Remove the repeat.")
+            if factor.limits or (factor.low, factor.high, factor.basis) != (0, len(factor.levels) - 1, CONSTANT):
+                yield Fault((*loc, "levels"), f"{factor.name} has levels, so leave out its range, basis and limits.")
+        elif factor.high <= factor.low:
+            yield Fault((*loc, "high"), f"The range of {factor.name} is empty: set high above low ({factor.low:g}).")
+        elif factor.high - factor.low < max(_FINEST * max(-factor.low, factor.high), 1 / caps.MAGNITUDE):
+            yield Fault((*loc, "high"), f"The range of {factor.name} is too narrow to work with. Move low from high.")
+        if factor.basis.family != "bspline":
+            yield Fault((*loc, "basis", "family"), "A factor's basis must be a bspline: steps, ramps or smooth.")
+        yield from _basis_faults(factor.basis, spec, loc)
+
+
+def _basis_faults(basis: Basis, spec: Spec, loc: Location) -> Iterator[Fault]:
+    return breakpoint_faults(basis.breakpoints, spec.duration, (*loc, "basis", "breakpoints"))
+
+
+def _term_faults(spec: Spec) -> Iterator[Fault]:
+    names = [factor.name for factor in spec.factors]
+    seen: list[list[str]] = []
+    all_known = True
+    for index, term in enumerate(spec.terms):
+        loc = ("terms", index, "factors")
+        if unknown := [name for name in term.factors if name not in names]:
+            all_known = False
+            nearest = get_close_matches(unknown[0], names, n=1, cutoff=0)[0]
+            yield Fault(loc, f"There is no factor called “{unknown[0]}”. Did you mean “{nearest}”?")
+        elif sorted(term.factors) in seen:
+            yield Fault(loc, f"The effect of {term.label} is listed twice. Remove one.")
+        elif len(set(term.factors)) < len(term.factors) and spec.factor(term.factors[0]).levels:
+            yield Fault(loc, f"{term.factors[0]} has levels, so it has no curvature. Remove this effect.")
+        seen.append(sorted(term.factors))
+        yield from _basis_faults(term.basis, spec, ("terms", index))
+    for index, name in enumerate(names):
+        if all_known and not any(name in used for used in seen):
+            yield Fault(("factors", index, "name"), f"No effect uses {name}. Add a term for it, or remove the factor.")
+
+
+def _block_faults(spec: Spec) -> Iterator[Fault]:
+    if spec.block_by and spec.chambers is None:
+        yield Fault(("chambers",), "Allowing for chambers or rounds (block_by) needs the number of chambers. Give it.")
+    if len(set(spec.block_by)) < len(spec.block_by):
+        yield Fault(("block_by",), "block_by lists the same thing twice. Remove the repeat.")
+
+
+def _size_faults(spec: Spec) -> Iterator[Fault]:
+    if spec.parameters > caps.PARAMETERS:
+        yield Fault(
+            ("terms",),
+            f"This model has {spec.parameters} parameters, and the most is {caps.PARAMETERS}. "
+            "Use fewer effects, or fewer breakpoints in them.",
+        )
+    if (setpoints := sum(factor.basis.functions for factor in spec.factors)) > caps.SETPOINTS_PER_RUN:
+        yield Fault(
+            ("factors",),
+            f"A run would have {setpoints} setpoints, and the most is {caps.SETPOINTS_PER_RUN}. Use fewer breakpoints.",
+        )
+
+
+def _kept_faults(spec: Spec) -> Iterator[Fault]:
+    kept = spec.kept_runs or []
+    if len(spec.kept) < len(kept):
+        yield Fault(("kept_runs",), "Two kept runs have the same number. Renumber one.")
+    if (last := max((run.run for run in kept), default=0)) > spec.runs:
+        yield Fault(("runs",), f"Run {last} is kept, and runs counts the kept ones too. Use at least {last} runs.")
+    curves = [given for run in kept for given in run.settings.values() if isinstance(given, GivenCurve)]
+    if sum(len(curve.breakpoints) for curve in curves) > caps.KEPT_POINTS:
+        yield Fault(("kept_runs",), f"Kept runs can have {caps.KEPT_POINTS:,} points in all. Use coarser curves.")
+        return
+    names = [factor.name for factor in spec.factors]
+    for index, run in enumerate(kept):
+        loc = ("kept_runs", index, "settings")
+        if set(run.settings) != set(names):
+            yield Fault(loc, f"Kept run {run.run} must give a setting for exactly these: {', '.join(names)}.")
+            continue
+        for factor in spec.factors:
+            yield from _setting_faults(run.settings[factor.name], factor, spec, (*loc, factor.name))
+
+
+def _setting_faults(given: Setting, factor: Factor, spec: Spec, loc: Location) -> Iterator[Fault]:
+    if factor.levels:
+        if given not in factor.levels:
+            yield Fault(loc, f"A kept run's {factor.name} must be one of: {', '.join(factor.levels)}.")
+        return
+    if isinstance(given, str):
+        yield Fault(loc, f"A kept run's {factor.name} must be a number or a curve, not text.")
+        return
+    values = [given] if isinstance(given, float) else given.coefficients
+    reach = 10 * (factor.high - factor.low)
+    if min(values) < factor.low - reach or max(values) > factor.high + reach:
+        yield Fault(loc, f"A kept run's {factor.name} is far outside its range. Check the unit, or widen the range.")
+    if isinstance(given, GivenCurve):
+        yield from breakpoint_faults(given.breakpoints, spec.duration, loc)
+        if len(values) != (wanted := given.degree + len(given.breakpoints) - 1):
+            yield Fault(loc, f"This curve needs {wanted} coefficients (degree + breakpoints − 1), not {len(values)}.")

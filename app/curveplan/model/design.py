@@ -1,0 +1,107 @@
+"""A finished design, in physical units."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from curveplan.model import units
+from curveplan.model.arrays import Floats
+from curveplan.model.curves import Curve, Run
+from curveplan.model.matrix import Model
+from curveplan.model.spec import KeptRun, Spec
+
+
+@dataclass(frozen=True)
+class Design:
+    """The curves to run, and the criterion's value for them (lower is better).
+
+    `coefficients` maps a factor's name to a runs × functions array. A categorical factor has one column, its level's
+    position from 0. A kept run that the factor's basis cannot draw has a row of NaN: `runs` has its exact curve.
+    """
+
+    spec: Spec
+    value: float
+    coefficients: dict[str, Floats]
+
+    @classmethod
+    def from_variables(cls, model: Model, free_variables: Floats) -> "Design":
+        """The design with these free runs, scored as it is delivered, after rounding."""
+        spec, coefficients = model.spec, {}
+        delivered = free_variables.copy()
+        for factor in spec.factors:
+            span = model.spans[factor.name]
+            values = np.full((spec.runs, factor.basis.functions), np.nan)
+            if factor.levels:
+                values[spec.free_runs, 0] = free_variables[:, span].argmax(axis=1)
+            else:
+                values[spec.free_runs] = units.to_physical(factor, free_variables[:, span])
+                delivered[:, span] = units.to_coded(factor, values[spec.free_runs])
+            for position, kept in spec.kept.items():
+                own = Curve.from_setting(factor, spec.duration, kept.settings[factor.name]).coefficients_in(factor)
+                values[position] = np.nan if own is None else own
+            coefficients[factor.name] = values
+        return cls(spec, model.value(model.matrix(delivered)), coefficients)
+
+    @classmethod
+    def from_result(cls, spec: Spec, result: dict[str, Any]) -> "Design":
+        arrays = {name: np.array(rows, dtype=float) for name, rows in result["coefficients"].items()}
+        return cls(spec, result["value"], arrays)
+
+    def result(self) -> dict[str, Any]:
+        """The value and coefficients as JSON data, with null for NaN."""
+        return {"value": self.value, "coefficients": {name: nullable(a) for name, a in self.coefficients.items()}}
+
+    @cached_property
+    def model(self) -> Model:
+        return Model(self.spec)
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        """Every run's curves."""
+        spec, kept = self.spec, self.spec.kept
+        return [
+            {
+                factor.name: Curve.from_setting(factor, spec.duration, kept[n].settings[factor.name])
+                if n in kept
+                else Curve.in_basis(factor, spec.duration, self.coefficients[factor.name][n])
+                for factor in spec.factors
+            }
+            for n in range(spec.runs)
+        ]
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """Z, in the model's working basis."""
+        parts = []
+        for factor in self.spec.factors:
+            values = self.coefficients[factor.name][self.spec.free_runs]
+            levels = len(factor.levels or [])
+            parts.append(np.eye(levels)[values[:, 0].astype(int)] if levels else units.to_coded(factor, values))
+        return self.model.matrix(np.hstack(parts))
+
+    @cached_property
+    def replicates(self) -> list[list[int]]:
+        """For each run, the other runs (counted from 1) within 0.01% of the range at every setpoint."""
+        coded = np.hstack([units.to_coded(factor, self.coefficients[factor.name]) for factor in self.spec.factors])
+        return [
+            [int(other) + 1 for other in np.flatnonzero(abs(coded - row).max(axis=1) <= 2e-4) if other != n]
+            for n, row in enumerate(coded)
+        ]
+
+    def as_kept(self) -> list[KeptRun]:
+        return keep(self.spec, self.runs)
+
+
+def keep(spec: Spec, runs: list[Run]) -> list[KeptRun]:
+    """Runs in the form that a spec keeps them."""
+    return [
+        KeptRun(run=n + 1, settings={factor.name: run[factor.name].to_setting(factor) for factor in spec.factors})
+        for n, run in enumerate(runs)
+    ]
+
+
+def nullable(values: Floats) -> Any:
+    """Nested lists with None where `values` is not finite."""
+    return np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()

@@ -1,0 +1,210 @@
+"""The model matrix and the criteria.
+
+Z has a row for each run: 1, then each term's integrals. R is the roughness penalty, Q removes block effects,
+M = ZᵀQZ + λR, and W weights the variances: the criterion is tr(W M⁻¹), or det(M)^(-1/P) with P columns.
+
+Powers of s and heavy penalties make M badly conditioned, so each term is held in a working basis ηᵀT that is well
+scaled and makes R diagonal. W and the determinant carry T, so values are those of the spec's own basis.
+
+The search sees a run as one vector of *variables*: each factor's coded coefficients in turn, with a categorical
+factor's level as indicators.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag, solve_triangular
+
+from curveplan.model import bases, units
+from curveplan.model.arrays import Floats, Integers
+from curveplan.model.blocks import block_directions, remove_blocks
+from curveplan.model.curves import Curve, Run
+from curveplan.model.spec import Criterion, Factor, Spec, Term
+
+# A direction whose singular value is below this, in the working basis, cannot be estimated.
+RANK_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A term's place in Z, and its working basis."""
+
+    term: Term
+    columns: slice
+    transform: Floats
+    gram: Floats
+    roughness: Floats
+
+    @property
+    def copies(self) -> int:
+        """How many times the basis repeats: once for each contrast of its categorical factors."""
+        return int((self.columns.stop - self.columns.start) // len(self.transform))
+
+    def functions(self, duration: float, s: Floats) -> Floats:
+        return bases.evaluate(self.term.basis, duration, s) @ self.transform
+
+
+def _effect(spec: Spec, term: Term, first_column: int) -> Effect:
+    basis = term.basis
+    s, weights = bases.quadrature([basis], spec.duration)
+    values = np.sqrt(weights)[:, None] * bases.evaluate(basis, spec.duration, s)
+    straight = bases.straight_functions(basis) if spec.penalty else basis.functions
+    roughness = np.zeros(basis.functions)
+    if basis.family == "bspline" and straight == basis.functions:
+        transform = np.diag(1 / np.linalg.norm(values, axis=0))  # keeps Z's dependence on a setpoint sparse
+    else:
+        transform = bases.orthonormaliser(basis, spec.duration)
+    if straight < basis.functions:
+        bends = np.sqrt(weights)[:, None] * bases.evaluate(basis, spec.duration, s, 2) @ transform
+        _, sizes, directions = np.linalg.svd(bends, full_matrices=False)
+        transform = transform @ directions[::-1].T
+        roughness[straight:] = sizes[::-1][straight:] ** 2
+    working = values @ transform
+    return Effect(
+        term, slice(first_column, first_column + spec.columns_of(term)), transform, working.T @ working, roughness
+    )
+
+
+class Model:
+    """Everything about a consistent spec that does not depend on the design."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self.size = spec.parameters
+        self.effects: list[Effect] = []
+        for term in spec.terms:
+            self.effects.append(_effect(spec, term, self.effects[-1].columns.stop if self.effects else 1))
+        self.prior: Floats = spec.penalty * np.concatenate(
+            [[0.0], *(np.tile(effect.roughness, effect.copies) for effect in self.effects)]
+        )
+        self.transform = self._block_diagonal(lambda effect: effect.transform)
+        self.blocks = block_directions(spec)
+        ends = np.cumsum([0, *(len(factor.levels or []) or factor.basis.functions for factor in spec.factors)])
+        self.spans = {factor.name: slice(int(ends[i]), int(ends[i + 1])) for i, factor in enumerate(spec.factors)}
+        self.variables = int(ends[-1])
+
+    def _block_diagonal(self, part: Callable[[Effect], Floats]) -> Floats:
+        return np.asarray(block_diag(1.0, *(part(effect) for effect in self.effects for _ in range(effect.copies))))
+
+    def weight(self, criterion: Criterion) -> Floats:
+        """W in the working basis."""
+        if criterion == "IV":
+            return self._block_diagonal(lambda effect: effect.gram)
+        return self.transform.T @ self.transform
+
+    @cached_property
+    def log_scale(self) -> float:
+        """log det M in the working basis, less log det M in the spec's."""
+        return 2 * float(np.linalg.slogdet(self.transform)[1])
+
+    @cached_property
+    def integrands(self) -> list[tuple[Floats, dict[str, Floats]]]:
+        """For each effect, at its quadrature nodes: weight × working basis, and its numeric factors' bases."""
+        found = []
+        for effect in self.effects:
+            factors = self._numeric(effect.term)
+            duration = self.spec.duration
+            s, weights = bases.quadrature([effect.term.basis, *(factor.basis for factor in factors)], duration)
+            splines = {factor.name: bases.evaluate(factor.basis, duration, s) for factor in factors}
+            found.append((weights[:, None] * effect.functions(duration, s), splines))
+        return found
+
+    def _numeric(self, term: Term) -> list[Factor]:
+        return [factor for factor in map(self.spec.factor, term.factors) if not factor.levels]
+
+    def _cross_levels(self, term: Term, integrals: Floats, indicators: Callable[[Factor], Floats]) -> Floats:
+        for factor in map(self.spec.factor, reversed(term.factors)):
+            if factor.levels:
+                coded = indicators(factor) @ units.contrasts(len(factor.levels))
+                integrals = (coded[:, :, None] * integrals[:, None, :]).reshape(len(coded), -1)
+        return integrals
+
+    def rows(self, variables: Floats) -> Floats:
+        """Rows of Z for runs given as variables, shape (runs, self.variables)."""
+        z = np.ones((len(variables), self.size))
+        if len(variables) == 0:
+            return z
+        for effect, (weighted, splines) in zip(self.effects, self.integrands, strict=True):
+            product = np.ones((len(variables), len(weighted)))
+            for factor in self._numeric(effect.term):
+                product *= variables[:, self.spans[factor.name]] @ splines[factor.name].T
+            z[:, effect.columns] = self._cross_levels(
+                effect.term, product @ weighted, lambda factor: variables[:, self.spans[factor.name]]
+            )
+        return z
+
+    def row_of(self, run: Run) -> Floats:
+        """The row of Z for any curves, in or out of the factors' bases."""
+        duration = self.spec.duration
+        z = np.ones(self.size)
+        for effect in self.effects:
+            factors = self._numeric(effect.term)
+            cuts = [run[factor.name].times / duration for factor in factors]
+            s, product = bases.quadrature([effect.term.basis], duration, cuts)
+            for factor in factors:
+                product = product * units.to_coded(factor, run[factor.name](s * duration))
+            z[effect.columns] = self._cross_levels(
+                effect.term,
+                (product @ bases.evaluate(effect.term.basis, duration, s) @ effect.transform)[None],
+                lambda factor: np.eye(len(factor.levels or []))[[round(run[factor.name].coefficients[0])]],
+            )[0]
+        return z
+
+    @cached_property
+    def kept_rows(self) -> Floats:
+        """Z with the kept runs filled in, and zero elsewhere."""
+        spec, z = self.spec, np.zeros((self.spec.runs, self.size))
+        for position, kept in spec.kept.items():
+            z[position] = self.row_of(
+                {f.name: Curve.from_setting(f, spec.duration, kept.settings[f.name]) for f in spec.factors}
+            )
+        return z
+
+    def matrix(self, free_variables: Floats) -> Floats:
+        """Z for the kept runs together with these free ones."""
+        z = self.kept_rows.copy()
+        z[self.spec.free_runs] = self.rows(free_variables)
+        return z
+
+    def root(self, z: Floats, present: Integers | None = None) -> Floats:
+        """A tall matrix whose cross product is M. `present` says which runs the rows are, if not all."""
+        directions = self.blocks if present is None else block_directions(self.spec, present)
+        return np.vstack([np.diag(np.sqrt(self.prior))[self.prior > 0], remove_blocks(directions, z)])
+
+    def covariance(self, z: Floats, present: Integers | None = None) -> Floats | None:
+        """M⁻¹ in the working basis, or None if the design cannot estimate the model."""
+        root = self.root(z, present)
+        if rank(root) < self.size:
+            return None
+        inverse = solve_triangular(np.linalg.qr(root, mode="r"), np.eye(self.size))
+        return np.asarray(inverse @ inverse.T)
+
+    def value(self, z: Floats, criterion: Criterion | None = None, present: Integers | None = None) -> float:
+        """The criterion's value; infinite if the design cannot estimate the model."""
+        criterion = criterion or self.spec.criterion
+        root = self.root(z, present)
+        if rank(root) < self.size:
+            return float("inf")
+        triangle = np.linalg.qr(root, mode="r")
+        if criterion == "D":
+            return float(np.exp((self.log_scale - 2 * np.log(abs(np.diag(triangle))).sum()) / self.size))
+        inverse = solve_triangular(triangle, np.eye(self.size))
+        return float(np.sum(inverse * (self.weight(criterion) @ inverse)))
+
+    def effective_parameters(self, z: Floats) -> float:
+        """tr(M⁻¹ ZᵀQZ): how many parameters the data, and not the penalty, decide."""
+        covariance = self.covariance(z)
+        return float("nan") if covariance is None else self.size - float(np.diag(covariance) @ self.prior)
+
+    def matrix_of(self, runs: Sequence[Run]) -> Floats:
+        return np.array([self.row_of(run) for run in runs]).reshape(len(runs), self.size)
+
+
+def rank(matrix: Floats) -> int:
+    """Rank in the working basis. Columns longer than 1 are scaled down, so that a heavy penalty hides nothing."""
+    if matrix.size == 0:
+        return 0
+    scaled = matrix / np.maximum(1, np.linalg.norm(matrix, axis=0))
+    return int((np.linalg.svd(scaled, compute_uv=False) > RANK_TOLERANCE).sum())

@@ -1,0 +1,212 @@
+"""The shape of a spec. Rules that span several keys are in `consistency`."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, StringConstraints, Tag, model_validator
+
+from curveplan.model import caps
+
+Number = Annotated[float, Field(ge=-caps.MAGNITUDE, le=caps.MAGNITUDE)]
+Positive = Annotated[float, Field(ge=1 / caps.MAGNITUDE, le=caps.MAGNITUDE)]
+NotNegative = Annotated[float, Field(ge=0, le=caps.MAGNITUDE)]
+Text = Annotated[str, StringConstraints(max_length=caps.NAME_LENGTH, pattern=r"^[^\x00-\x1f\x7f\ufffe\uffff]*$")]
+Name = Annotated[Text, StringConstraints(min_length=1)]
+Seed = Annotated[int, Field(ge=0, le=2**63 - 1)]
+Criterion = Literal["A", "D", "IV"]
+Effort = Literal["quick", "standard", "thorough"]
+Breakpoints = Annotated[
+    Annotated[int, Field(ge=2, le=caps.BREAKPOINTS), Tag("<count>")]
+    | Annotated[list[Number], Field(min_length=2, max_length=caps.BREAKPOINTS), Tag("<times>")],
+    Discriminator(lambda given: "<times>" if isinstance(given, list | tuple) else "<count>"),
+]
+
+MINUTES = {"min": 1, "h": 60, "d": 1440}
+LIMIT_KEYS = ("max_rise", "max_fall", "start", "mean", "resolution")
+
+
+class Strict(BaseModel):
+    """An immutable record that refuses unknown keys, and reads null as left out."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_nulls(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        for key, value in data.items():
+            if isinstance(value, bool) and key in cls.model_fields and cls.model_fields[key].annotation is not bool:
+                raise ValueError(f"“{key}” cannot be true or false. Give its value.")
+        return {key: value for key, value in data.items() if value is not None or key not in cls.model_fields}
+
+    def plain(self) -> dict[str, Any]:
+        """As JSON data, without unset options."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def replace(self, **changes: Any) -> Self:
+        return self.model_copy(update=changes)
+
+
+class Basis(Strict):
+    """A family of functions of time: B-splines, powers, or sines and cosines."""
+
+    family: Literal["bspline", "polynomial", "fourier"] = "bspline"
+    degree: Annotated[int, Field(ge=0, le=caps.POLYNOMIAL_DEGREE)] | None = None
+    breakpoints: Breakpoints | None = None
+    size: Annotated[int, Field(ge=1, le=caps.PARAMETERS)] | None = None
+
+    @model_validator(mode="after")
+    def _keys_fit_family(self) -> Self:
+        wanted = {"bspline": ["degree", "breakpoints"], "polynomial": ["degree"], "fourier": ["size"]}[self.family]
+        if [key for key in ("degree", "breakpoints", "size") if getattr(self, key) is not None] != wanted:
+            raise ValueError(f"A {self.family} basis takes {' and '.join(wanted)}, and nothing else.")
+        if self.family == "bspline" and self.order > 4:
+            raise ValueError("A B-spline's degree is 0 (steps), 1 (ramps), 2 or 3 (smooth).")
+        return self
+
+    @property
+    def order(self) -> int:
+        """Degree + 1."""
+        return (self.degree or 0) + 1
+
+    @property
+    def breakpoint_count(self) -> int:
+        return len(self.breakpoints) if isinstance(self.breakpoints, list) else self.breakpoints or 2
+
+    @property
+    def functions(self) -> int:
+        return self.size or self.order + self.breakpoint_count - 2
+
+
+CONSTANT = Basis(degree=0, breakpoints=2)
+
+
+class Factor(Strict):
+    """A condition that the lab sets. A categorical one gives only `name` and `levels`."""
+
+    name: Name
+    unit: Text = ""
+    low: Number
+    high: Number
+    basis: Basis
+    levels: Annotated[list[Name], Field(min_length=2, max_length=caps.LEVELS)] | None = None
+    max_rise: NotNegative | None = None
+    max_fall: NotNegative | None = None
+    start: Number | None = None
+    mean: tuple[Number, Number] | None = None
+    resolution: Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _number_the_levels(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(data.get("levels"), list):
+            return {"low": 0, "high": len(data["levels"]) - 1, "basis": CONSTANT} | data
+        return data
+
+    @property
+    def is_constant(self) -> bool:
+        return self.basis.functions == 1
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    @property
+    def limits(self) -> list[str]:
+        """The keys of the limits that are set."""
+        return [key for key in LIMIT_KEYS if getattr(self, key) is not None]
+
+    def without(self, *keys: str) -> Self:
+        return self.replace(**dict.fromkeys(keys))
+
+
+class Term(Strict):
+    """An effect to estimate: one factor, a product of two, or a square."""
+
+    factors: Annotated[list[Name], Field(min_length=1, max_length=2)]
+    basis: Basis
+
+    @property
+    def label(self) -> str:
+        if len(self.factors) == 2 and self.factors[0] == self.factors[1]:
+            return f"{self.factors[0]} (curvature)"
+        return " × ".join(self.factors)
+
+
+class GivenCurve(Strict):
+    """A clamped B-spline in physical units. Steps list each step's value; ramps, the value at each breakpoint."""
+
+    degree: Annotated[int, Field(ge=0, le=3)]
+    breakpoints: Annotated[list[Number], Field(min_length=2, max_length=caps.KEPT_CURVE_POINTS)]
+    coefficients: Annotated[list[Number], Field(min_length=1, max_length=caps.KEPT_CURVE_POINTS + 2)]
+
+
+Setting = Annotated[
+    Annotated[Number, Tag("<constant>")] | Annotated[Name, Tag("<level>")] | Annotated[GivenCurve, Tag("<curve>")],
+    Discriminator(
+        lambda given: {str: "<level>", dict: "<curve>", GivenCurve: "<curve>"}.get(type(given), "<constant>")
+    ),
+]
+
+
+class KeptRun(Strict):
+    """A run that is already done. `run` counts from 1; `settings` gives each factor's number, level or curve."""
+
+    run: Annotated[int, Field(ge=1, le=caps.RUNS)]
+    settings: dict[Name, Setting]
+
+
+class Spec(Strict):
+    """An experiment to design, in the lab's own units."""
+
+    name: Text = ""
+    runs: Annotated[int, Field(ge=1, le=caps.RUNS)]
+    duration: Positive
+    time_unit: Literal["min", "h", "d"] = "h"
+    factors: Annotated[list[Factor], Field(min_length=1, max_length=caps.FACTORS)]
+    terms: Annotated[list[Term], Field(min_length=1, max_length=caps.TERMS)]
+    criterion: Criterion = "A"
+    penalty: NotNegative = 0
+    chambers: Annotated[int, Field(ge=1, le=caps.RUNS)] | None = None
+    block_by: Annotated[list[Literal["chamber", "round"]], Field(max_length=2)] = []
+    kept_runs: Annotated[list[KeptRun], Field(max_length=caps.RUNS)] | None = None
+    seed: Seed = 1
+    effort: Effort = "standard"
+
+    def factor(self, name: str) -> Factor:
+        return next(factor for factor in self.factors if factor.name == name)
+
+    def with_factor(self, changed: Factor) -> Self:
+        return self.replace(factors=[changed if factor.name == changed.name else factor for factor in self.factors])
+
+    def main_effect(self, name: str) -> Term | None:
+        return next((term for term in self.terms if term.factors == [name]), None)
+
+    def without_limits(self) -> Self:
+        return self.replace(factors=[factor.without(*LIMIT_KEYS) for factor in self.factors])
+
+    def columns_of(self, term: Term) -> int:
+        """How many parameters a term adds. A categorical factor multiplies them by its levels less one."""
+        count = term.basis.functions
+        for name in term.factors:
+            levels = self.factor(name).levels
+            count *= len(levels) - 1 if levels else 1
+        return count
+
+    @property
+    def parameters(self) -> int:
+        return 1 + sum(self.columns_of(term) for term in self.terms)
+
+    @property
+    def kept(self) -> dict[int, KeptRun]:
+        """Kept runs by their position, counted from 0."""
+        return {run.run - 1: run for run in self.kept_runs or []}
+
+    @property
+    def free_runs(self) -> list[int]:
+        """Positions, counted from 0, of the runs that the search chooses."""
+        return sorted(set(range(self.runs)) - set(self.kept))
+
+    @property
+    def has_limits(self) -> bool:
+        return any(factor.limits for factor in self.factors)

@@ -1,0 +1,1 @@
+"""The search for a design, and the proof of its quality."""

@@ -1,0 +1,103 @@
+"""A convex set that holds every feasible row of Z, as a linear image of simple pieces."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from curveplan.model import units
+from curveplan.model.arrays import Floats
+from curveplan.model.limits import Room, room_of
+from curveplan.model.matrix import Effect, Model
+from curveplan.search.kernels.layout import Bounds, bounds_of, new_path
+from curveplan.search.kernels.paths import best_responses
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One effect's columns of Z are x @ `loadings`, for some x in `room`."""
+
+    room: Room
+    columns: slice
+    loadings: Floats
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether -x is in the room whenever x is."""
+        room = self.room
+        return bool(
+            np.allclose(room.lower, -room.upper)
+            and (not room.has_ramps or np.allclose(room.rise, room.fall))
+            and (not room.has_mean or np.isclose(room.mean[0], -room.mean[1]))
+        )
+
+
+@dataclass(frozen=True)
+class Body:
+    """The points offset + x @ generators, where x has one part in each room."""
+
+    rooms: list[Room]
+    offset: Floats
+    generators: Floats
+
+    @classmethod
+    def of(cls, pieces: list[Piece], size: int) -> "Body":
+        """The rows of Z that these pieces can make, with 1 for the intercept and 0 in other pieces' columns."""
+        blocks = [np.pad(p.loadings, ((0, 0), (p.columns.start, size - p.columns.stop))) for p in pieces]
+        return cls([piece.room for piece in pieces], np.eye(size)[0], np.vstack(blocks))
+
+    def times(self, matrix: Floats) -> "Body":
+        return Body(self.rooms, self.offset @ matrix, self.generators @ matrix)
+
+    @cached_property
+    def _bounds(self) -> Bounds:
+        return bounds_of(self.rooms)
+
+    def support(self, directions: Floats) -> tuple[Floats, Floats]:
+        """The furthest point along each direction, and an upper bound on how far along any point is."""
+        slopes = np.ascontiguousarray(directions @ self.generators.T)
+        x, totals = np.empty_like(slopes), np.empty(len(slopes))
+        best_responses(self._bounds, new_path(slopes.shape[1]), slopes, x, totals)
+        return self.offset + x @ self.generators, totals + directions @ self.offset
+
+    def climb(self, starts: Floats, metric: Floats, steps: int) -> Floats:
+        """Points that are locally furthest from the origin in this metric. A heuristic."""
+        for _ in range(steps):
+            starts, _ = self.support(starts @ metric)
+        return starts
+
+
+def pieces_of(model: Model) -> Iterator[Piece]:
+    """A main effect keeps its factor's room. A product is let take any value in its range at each quadrature node."""
+    spec = model.spec
+    rooms = {factor.name: room_of(factor, spec.duration, enclosing=True) for factor in spec.factors}
+    for effect, (weighted, splines) in zip(model.effects, model.integrands, strict=True):
+        if len(effect.term.factors) == 2:
+            yield _product_piece(effect, weighted, splines, rooms)
+            continue
+        name = effect.term.factors[0]
+        x = np.zeros((len(rooms[name].lower), model.variables))
+        x[:, model.spans[name]] = np.eye(len(x))
+        yield Piece(rooms[name], effect.columns, model.rows(x)[:, effect.columns])
+
+
+def _product_piece(effect: Effect, weighted: Floats, splines: dict[str, Floats], rooms: dict[str, Room]) -> Piece:
+    # Nodes at which the factors cannot differ, as within one step, share a variable.
+    shapes = np.hstack([np.zeros((len(weighted), 1)), *splines.values()])
+    first = np.flatnonzero(np.r_[True, abs(np.diff(shapes, axis=0)).max(axis=1) > 0])
+    loadings = np.add.reduceat(weighted, first)
+    ranges = []
+    for name in effect.term.factors:
+        room = rooms[name]
+        if room.categorical:
+            coding = units.contrasts(len(room.lower))
+            ends = np.stack([coding.min(axis=0), coding.max(axis=0)])
+            ranges.append(np.repeat(ends[:, :, None], len(first), axis=2))
+        else:
+            ranges.append((np.stack([room.lower, room.upper]) @ splines[name][first].T)[:, None, :])
+    corners = np.einsum("aik,bjk->abijk", *ranges).reshape(4, -1)
+    lower, upper = corners.min(axis=0), corners.max(axis=0)
+    if effect.term.factors[0] == effect.term.factors[1]:
+        lower = np.maximum(lower, 0)
+    return Piece(Room.box(lower, upper), effect.columns, np.kron(np.eye(effect.copies), loadings))

@@ -1,0 +1,85 @@
+"""A search as a list of pure, seeded tasks, each one chain of local searches.
+
+A greater effort's list begins with a smaller one's, and the best task wins. So more effort is never worse, and the
+result does not depend on who runs the tasks, or in what order.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from curveplan.model.blocks import random_order
+from curveplan.model.design import Design
+from curveplan.model.errors import parse
+from curveplan.model.spec import Spec
+from curveplan.search.kernels.chain import Chain, run_chain
+from curveplan.search.kernels.layout import new_path, new_ratio, new_state
+from curveplan.search.problem import Problem, problem_of
+from curveplan.search.threads import one_thread
+
+CHAINS = {"quick": 2, "standard": 8, "thorough": 32}
+
+
+def chain_count(spec: Spec) -> int:
+    return CHAINS[spec.effort] if spec.free_runs else 1
+
+
+def plan_chain(problem: Problem, index: int, target: float = 0.0) -> Chain:
+    """The work allowed to one chain, in the kernels' tally. One unit takes a few nanoseconds."""
+    model, terms, bounds = problem.workable.model, problem.terms, problem.bounds
+    limited = np.diff(bounds.first) @ (bounds.has_ramps | bounds.has_mean)
+    visit = 3 * len(terms.column) + len(terms.partner) + model.size**2 + 30 * limited + 250
+    sweep = len(problem.goal.free) * visit
+    sweeps = 3200 * min(1, (8000 / sweep) ** 0.25)
+    # With few setpoints for each parameter, local optima differ more and the best is rarer.
+    ruggedness = np.clip(6 * (model.size / model.variables) ** 1.5, 1, 3) if model.size < 16 else 1
+    length = 1 if index < CHAINS["standard"] else 3
+    budget = length * max(min(sweep * sweeps * ruggedness, 3e9), 12 * sweep)
+    warm_sweeps = min(30 * max(1, model.size / 9) ** 3, 0.3 * budget / sweep)
+    return Chain(int(budget), target, int(warm_sweeps), max(0.13, 3.6 / max(model.size, 9)) / model.size)
+
+
+def search(problem: Problem, seed: Sequence[int], chain: Chain | None) -> Design:
+    """Run one chain from the witness, and put the runs in a random order. With no chain, only do the latter."""
+    model, witness = problem.workable.model, problem.workable.witness
+    rng, free = np.random.default_rng(seed), problem.goal.free
+    best = np.zeros((model.spec.runs, model.variables))
+    best[free] = witness
+    if chain is not None:
+        state = new_state(best, model.matrix(witness), int(rng.integers(2**63)))
+        workspace = new_ratio(model.size), new_path(model.variables), best.copy()
+        run_chain(problem.terms, problem.bounds, problem.goal, state, *workspace, best, chain)
+    design = Design.from_variables(model, best[random_order(model.spec, rng)][free])
+    # The kernels' test for a singular M is cheaper and laxer than the model's, which the witness has passed.
+    return design if np.isfinite(design.value) else Design.from_variables(model, witness)
+
+
+def search_task(spec_json: str, index: int) -> dict[str, Any]:
+    """The result of chain number `index`."""
+    problem = problem_of(spec_json)
+    chain = plan_chain(problem, index) if len(problem.goal.free) else None
+    return search(problem, (problem.workable.model.spec.seed, index), chain).result()
+
+
+def best_result(results: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """The first of the results with the lowest value."""
+    return min(results, key=lambda result: result["value"])
+
+
+def optimise(spec: Spec | dict[str, Any]) -> Design:
+    """Find the best design for a spec, in this process. Raises InputError, a ValueError, if the spec cannot work.
+
+    >>> steps = {"family": "bspline", "degree": 0, "breakpoints": 3}
+    >>> design = optimise({
+    ...     "runs": 4, "duration": 48,
+    ...     "factors": [{"name": "Temperature", "low": 15, "high": 30, "basis": steps}],
+    ...     "terms": [{"factors": ["Temperature"], "basis": steps}],
+    ... })
+    >>> round(design.value, 6), design.coefficients["Temperature"].shape
+    (2.25, (4, 2))
+    """
+    spec = parse(Spec, spec.plain() if isinstance(spec, Spec) else spec)
+    with one_thread():
+        results = [search_task(spec.model_dump_json(), index) for index in range(chain_count(spec))]
+    return Design.from_result(spec, best_result(results))
