@@ -21,6 +21,19 @@ def check_consistency(spec: Spec) -> None:
         raise InputError.of(faults[:20])
 
 
+def check_same_conditions(spec: Spec, other: Spec) -> None:
+    """Raise InputError unless the other spec's runs can be scored under this one."""
+    title = other.name or "That design"
+    if (other.duration, other.time_unit) != (spec.duration, spec.time_unit):
+        raise InputError(
+            f"“{title}” has runs of {other.duration:g} {other.time_unit}, not {spec.duration:g} {spec.time_unit}. "
+            "Choose a design of the same length."
+        )
+    for factor in spec.factors:
+        if not any((f.name, f.unit, f.levels) == (factor.name, factor.unit, factor.levels) for f in other.factors):
+            raise InputError(f"“{title}” does not set {factor.label}. Choose a design with the same factors and units.")
+
+
 def breakpoint_faults(times: object, duration: float, loc: Location) -> Iterator[Fault]:
     """Listed breakpoints must increase from 0 to the duration."""
     if not isinstance(times, list):

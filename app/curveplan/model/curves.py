@@ -59,6 +59,21 @@ class Curve:
         times = np.interp(np.linspace(0, pieces, pieces * max(4, 96 // pieces) + 1), np.arange(pieces + 1), self.times)
         return times, self(times)
 
+    def broken_limits(self, factor: Factor) -> list[str]:
+        """The keys of the factor's limits that this curve breaks, with "range" for low and high."""
+        slack, (times, values) = 1e-6 * (factor.high - factor.low), self.outline()
+        changes, lengths = np.diff(values), np.diff(times)
+        s, weights = bases.quadrature([], 1, [self.times / self.duration])
+        mean = weights @ self(s * self.duration)
+        broken = {
+            "range": values.min() < factor.low - slack or values.max() > factor.high + slack,
+            "max_rise": factor.max_rise is not None and (changes > factor.max_rise * lengths + slack).any(),
+            "max_fall": factor.max_fall is not None and (-changes > factor.max_fall * lengths + slack).any(),
+            "start": factor.start is not None and abs(values[0] - factor.start) > slack,
+            "mean": factor.mean is not None and not factor.mean[0] - slack <= mean <= factor.mean[1] + slack,
+        }
+        return [key for key, is_broken in broken.items() if is_broken]
+
     def coefficients_in(self, factor: Factor) -> Floats | None:
         """The same curve in the factor's basis, or None if that basis cannot draw it."""
         own = Curve.in_basis(factor, self.duration, self.coefficients)

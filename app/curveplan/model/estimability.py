@@ -161,7 +161,9 @@ def _blame_limits(spec: Spec) -> InputError:
         keys for keys in subsets if not _can_work(trial.with_factor(factor.without(*set(factor.limits) - set(keys))))
     )
     remedies = {
-        ("mean",): "Every run would have the same average, so the average effect cannot be seen. Widen the mean's band.",
+        (
+            "mean",
+        ): "Every run would have the same average, so the average effect cannot be seen. Widen the mean's band.",
         ("start",): "A fixed start uses up one of its setpoints. Add breakpoints, or leave the start free.",
         ("resolution",): "It leaves too few different setpoints. Use a finer resolution.",
     }

@@ -137,8 +137,8 @@ class GivenCurve(Strict):
     """A clamped B-spline in physical units. Steps list each step's value; ramps, the value at each breakpoint."""
 
     degree: Annotated[int, Field(ge=0, le=3)]
-    breakpoints: Annotated[list[Number], Field(min_length=2, max_length=caps.KEPT_CURVE_POINTS)]
-    coefficients: Annotated[list[Number], Field(min_length=1, max_length=caps.KEPT_CURVE_POINTS + 2)]
+    breakpoints: Annotated[list[Number], Field(min_length=2, max_length=caps.KEPT_CURVE_POINTS, fail_fast=True)]
+    coefficients: Annotated[list[Number], Field(min_length=1, max_length=caps.KEPT_CURVE_POINTS + 2, fail_fast=True)]
 
 
 Setting = Annotated[
@@ -169,7 +169,7 @@ class Spec(Strict):
     penalty: NotNegative = 0
     chambers: Annotated[int, Field(ge=1, le=caps.RUNS)] | None = None
     block_by: Annotated[list[Literal["chamber", "round"]], Field(max_length=2)] = []
-    kept_runs: Annotated[list[KeptRun], Field(max_length=caps.RUNS)] | None = None
+    kept_runs: Annotated[list[KeptRun], Field(max_length=caps.RUNS, fail_fast=True)] | None = None
     seed: Seed = 1
     effort: Effort = "standard"
 

@@ -33,7 +33,15 @@ class Descent(NamedTuple):
 
 @merged
 def _improve_run(
-    terms: Expansion, bounds: Bounds, goal: Objective, state: State, ratio: Ratio, path: Path, n: int, least: float, heat: float
+    terms: Expansion,
+    bounds: Bounds,
+    goal: Objective,
+    state: State,
+    ratio: Ratio,
+    path: Path,
+    n: int,
+    least: float,
+    heat: float,
 ) -> None:
     x, width, blocked = state.X[n], len(ratio.y), len(goal.Q) > 0
     q = goal.Q[n, n] if blocked else 1.0

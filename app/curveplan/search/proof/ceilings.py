@@ -33,7 +33,9 @@ def ceiling(body: Body) -> float:
 def _centred(body: Body) -> Floats:
     """Rows b for which every point is b[0] + Σ t[j] b[j], with each t in [-1, 1]."""
     lower, upper = (np.concatenate([getattr(room, end) for room in body.rooms]) for end in ("lower", "upper"))
-    return np.vstack([body.offset + (lower + upper) / 2 @ body.generators, (upper - lower)[:, None] / 2 * body.generators])
+    return np.vstack(
+        [body.offset + (lower + upper) / 2 @ body.generators, (upper - lower)[:, None] / 2 * body.generators]
+    )
 
 
 def _limit_slabs(room: Room) -> Floats:
@@ -48,7 +50,9 @@ def _limit_slabs(room: Room) -> Floats:
         forms = np.vstack([forms, room.weights])
         low = np.append(low, max(room.mean[0], room.weights @ room.lower))
         high = np.append(high, min(room.mean[1], room.weights @ room.upper))
-    rows = np.column_stack([forms @ (room.lower + room.upper) / 2 - (low + high) / 2, forms * (room.upper - room.lower) / 2])
+    rows = np.column_stack(
+        [forms @ (room.lower + room.upper) / 2 - (low + high) / 2, forms * (room.upper - room.lower) / 2]
+    )
     return np.asarray(rows / np.maximum((high - low) / 2, 1e-2)[:, None])
 
 
@@ -63,7 +67,9 @@ def semidefinite_ceiling(body: Body) -> float:
     for room in body.rooms:
         if len(own := _limit_slabs(room)):
             padding = np.zeros((len(own), len(joined) - 1))
-            slabs = np.vstack([np.pad(slabs, ((0, 0), (0, len(room.lower)))), np.hstack([own[:, :1], padding, own[:, 1:]])])
+            slabs = np.vstack(
+                [np.pad(slabs, ((0, 0), (0, len(room.lower)))), np.hstack([own[:, :1], padding, own[:, 1:]])]
+            )
             joined += range(first, first + len(room.lower))
         first += len(room.lower)
     weights = np.full(len(b) + len(slabs), 1 / (len(b) + len(slabs)))

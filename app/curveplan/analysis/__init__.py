@@ -1,0 +1,1 @@
+"""What designs and measurements say: comparisons, fits, rehearsals and logger checks."""

@@ -1,0 +1,100 @@
+"""A design against what a lab might do instead: random curves, constant settings, or one run fewer."""
+
+from bisect import bisect_left
+from typing import Any
+
+import numpy as np
+
+from curveplan.model.arrays import Floats
+from curveplan.model.design import Design
+from curveplan.model.errors import InputError
+from curveplan.model.limits import random_runs, rooms_of
+from curveplan.model.matrix import Model, rank
+from curveplan.model.spec import CONSTANT, Spec
+from curveplan.model.wording import CRITERIA
+from curveplan.search.proof.bound import lower_bound
+from curveplan.search.restarts import search_task
+
+_MOST_RANDOM_RUNS = 10**7
+
+
+def review_task(spec_json: str, result: dict[str, Any]) -> dict[str, Any]:
+    """Everything that is worked out about a design after it is shown. Efficiencies are null where singular."""
+    design = Design.from_result(Spec.model_validate_json(spec_json), result)
+    model, z = design.model, design.matrix
+    return {
+        "efficiency_bound": efficiency_bound(design),
+        "values": {criterion: model.value(z, criterion) for criterion in CRITERIA},
+        "effective_parameters": model.effective_parameters(z),
+        "without_run": efficiency_without_each_run(design),
+        **against_random(design),
+        **against_constant(design),
+    }
+
+
+def efficiency_bound(design: Design) -> float | None:
+    """A proved lower bound on the efficiency. A design that was given whole is held against all for its model."""
+    spec = design.spec
+    floor = lower_bound(design.model if spec.free_runs else Model(spec.replace(kept_runs=None)), design.matrix)
+    return None if floor is None else min(1.0, floor / design.value)
+
+
+def efficiency(reference: float, value: float) -> float | None:
+    """The efficiency of a design of this value, against one of the reference value."""
+    return reference / value if np.isfinite(value) else None
+
+
+def efficiency_without_each_run(design: Design) -> list[float | None]:
+    everyone = np.arange(design.spec.runs)
+    rests = (np.delete(everyone, lost) for lost in everyone)
+    return [efficiency(design.value, design.model.value(design.matrix[rest], present=rest)) for rest in rests]
+
+
+def against_random(design: Design) -> dict[str, Any]:
+    """The median of designs drawn at random within the limits, and how many such runs would match the design.
+
+    Kept runs stay, unless all are kept. The run count leaves out blocks, so it errs on the side of the random curves.
+    """
+    spec = design.spec if design.spec.free_runs else design.spec.replace(kept_runs=None)
+    model, unblocked = Model(spec), Model(spec.replace(block_by=[]))
+    rng, rooms = np.random.default_rng(spec.seed), rooms_of(spec)
+    pool = np.vstack([model.rows(random_runs(rooms, 500, rng)) for _ in range(8)])
+    kept, draws = model.kept_rows[list(spec.kept)], 201 if model.size <= 30 else 31
+
+    def drawn() -> Floats:
+        z = model.kept_rows.copy()
+        z[spec.free_runs] = pool[rng.choice(len(pool), len(spec.free_runs), replace=False)]
+        return z
+
+    def typical(runs: int) -> float:
+        if runs > 25 * model.size:  # so many runs average out
+            scaled = np.sqrt(runs / len(pool)) * np.linalg.qr(pool, mode="r")
+            return unblocked.value(np.vstack([kept, scaled]), present=np.zeros(len(kept) + len(scaled), dtype=int))
+        own = np.random.default_rng(spec.seed)
+        samples = (np.vstack([kept, pool[own.choice(len(pool), runs, replace=False)]]) for _ in range(draws // 3))
+        return float(np.median([unblocked.value(z, present=np.zeros(len(z), dtype=int)) for z in samples]))
+
+    enough = len(spec.free_runs)
+    while enough < _MOST_RANDOM_RUNS and typical(enough) > design.value:
+        enough *= 2
+    needed = bisect_left(range(enough), True, lo=enough // 2, key=lambda runs: typical(runs) <= design.value)
+    median = float(np.median([model.value(drawn()) for _ in range(draws)]))
+    return {
+        "random_efficiency": efficiency(design.value, median),
+        "random_runs": len(kept) + needed if enough < _MOST_RANDOM_RUNS else None,
+    }
+
+
+def against_constant(design: Design) -> dict[str, Any]:
+    """The best design that holds every setting constant, or how many parameters such runs can estimate."""
+    factors = [
+        factor.without("max_rise", "max_fall", "start").replace(basis=CONSTANT) for factor in design.spec.factors
+    ]
+    spec = design.spec.replace(factors=factors, kept_runs=None)
+    try:
+        value = search_task(spec.model_dump_json(), 0)["value"]
+    except InputError:
+        model = Model(spec.without_limits())
+        rows = model.rows(random_runs(rooms_of(model.spec), 4 * model.size + 100, np.random.default_rng(0)))
+        return {"constant_efficiency": None, "constant_parameters": min(rank(rows), spec.runs)}
+    return {"constant_efficiency": design.value / value, "constant_parameters": spec.parameters}

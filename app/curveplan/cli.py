@@ -1,0 +1,119 @@
+"""Commands. The server's modules are imported only when needed, since every worker process loads this one."""
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Callable, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from curveplan.analysis.alternatives import efficiency_bound
+from curveplan.formats.reading.encodings import decoded
+from curveplan.model.errors import InputError
+from curveplan.model.version import __version__
+from curveplan.search.restarts import optimise
+from curveplan.search.threads import one_thread
+from curveplan.web.settings import Settings, default_data_folder, default_workers
+
+
+def _between(low: int, high: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not text.isdecimal() or not low <= int(text) <= high:
+            raise argparse.ArgumentTypeError(f"give a whole number from {low} to {high}")
+        return int(text)
+
+    return whole_number
+
+
+def _public_url(text: str) -> str:
+    parts = urlsplit(text)
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.path.strip("/"):
+        raise argparse.ArgumentTypeError("give an address with no path, such as https://curveplan.example.org")
+    return f"{parts.scheme}://{parts.netloc}"
+
+
+def _option(
+    parser: argparse.ArgumentParser, name: str, help: str, default: object = None, kind: Callable[[str], object] = str
+) -> None:
+    """An option that an environment variable can set too."""
+    variable = "CURVEPLAN_" + name.upper().replace("-", "_")
+    parser.add_argument(
+        f"--{name}", type=kind, default=os.environ.get(variable) or default, help=f"{help} [{variable}]"
+    )
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="curveplan", description="With no command, start the app.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    serve = commands.add_parser("serve", help="start the app")
+    _option(serve, "host", "address to listen on; any but loopback needs the passphrase", "127.0.0.1")
+    _option(serve, "port", "port to listen on; 0 picks a free one", 8000, _between(0, 65535))
+    _option(serve, "workers", "worker processes", default_workers(), _between(1, 256))
+    _option(serve, "scheduler", "address of a Dask scheduler to use instead of local workers")
+    _option(serve, "passphrase", "the lab passphrase; giving one turns sign-in on")
+    _option(serve, "public-url", "address that colleagues use behind a proxy; turns sign-in on", kind=_public_url)
+    _option(serve, "allow-host", "further host names to answer to, separated by commas; turns sign-in on", "")
+    serve.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    design = commands.add_parser("design", help="print the design for a spec as JSON, with no server")
+    design.add_argument("spec", type=Path, help="a JSON file, or - for standard input")
+    backup = commands.add_parser("backup", help="copy the database, even while the app runs")
+    backup.add_argument("file", type=Path, nargs="?", help="default: a dated file in the data folder's backups")
+    restore = commands.add_parser("restore", help="put a backup in place; stop the app first")
+    restore.add_argument("file", type=Path)
+    for command in (serve, backup, restore):
+        _option(command, "data", "data folder", default_data_folder(), lambda text: Path(text).expanduser())
+    return parser
+
+
+def _design(path: Path) -> None:
+    try:
+        spec = json.loads(decoded(sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}. Correct it there.") from None
+    design = optimise(spec)
+    with one_thread():
+        extras = {"efficiency_bound": efficiency_bound(design), "version": __version__}
+    print(json.dumps({"spec": design.spec.plain(), **design.result(), **extras}))
+
+
+def _with_data_folder(options: argparse.Namespace) -> None:
+    from curveplan.store.database import StoreError, backup, restore
+    from curveplan.web.server import ListenError, serve
+
+    try:
+        if options.command == "backup":
+            print(backup(options.data, options.file))
+        elif options.command == "restore":
+            replaced = restore(options.data, options.file)
+            print("Restored." + (f" The database that was there is now {replaced}" if replaced else ""))
+        elif options.scheduler and find_spec("distributed") is None:
+            raise InputError(
+                '--scheduler needs Dask. Install the cluster extra: pip install ".[cluster]" in a checkout.'
+            )
+        else:
+            chosen = {name: getattr(options, name) for name in Settings.__dataclass_fields__ if name in options}
+            hosts = tuple(options.allow_host.replace(",", " ").split())
+            serve(Settings(**chosen, allowed_hosts=hosts), open_browser=not options.no_browser)
+    except (StoreError, ListenError) as error:
+        raise InputError(str(error)) from None
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    given = list(sys.argv[1:] if arguments is None else arguments)
+    if not given or (given[0].startswith("-") and given[0] not in ("-h", "--help", "--version")):
+        given.insert(0, "serve")
+    options = build_parser().parse_args(given)
+    try:
+        _design(options.spec) if options.command == "design" else _with_data_folder(options)
+    except InputError as error:
+        for fault in error.faults:
+            print(f"{'.'.join(map(str, fault.loc)) or 'curveplan'}: {fault.msg}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0

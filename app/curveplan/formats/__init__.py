@@ -1,0 +1,1 @@
+"""Programmes and tables out, and users' files in."""

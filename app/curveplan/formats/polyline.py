@@ -1,0 +1,66 @@
+"""Curves as few straight pieces. A polyline is a Curve of degree 1, in which a jump repeats its time."""
+
+import numpy as np
+
+from curveplan.model.arrays import Floats
+from curveplan.model.curves import Curve
+
+
+def merged(times: Floats, values: Floats) -> Curve:
+    """Without repeated points, or points on the line between their neighbours."""
+    dust = 1e-11 * max(np.ptp(values), abs(values).max())
+    fresh = np.r_[True, (np.diff(times) > 0) | (abs(np.diff(values)) > dust)]
+    times, values = times[fresh], values[fresh]
+    share = (times[1:-1] - times[:-2]) / np.maximum(times[2:] - times[:-2], 1e-300)
+    bends = abs(values[:-2] + share * (values[2:] - values[:-2]) - values[1:-1]) > dust
+    needed = np.r_[True, bends, True]
+    return Curve(1, times[needed], values[needed])
+
+
+def _samples(curve: Curve, error: float) -> Floats:
+    """Times so close that the chords between them stay within `error` of a smooth curve."""
+    starts, widths = curve.times[:-1], np.diff(curve.times)
+    bend = np.maximum(abs(curve(starts + 1e-9 * widths, 2)), abs(curve(starts + (1 - 1e-9) * widths, 2)))
+    counts = np.ceil(widths * np.sqrt(bend / (8 * error))).astype(int) + 1
+    parts = (start + width * np.arange(n) / n for start, width, n in zip(starts, widths, counts, strict=True))
+    return np.concatenate([*parts, [curve.duration]])
+
+
+def straightened(curve: Curve, tolerance: float) -> Curve:
+    """Steps and ramps exactly. A smooth curve becomes chords within `tolerance`, each as long as it can be.
+
+    A chord is never steeper than the curve, and never leaves its range, so those limits still hold.
+    """
+    if curve.degree < 2:
+        return merged(*curve.outline())
+    times = _samples(curve, tolerance / 20)
+    values, corners = curve(times), [0]
+    while (at := corners[-1]) < len(times) - 1:
+        ahead = slice(at + 1, at + 4000)
+        run, rise = times[ahead] - times[at], values[ahead] - values[at]
+        low = np.maximum.accumulate((rise - 0.95 * tolerance) / run)
+        high = np.minimum.accumulate((rise + 0.95 * tolerance) / run)
+        corners.append(at + 1 + int(np.flatnonzero((low <= rise / run) & (rise / run <= high))[-1]))
+    return merged(times[corners], values[corners])
+
+
+def staircase(line: Curve, tolerance: float) -> Curve:
+    """Steps within `tolerance` of a polyline, each at its stretch's average."""
+    times, values = [0.0], []
+    for k in np.flatnonzero(np.diff(line.times) > 0):
+        low, high = line.coefficients[k : k + 2]
+        count = max(1, int(np.ceil(abs(high - low) / (2 * tolerance))))
+        times += np.linspace(*line.times[k : k + 2], count + 1)[1:].tolist()
+        values += (low + (high - low) * (np.arange(count) + 0.5) / count).tolist()
+    return Curve(0, np.array(times), np.array(values))
+
+
+def largest_gap(curve: Curve, other: Curve, jump_time: float) -> float:
+    """The most that `other` differs from `curve`, apart from within `jump_time` of one of the curve's steps."""
+    edges = np.union1d(curve.times, other.times)
+    times = (edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(1e-6, 1 - 1e-6, 17)).ravel()
+    if curve.degree == 0 and len(jumps := curve.times[1:-1]):
+        after = np.searchsorted(jumps, times)
+        nearest = np.minimum(abs(times - jumps[after - 1]), abs(times - jumps[after % len(jumps)]))
+        times = times[nearest > jump_time + 1e-8 * curve.duration]
+    return float(abs(curve(times) - other(times)).max(initial=0))

@@ -1,0 +1,76 @@
+"""Numbers as people write them."""
+
+import re
+from collections import Counter
+from typing import Literal
+
+import numpy as np
+
+from curveplan.formats.reading.grid import MISSING, Column
+from curveplan.model import caps
+from curveplan.model.arrays import Floats
+
+Decimal = Literal["point", "comma"]
+
+_WITH_UNIT = re.compile(r"([-+]?[\d.,' ]*\d[.,]?(?:[eE][-+]?\d+)?)\s*([^\d.,:]{0,12})")
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+") for mark in ".,"}
+
+
+def looks_numeric(column: Column) -> bool:
+    sample = column.sample()
+    return sum(bool(_WITH_UNIT.fullmatch(text)) for text in sample) >= max(1, len(sample) / 2)
+
+
+def _evidence(texts: list[str]) -> Counter[str]:
+    """Votes for the decimal mark. A mark that could also group thousands, as in 1,234, votes with a "?"."""
+    votes: Counter[str] = Counter()
+    for text in texts:
+        if ("," in text or "." in text) and (found := _WITH_UNIT.fullmatch(text)):
+            number = found[1]
+            mark = max(",.", key=number.rfind)
+            if mark in number:
+                votes[mark + "?" if _GROUPED[mark].fullmatch(number) else mark] += 1
+    return votes
+
+
+def decimal_mark(column: Column, others: list[Column], separator: str) -> Decimal:
+    """Settled by the column's own numbers, or else by the other columns'. Raises InputError if nothing settles it."""
+    own = _evidence(column.texts)
+    rest = sum((_evidence(other.sample(2000)) for other in others), Counter[str]())
+    if own[","] or own["."]:
+        return "comma" if own[","] > own["."] else "point"
+    if not own[",?"]:
+        return "comma" if separator not in ("", ",") and rest[","] > rest["."] else "point"
+    if rest[","] or rest["."]:
+        return "comma" if rest[","] > rest["."] else "point"
+    if separator not in ("", ",") and not any(re.fullmatch(r"-?\d{3}", text) for text in column.texts):
+        return "comma"
+    first = next(k for k, text in enumerate(column.texts) if "," in text)
+    raise column.fault_of(first, "could have a decimal comma or a thousands separator. Say which, with “decimal”.")
+
+
+def read_numbers(column: Column, decimal: Decimal) -> tuple[Floats, str]:
+    """Each cell's value, NaN where missing, and the unit if most cells carry one."""
+    point, grouping = (",", ".") if decimal == "comma" else (".", ",")
+    values, units = np.full(len(column.texts), np.nan), dict[int, str]()
+    for k, text in enumerate(column.texts):
+        if text.casefold() in MISSING:
+            continue
+        found = _WITH_UNIT.fullmatch(text)
+        whole, _, fraction = (found[1] if found else "").partition(point)
+        if _GROUPED[grouping].fullmatch(whole):
+            whole = re.sub(r"[.,' ]", "", whole)
+        try:
+            values[k] = float("x" if grouping in whole else f"{whole}.{fraction}" if fraction else whole)
+        except ValueError:
+            raise column.fault_of(k, "is not a number. Correct it, or leave the cell empty.") from None
+        if not abs(values[k]) <= caps.MAGNITUDE:
+            raise column.fault_of(k, "is too large to be a reading. Correct it, or leave the cell empty.")
+        if found and found[2]:
+            units[k] = found[2].strip()
+    unit, count = Counter(units.values()).most_common(1)[0] if units else ("", 0)
+    is_usual = 2 * count > np.isfinite(values).sum()
+    for k, own in units.items():
+        if own != unit or not is_usual:
+            raise column.fault_of(k, "is not a plain number. Move the extra text to another column.")
+    return values[column.codes], unit

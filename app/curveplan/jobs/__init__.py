@@ -1,0 +1,1 @@
+"""Takes queued rows, and runs their tasks on a pool."""

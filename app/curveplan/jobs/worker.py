@@ -1,0 +1,36 @@
+"""What runs inside a worker process."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+
+from curveplan.analysis.alternatives import review_task
+from curveplan.model.spec import Basis, Factor, Spec, Term
+from curveplan.search.restarts import search_task
+from curveplan.search.threads import one_thread
+
+
+def attach() -> int:
+    """Tie this process's life to the server's, give way to its pages, and return the process id."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to handle
+    if sys.platform != "win32":
+        os.nice(15)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    return os.getpid()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(0)
+
+
+def warm() -> None:
+    """Load every kernel, compiling those that are not in the cache, by finding and proving one small design."""
+    one_thread()
+    factor = Factor(name="x", low=0, high=1, basis=Basis(degree=1, breakpoints=7))
+    term = Term(factors=["x"], basis=Basis(degree=2, breakpoints=2))
+    spec_json = Spec(runs=4, duration=1, factors=[factor], terms=[term]).model_dump_json()
+    review_task(spec_json, search_task(spec_json, 0))

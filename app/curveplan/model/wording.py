@@ -1,0 +1,66 @@
+"""Numbers, lists and bases in the lab's words."""
+
+from collections.abc import Iterable
+from itertools import groupby
+
+from curveplan.model.spec import Basis, Criterion, Factor
+
+SHAPES = {0: "steps", 1: "ramps", 2: "smooth", 3: "very smooth"}
+CRITERIA: dict[Criterion, tuple[str, str]] = {
+    "A": ("Most precise on average", "Makes the summed uncertainty of the effect's estimated values smallest."),
+    "D": ("Most precise taken together", "Makes the joint uncertainty of all the estimates smallest."),
+    "IV": ("Most precise effect curve", "Makes the uncertainty of the effect smallest, averaged over the whole run."),
+}
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def run_list(numbers: Iterable[int]) -> str:
+    """Such as "run 4" or "runs 1–3, 7"."""
+    ordered = sorted(int(number) for number in numbers)
+    groups = [[number for _, number in group] for _, group in groupby(enumerate(ordered), lambda p: p[1] - p[0])]
+    parts = [f"{group[0]}–{group[-1]}" if len(group) > 2 else ", ".join(map(str, group)) for group in groups]
+    return f"run{'s' if len(ordered) > 1 else ''} {', '.join(parts)}"
+
+
+def hours_minutes(minutes: int) -> str:
+    return f"{minutes // 60}:{minutes % 60:02d}"
+
+
+def describe_factor(factor: Factor) -> str:
+    if factor.levels:
+        return f"one of {', '.join(factor.levels)}"
+    span = f"{factor.low:g} to {factor.high:g} {factor.unit}".strip()
+    if factor.is_constant:
+        return f"{span}, constant through a run"
+    return f"{span}, {SHAPES[factor.basis.order - 1]} with {factor.basis.breakpoint_count} breakpoints"
+
+
+def describe_limits(factor: Factor, time_unit: str) -> list[str]:
+    unit = f" {factor.unit}" if factor.unit else ""
+    wording = {
+        "max_rise": "rises at most {0:g}{unit} per {time}",
+        "max_fall": "falls at most {0:g}{unit} per {time}",
+        "start": "starts at {0:g}{unit}",
+        "mean": "averages {0[0]:g} to {0[1]:g}{unit}",
+        "resolution": "is set in steps of {0:g}{unit}",
+    }
+    return [wording[key].format(getattr(factor, key), unit=unit, time=time_unit) for key in factor.limits]
+
+
+def describe_effect(basis: Basis) -> str:
+    if basis.functions == 1:
+        return "the same throughout the run"
+    if basis.family == "polynomial":
+        return f"a polynomial of degree {basis.degree}"
+    if basis.family == "fourier":
+        return f"a sum of {basis.size} Fourier functions"
+    shape = ("stepped", "piecewise linear", "a quadratic spline", "a cubic spline")[basis.order - 1]
+    return f"{shape} with {basis.breakpoint_count} breakpoints"
+
+
+def at_least(share: float) -> str:
+    """A proved share as a percentage, rounded down, apart from the proof's own safety margin."""
+    return f"{int(100 * share + 1e-4)}%"

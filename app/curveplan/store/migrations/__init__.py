@@ -1,0 +1,1 @@
+"""Alembic migrations. Released ones never change."""

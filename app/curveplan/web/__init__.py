@@ -1,0 +1,1 @@
+"""The app: pages, JSON routes and figures."""

@@ -1,0 +1,39 @@
+"""Rehearsals."""
+
+from fastapi import APIRouter, Response
+
+from curveplan.analysis.simulation import Scenario
+from curveplan.formats.delimited import csv_bytes
+from curveplan.web.api.shapes import RehearsalOut, shared
+from curveplan.web.deps import MEMBERS, AtDesk
+from curveplan.web.rendering import download
+from curveplan.web.services.designs import open_design
+from curveplan.web.services.rehearsals import open_rehearsal, submit_rehearsal
+
+router = APIRouter(prefix="/api", tags=["rehearsals"])
+
+
+@router.post("/designs/{design_id}/rehearsals", status_code=202, dependencies=MEMBERS)
+def create_rehearsal(desk: AtDesk, design_id: str, scenario: Scenario) -> RehearsalOut:
+    """Simulate the experiment many times, with this design and with random ones."""
+    return get_rehearsal(desk, submit_rehearsal(open_design(desk, design_id), scenario).id)
+
+
+@router.get("/rehearsals/{rehearsal_id}")
+def get_rehearsal(desk: AtDesk, rehearsal_id: str) -> RehearsalOut:
+    found = open_rehearsal(desk, rehearsal_id)
+    state = found.job.model_dump(include={"progress", "result", "error"}) | {"status": found.status}
+    return RehearsalOut(**shared(desk, found.row), **state, scenario=found.scenario.plain())
+
+
+@router.post("/rehearsals/{rehearsal_id}/cancel", dependencies=MEMBERS)
+def cancel_rehearsal(desk: AtDesk, rehearsal_id: str) -> RehearsalOut:
+    open_rehearsal(desk, rehearsal_id).cancel()
+    return get_rehearsal(desk, rehearsal_id)
+
+
+@router.get("/rehearsals/{rehearsal_id}/simulated.csv", response_class=Response)
+def simulated(desk: AtDesk, rehearsal_id: str) -> Response:
+    """One simulated experiment, ready to upload as measurements."""
+    found = open_rehearsal(desk, rehearsal_id)
+    return download(csv_bytes(found.simulated_rows()), found.row.name, "simulated.csv")

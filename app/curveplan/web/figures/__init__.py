@@ -1,0 +1,1 @@
+"""Plotly figures, as plain data. `static/plots.js` draws them and makes their tables."""

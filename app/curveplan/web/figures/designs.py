@@ -1,0 +1,59 @@
+"""A design's curves, precision and logs."""
+
+import numpy as np
+
+from curveplan.analysis import precision
+from curveplan.analysis.loggers import Tracking
+from curveplan.model.arrays import Floats
+from curveplan.model.curves import Curve
+from curveplan.model.design import Design
+from curveplan.model.spec import Factor, Spec
+from curveplan.web.figures.base import Json, axis, field, figure, line, text
+
+
+def time_axis(spec: Spec, title: str = "Time") -> Json:
+    return axis(f"{title} ({spec.time_unit})", range=[0, spec.duration])
+
+
+def curves_figure(spec: Spec, factor: Factor, curves: dict[str, Curve], *more: Json, legend: bool = False) -> Json:
+    lines = [line(name, *curve.outline(), k) for k, (name, curve) in enumerate(curves.items())] + [*more]
+    values = [factor.low, factor.high, *(y for trace in lines for y in (min(trace["y"]), max(trace["y"])))]
+    pad = 0.06 * (max(values) - min(values))
+    heights = axis(factor.label, range=[min(values) - pad, max(values) + pad])
+    return figure(lines, time_axis(spec), heights, showlegend=legend)
+
+
+def run_figure(design: Design, run: int, factor: Factor) -> Json:
+    return curves_figure(design.spec, factor, {f"Run {run + 1}": design.runs[run][factor.name]})
+
+
+def overlay_figure(design: Design, factor: Factor) -> Json:
+    curves = {f"Run {n}": run[factor.name] for n, run in enumerate(design.runs, start=1)}
+    return curves_figure(design.spec, factor, curves, legend=True)
+
+
+def log_figure(design: Design, log: Tracking) -> Json:
+    logged = line("Logged", log.shown.times, log.shown.values, 1, dash=2)
+    planned = {"Planned": design.runs[log.run - 1][log.factor]}
+    return curves_figure(design.spec, design.spec.factor(log.factor), planned, logged, legend=True)
+
+
+def errors_figure(spec: Spec, errors: dict[str, Floats]) -> Json:
+    lines = [
+        line(name, precision.GRID[::2] * spec.duration, own[::2], k) for k, (name, own) in enumerate(errors.items())
+    ]
+    heights = axis("Relative standard error", rangemode="tozero")
+    return figure(lines, time_axis(spec, "When the condition acts"), heights, showlegend=len(lines) > 1)
+
+
+def precision_figures(design: Design) -> tuple[Json, Json]:
+    """Standard errors along the run, and correlations between the estimates."""
+    covariance = design.model.covariance(design.matrix)
+    assert covariance is not None, "a stored design is never singular"
+    names, matrix = precision.correlations(design.model, covariance)
+    labels = [text(name) for name in names]
+    heat = field(labels, labels, np.round(matrix, 2), "Correlation", 1)
+    return (
+        errors_figure(design.spec, precision.relative_errors(design.model, covariance)),
+        figure([heat], axis("", type="category"), axis("", type="category", autorange="reversed")),
+    )

@@ -1,0 +1,209 @@
+"""The design form's fields, to a spec and back.
+
+Factor k's fields begin "fk.", and interaction k's "xk.". An effect's basis is three fields: `shape`, `detail`, `times`.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from curveplan.formats.incubator import Incubator
+from curveplan.model.errors import InputError, Location
+from curveplan.model.spec import MINUTES, Basis, Factor, KeptRun, Spec
+from curveplan.web.deps import Values
+from curveplan.web.errors import faults_of
+from curveplan.web.forms.values import Faults, number, numbers, text_of
+
+_NUMBERS = ("runs", "duration", "penalty", "chambers", "seed")
+_CHOICES = ("name", "time_unit", "criterion", "effort")
+_RATES = ("max_rise", "max_fall", "start")
+_FLAT = {"family": "polynomial", "degree": 0}
+NEW_FACTOR = {"name": "", "kind": "dynamic", "shape": "1", "changes": "7", "effect.shape": "1", "effect.detail": "2"}
+NEW_CURVATURE = {"curve.shape": "constant", "curve.detail": "1"}
+
+
+def keys_of(values: Values, letter: str) -> list[str]:
+    """The prefixes of the factors ("f") or interactions ("x"), in order."""
+    found = {match[0] for name in values if (match := re.match(rf"{letter}\d{{1,3}}(?=\.)", name))}
+    return sorted(found, key=lambda key: int(key[1:]))[:70]
+
+
+def under(prefix: str, values: Values) -> Values:
+    return {f"{prefix}.{name}": text for name, text in values.items()}
+
+
+def _effect_values(basis: Basis | None) -> Values:
+    if basis is None or basis.functions == 1:
+        return {"shape": "constant" if basis else "none", "detail": "1"}
+    if basis.family != "bspline":
+        return {"shape": basis.family, "detail": text_of(basis.size or basis.degree)}
+    times = text_of(basis.breakpoints) if isinstance(basis.breakpoints, list) else ""
+    return {"shape": text_of(basis.degree), "detail": str(basis.breakpoint_count - 1), "times": times}
+
+
+def _factor_values(spec: Spec, factor: Factor) -> Values:
+    values = NEW_FACTOR | NEW_CURVATURE | {"name": factor.name, "unit": factor.unit}
+    main = spec.main_effect(factor.name)
+    values |= under("effect", _effect_values(main.basis if main else None))
+    if factor.levels:
+        return values | {"kind": "levels", "levels": "\n".join(factor.levels)}
+    values |= {key: text_of(getattr(factor, key)) for key in ("low", "high", "resolution", *_RATES)}
+    values |= dict(zip(("mean_low", "mean_high"), map(text_of, factor.mean or ()), strict=False))
+    if curved := next((term for term in spec.terms if term.factors == [factor.name] * 2), None):
+        values |= {"curved": "on"} | under("curve", _effect_values(curved.basis))
+    if factor.is_constant:
+        return values | {"kind": "constant"}
+    times = text_of(factor.basis.breakpoints) if isinstance(factor.basis.breakpoints, list) else ""
+    return values | {
+        "shape": text_of(factor.basis.degree),
+        "changes": str(factor.basis.breakpoint_count - 2),
+        "times": times,
+    }
+
+
+def values_of_spec(spec: Spec) -> Values:
+    """Kept runs are not included: the form refers to the design that has them."""
+    values = {key: text_of(getattr(spec, key)) for key in (*_NUMBERS, *_CHOICES)}
+    values |= {f"block_{name}": "on" for name in spec.block_by} | ({} if spec.penalty else {"penalty": ""})
+    keys = {factor.name: f"f{k}" for k, factor in enumerate(spec.factors)}
+    for factor in spec.factors:
+        values |= under(keys[factor.name], _factor_values(spec, factor))
+    for k, term in enumerate(term for term in spec.terms if len(set(term.factors)) == 2):
+        pair = {"a": keys[term.factors[0]], "b": keys[term.factors[1]]}
+        values |= under(f"x{k}", pair | under("effect", _effect_values(term.basis)))
+    return values
+
+
+def incubator_values(incubator: Incubator, values: Values, key: str) -> Values:
+    """The fields of one factor that choosing an incubator fills in. A range that already fits is kept."""
+    per_unit = MINUTES.get(values.get("time_unit", "h"), 60) / 60
+    filled = {"unit": incubator.unit, "resolution": text_of(incubator.resolution)}
+    for rate in ("max_rise", "max_fall"):
+        filled[rate] = f"{limit * per_unit:.10g}" if (limit := getattr(incubator, rate)) else ""
+    low, high = (_float(values.get(f"{key}.{end}", "")) for end in ("low", "high"))
+    low, high = max(incubator.low, low), min(incubator.high, high)
+    if not low < high or values.get(f"{key}.unit", "") not in ("", incubator.unit):
+        low, high = incubator.low, incubator.high
+    filled |= {"low": text_of(low), "high": text_of(high)}
+    if (incubator.max_rise or incubator.max_fall) and values.get(f"{key}.shape") == "0":
+        filled["shape"] = "1"
+    most = [(incubator.most_segments or 10**6) - 1]
+    if incubator.shortest_segment:
+        most.append(_float(values.get("duration", "")) * per_unit * 60 // (2 * incubator.shortest_segment))
+    pieces = min(most) // 2 if filled.get("shape", values.get(f"{key}.shape")) == "0" else min(most)
+    if _float(values.get(f"{key}.changes", "")) + 1 > pieces:
+        filled["changes"] = str(max(0, int(pieces) - 1))
+    return under(key, filled)
+
+
+def _float(text: str) -> float:
+    try:
+        return float(number(text) or "nan")
+    except ValueError:
+        return float("nan")
+
+
+class DesignForm:
+    """Reads the fields as a spec, and remembers which field each part of it came from."""
+
+    def __init__(self, values: Values, kept: list[KeptRun]) -> None:
+        self.values, self.kept = values, kept
+        self.factors = keys_of(values, "f")
+        self._fields: dict[Location, str] = {(key,): key for key in (*_NUMBERS, *_CHOICES)}
+        self._fields |= {("block_by",): "chambers", ("kept_runs",): "done"}
+
+    def get(self, name: str) -> str:
+        return self.values.get(name, "").strip()
+
+    def spec(self) -> dict[str, Any]:
+        """Not yet validated."""
+        spec: dict[str, Any] = {key: number(self.get(key)) for key in _NUMBERS}
+        spec |= {key: self.get(key) or None for key in _CHOICES}
+        spec["block_by"] = [name for name in ("chamber", "round") if self.get(f"block_{name}")]
+        spec["factors"] = [self._factor(index, key) for index, key in enumerate(self.factors)]
+        spec["terms"] = []
+        for keys, prefix, field in self._terms():
+            loc = "terms", len(spec["terms"])
+            basis = self._effect(prefix) if any(self.get(f"{key}.kind") == "dynamic" for key in keys) else _FLAT
+            self._fields |= {
+                loc: field,
+                (*loc, "basis"): f"{prefix}.{'times' if self.get(f'{prefix}.times') else 'detail'}",
+            }
+            spec["terms"].append({"factors": [self.get(f"{key}.name") or "?" for key in keys], "basis": basis})
+        return spec | {"kept_runs": self._kept_runs() or None}
+
+    def faults(self, error: Exception) -> Faults:
+        placed: Faults = {}
+        for fault in faults_of(error):
+            paths = (fault.loc[:length] for length in range(len(fault.loc), 0, -1))
+            placed.setdefault(next((self._fields[path] for path in paths if path in self._fields), ""), fault.msg)
+        return placed
+
+    def _count(self, name: str, least: int, plus: int) -> int:
+        if not re.fullmatch(r"[0-9]{1,9}", self.get(name)) or int(self.get(name)) < least:
+            self._fields[name,] = name
+            raise InputError(f"Give a whole number, {least} or more.", name)
+        return int(self.get(name)) + plus
+
+    def _factor(self, index: int, key: str) -> dict[str, Any]:
+        loc, kind, times = ("factors", index), self.get(f"{key}.kind"), numbers(self.get(f"{key}.times"))
+        self._fields |= {
+            (*loc, name): f"{key}.{name}" for name in ("unit", "low", "high", "levels", "resolution", *_RATES)
+        }
+        self._fields |= {loc: f"{key}.name", (*loc, "mean"): f"{key}.mean_low", (*loc, "mean", 1): f"{key}.mean_high"}
+        self._fields[*loc, "basis"] = f"{key}.{'kind' if kind != 'dynamic' else 'times' if times else 'changes'}"
+        factor: dict[str, Any] = {"name": self.get(f"{key}.name")}
+        if kind == "levels":
+            text = self.get(f"{key}.levels")
+            return factor | {
+                "levels": [part.strip() for part in text.split("\n" if "\n" in text else ",") if part.strip()]
+            }
+        factor |= {name: number(self.get(f"{key}.{name}")) for name in ("low", "high", "resolution")}
+        mean = [number(self.get(f"{key}.mean_{end}")) for end in ("low", "high")]
+        if any(mean):
+            factor["mean"] = [mean[0] or factor["low"], mean[1] or factor["high"]]
+        factor["unit"] = self.get(f"{key}.unit")
+        if kind == "constant":
+            return factor | {"basis": {"degree": 0, "breakpoints": 2}}
+        basis = {"degree": self.get(f"{key}.shape"), "breakpoints": times or self._count(f"{key}.changes", 0, 2)}
+        return factor | {"basis": basis} | {name: number(self.get(f"{key}.{name}")) for name in _RATES}
+
+    def _terms(self) -> Iterator[tuple[list[str], str, str]]:
+        """Each effect's factors, the prefix of its basis's fields, and the field to blame for it."""
+        for key in self.factors:
+            if self.get(f"{key}.effect.shape") != "none":
+                yield [key], f"{key}.effect", f"{key}.name"
+        for key in self.factors:
+            if self.get(f"{key}.curved") and self.get(f"{key}.kind") != "levels":
+                yield [key, key], f"{key}.curve", f"{key}.curved"
+        for key in keys_of(self.values, "x"):
+            yield [self.get(f"{key}.a"), self.get(f"{key}.b")], f"{key}.effect", f"{key}.b"
+
+    def _effect(self, prefix: str) -> dict[str, Any]:
+        shape, detail = self.get(f"{prefix}.shape"), f"{prefix}.detail"
+        if shape == "constant":
+            return _FLAT
+        if shape in ("polynomial", "fourier"):
+            return {"family": shape, "size" if shape == "fourier" else "degree": self._count(detail, 1, 0)}
+        return {"degree": shape, "breakpoints": numbers(self.get(f"{prefix}.times")) or self._count(detail, 1, 1)}
+
+    def _kept_runs(self) -> list[dict[str, Any]]:
+        """Runs kept from another design, then typed ones: a line each, with the factors' settings in order."""
+        runs = [run.plain() for run in self.kept]
+        lines = [line for line in self.get("done").splitlines() if line.strip()]
+        taken = {run.run for run in self.kept}
+        for line, place in zip(lines, (n for n in range(1, 10**6) if n not in taken), strict=False):
+            parts = [part.strip() for part in re.split("[;\t]", line)]
+            if len(parts) != len(self.factors):
+                message = (
+                    f"“{line[:40]}” should give {len(self.factors)} settings, one for each factor, separated by “;”."
+                )
+                raise InputError(message, "kept_runs")
+            settings = {
+                self.get(f"{key}.name"): part
+                if self.get(f"{key}.kind") == "levels" or _float(part) != _float(part)
+                else _float(part)
+                for key, part in zip(self.factors, parts, strict=True)
+            }
+            runs.append({"run": place, "settings": settings})
+        return runs

@@ -1,0 +1,99 @@
+"""What the design form shows beside itself as people type."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from curveplan.analysis.advice import misalignments, suggested_penalty, unpenalised_effects
+from curveplan.formats.sketch import sketch
+from curveplan.model import bases
+from curveplan.model.consistency import check_consistency
+from curveplan.model.curves import Curve
+from curveplan.model.errors import InputError, parse
+from curveplan.model.estimability import check, runs_needed
+from curveplan.model.matrix import Model
+from curveplan.model.spec import Factor, Spec, Term
+from curveplan.web.deps import Values
+from curveplan.web.forms.design import DesignForm
+from curveplan.web.forms.values import Faults, text_of
+
+
+@dataclass(frozen=True)
+class Tip:
+    """Advice, with a button that sets some fields if it has a label."""
+
+    text: str
+    label: str = ""
+    sets: Values = field(default_factory=dict)
+
+
+@dataclass
+class Preview:
+    faults: Faults = field(default_factory=dict)
+    spec: Spec | None = None
+    needed: int | None = None
+    effective: float | None = None
+    sketches: list[str] = field(default_factory=list)
+    tips: list[Tip] = field(default_factory=list)
+
+
+def preview(form: DesignForm) -> Preview:
+    """As much as can be said, up to the first thing that is wrong."""
+    found = Preview()
+    try:
+        spec = parse(Spec, form.spec())
+        check_consistency(spec)
+        found.spec, found.needed = spec, runs_needed(Model(spec))
+        found.sketches = [_factor_sketch(spec, factor) for factor in spec.factors if not factor.is_constant]
+        found.sketches += [_effect_sketch(spec, term) for term in spec.terms if term.basis.functions > 1]
+        found.tips = _run_tips(spec, found.needed) + _basis_tips(form, spec)
+        workable = check(spec)
+        if workable.model.prior.any():
+            found.effective = workable.model.effective_parameters(workable.model.matrix(workable.witness))
+    except InputError as error:
+        found.faults = form.faults(error)
+    return found
+
+
+def _factor_sketch(spec: Spec, factor: Factor) -> str:
+    wave = np.sin(2.4 * np.arange(factor.basis.functions) ** 1.2 - 1)
+    curve = Curve.in_basis(factor, spec.duration, factor.low + (factor.high - factor.low) * (1 + wave) / 2)
+    span = factor.low, factor.high
+    return sketch(f"{factor.label}: how a run may vary", [curve.outline()], span, spec.duration, spec.time_unit)
+
+
+def _effect_sketch(spec: Spec, term: Term) -> str:
+    s = np.linspace(0, 1, 161)
+    lines = [(s * spec.duration, values) for values in bases.evaluate(term.basis, spec.duration, s).T[:40]]
+    return sketch(f"Effect of {term.label}: its building blocks", lines, None, spec.duration, spec.time_unit)
+
+
+def _run_tips(spec: Spec, needed: int | None) -> list[Tip]:
+    if needed is None or spec.runs > needed:
+        return []
+    if spec.runs == needed:
+        text = "No run is left over to measure noise, so the results would have no error bars."
+        return [Tip(text, f"Use {needed + 2} runs", {"runs": str(needed + 2)})]
+    tips = [Tip(f"{spec.runs} runs are too few for this much detail.", f"Use {needed} runs", {"runs": str(needed)})]
+    if (penalty := suggested_penalty(spec)) and penalty > spec.penalty:
+        text = f"Or keep {spec.runs} runs, and assume that the effect is smooth."
+        tips.append(Tip(text, "Add a roughness penalty", {"penalty": text_of(penalty)}))
+    return tips
+
+
+def _basis_tips(form: DesignForm, spec: Spec) -> list[Tip]:
+    tips = []
+    for advice in misalignments(spec):
+        key, points = form.factors[spec.factors.index(advice.factor)], advice.breakpoints
+        text = f"{advice.factor.name} does not change at all the times where its effect can. Designs do better when it does."
+        if isinstance(points, int):
+            tips.append(
+                Tip(text, f"Use {points - 2} changes ({points} breakpoints)", {f"{key}.changes": str(points - 2)})
+            )
+        else:
+            tips.append(Tip(text, "Add the missing times", {f"{key}.times": text_of(points)}))
+    if untouched := unpenalised_effects(spec):
+        tips.append(
+            Tip(f"The penalty does nothing to the effect of {', '.join(untouched)}: that needs a smooth shape.")
+        )
+    return tips

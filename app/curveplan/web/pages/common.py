@@ -1,0 +1,36 @@
+"""What pages share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fastapi import Response
+
+from curveplan.store.tables import Titled
+from curveplan.web.deps import Desk
+from curveplan.web.rendering import link, render
+from curveplan.web.services.records import path_of
+
+PANELS = 12
+
+
+def record_page(desk: Desk, template: str, row: Titled, status: int = 200, /, **context: Any) -> Response:
+    """A page about something that has a name and a share link."""
+    return render(
+        desk.request, template, status, row=row, home=path_of(row), link=link(desk.request, path_of(row)), **context
+    )
+
+
+@dataclass(frozen=True)
+class Paging:
+    """Panels come a dozen at a time, which keeps pages light however many runs there are."""
+
+    total: int
+    page: int
+
+    @property
+    def pages(self) -> list[range]:
+        return [range(first, min(first + PANELS, self.total)) for first in range(0, self.total, PANELS)]
+
+    @property
+    def shown(self) -> range:
+        return self.pages[min(self.page, len(self.pages)) - 1] if self.total else range(0)

@@ -1,0 +1,88 @@
+"""A design's page: the link that people share."""
+
+from typing import Any, Literal
+
+from fastapi import APIRouter, Response
+
+from curveplan.analysis.advice import unpenalised_effects
+from curveplan.formats import summary
+from curveplan.formats.setpoints import shown
+from curveplan.model.blocks import placement
+from curveplan.model.design import Design
+from curveplan.store.tables import ACTIVE
+from curveplan.web.api.shapes import PageNumber
+from curveplan.web.deps import AtDesk
+from curveplan.web.figures.designs import overlay_figure, precision_figures, run_figure
+from curveplan.web.pages.common import Paging, record_page
+from curveplan.web.rendering import reload_page, render
+from curveplan.web.services.designs import open_design
+
+router = APIRouter(prefix="/d/{design_id}")
+View = Literal["panels", "overlay", "table"]
+
+
+def _curves(design: Design, view: View, page: int) -> dict[str, Any]:
+    spec, paging, place = design.spec, Paging(design.spec.runs, page), placement(design.spec)
+    dynamic = [factor for factor in spec.factors if not factor.is_constant]
+    constant = [factor for factor in spec.factors if factor.is_constant]
+    runs = [
+        {
+            "number": n + 1,
+            "place": f"Round {place['round'][n] + 1}, chamber {place['chamber'][n] + 1}" if spec.chambers else "",
+            "kept": n in spec.kept,
+            "same": design.replicates[n],
+            "settings": [(factor, shown(factor, design.runs[n][factor.name].coefficients[0])) for factor in constant],
+            "figures": [(factor, run_figure(design, n, factor)) for factor in dynamic],
+        }
+        for n in (paging.shown if view != "overlay" else [])
+    ]
+    overlays = [(factor, overlay_figure(design, factor)) for factor in dynamic if view == "overlay"]
+    return {"view": view, "paging": paging, "runs": runs, "overlays": overlays}
+
+
+@router.get("")
+def design_page(desk: AtDesk, design_id: str, view: View = "panels", page: PageNumber = 1) -> Response:
+    found = open_design(desk, design_id)
+    context = {
+        "job": found.job,
+        "status_of": found.job.status,
+        "spec": found.spec,
+        "settings": summary.settings(found.spec),
+    }
+    if found.job.status != "done":
+        return record_page(desk, "design/waiting.html", found.row, **context)
+    template = "design/curves.html" if "hx-request" in desk.request.headers else "design/page.html"
+    return record_page(desk, template, found.row, **context, **_curves(found.design, view, page))
+
+
+@router.get("/progress")
+def progress(desk: AtDesk, design_id: str) -> Response:
+    job = open_design(desk, design_id).job
+    if job.status not in ACTIVE:
+        return reload_page()
+    return render(desk.request, "parts/progress.html", job=job, home=f"/d/{design_id}")
+
+
+@router.get("/quality")
+def quality(desk: AtDesk, design_id: str, seen: int = -1) -> Response:
+    """Polled until the follow-up jobs have ended. `seen` is how many were still to come when it was last shown."""
+    found = open_design(desk, design_id)
+    pending = sum(job.status in ACTIVE for job in (found.review, found.reference) if job)
+    if pending == seen:
+        return Response(status_code=204)
+    design, spec = found.design, found.spec
+    strays = [n + 1 for n in spec.kept if any(design.runs[n][f.name].broken_limits(f) for f in spec.factors)]
+    return record_page(
+        desk,
+        "design/quality.html",
+        found.row,
+        found=found,
+        spec=spec,
+        review=found.review.result,
+        pending=pending,
+        strays=strays,
+        untouched=unpenalised_effects(spec),
+        figures=precision_figures(design),
+        methods=summary.methods(design, found.job.version, found.efficiency_bound),
+        citation=summary.CITATION,
+    )

@@ -1,0 +1,40 @@
+"""The home page, its examples, and the lab's lists."""
+
+from fastapi import APIRouter, HTTPException, Response
+
+from curveplan.web.api.shapes import PageNumber
+from curveplan.web.deps import MEMBERS, AtDesk
+from curveplan.web.examples import DESIGNS, TABLES
+from curveplan.web.rendering import redirect, render
+from curveplan.web.services.designs import open_design, submit_design
+from curveplan.web.services.records import KINDS, find_records, path_of
+from curveplan.web.services.rehearsals import submit_rehearsal
+
+router = APIRouter(dependencies=MEMBERS)
+_LISTS = {"/": ("d", "home.html"), "/tables": ("t", "tables.html"), "/analyses": ("a", "analyses.html")}
+_LISTS["/rehearsals"] = "r", "analyses.html"
+
+
+@router.get("/")
+@router.get("/tables")
+@router.get("/analyses")
+@router.get("/rehearsals")
+def listing(desk: AtDesk, search: str = "", archived: bool = False, page: PageNumber = 1) -> Response:
+    letter, template = _LISTS[desk.request.scope["path"]]
+    rows, more = find_records(desk, KINDS[letter], search, archived, page)
+    return render(
+        desk.request,
+        "parts/records.html" if "hx-request" in desk.request.headers else template,
+        listing={"rows": rows, "more": more, "letter": letter, "search": search, "archived": archived, "page": page},
+        states=[open_design(desk, row.id).job.status if letter == "d" else "done" for row in rows],
+        examples=TABLES if letter == "t" else DESIGNS,
+    )
+
+
+@router.post("/examples/{slug}")
+def start_example(desk: AtDesk, slug: str) -> Response:
+    if slug not in DESIGNS:
+        raise HTTPException(404)
+    example = DESIGNS[slug]
+    row = submit_design(desk, example.spec)
+    return redirect(path_of(submit_rehearsal(open_design(desk, row.id), example.scenario) if example.scenario else row))

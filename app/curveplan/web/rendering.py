@@ -1,0 +1,106 @@
+"""Templates, links and downloads."""
+
+import socket
+import time
+from collections.abc import Iterable
+from functools import cache
+from math import floor
+from typing import Any
+
+from fastapi import Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse, StreamingResponse
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from curveplan.formats.delimited import file_stem
+from curveplan.model import caps, wording
+from curveplan.model.version import __version__
+from curveplan.web.assets import bundled, static_url
+from curveplan.web.settings import Settings, is_loopback
+
+_MEDIA = {
+    "csv": "text/csv",
+    "json": "application/json",
+    "svg": "image/svg+xml",
+    "zip": "application/zip",
+    "yaml": "application/yaml",
+    "tex": "application/x-tex",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+
+
+def _number(value: float | None, digits: int = 4) -> str:
+    if value is None:
+        return "–"
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value + 0:.{digits}g}"
+
+
+def _percent(share: float | None) -> str:
+    """Never rounds up to 100% or down to 0%."""
+    if share is None:
+        return "–"
+    if 0.995 <= share < 0.99995:
+        return f"{floor(1000 * share) / 10}%"
+    return f"{100 * share:.2g}%" if 0 < share < 0.1 else f"{100 * share:,.0f}%"
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(bundled("templates")),
+        autoescape=True,
+        auto_reload=False,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.globals |= {"static": static_url, "version": __version__, "words": wording, "caps": caps}
+    environment.filters |= {
+        "number": _number,
+        "percent": _percent,
+        "at_least": wording.at_least,
+        "day": lambda seconds: time.strftime("%d %b %Y", time.localtime(seconds)).lstrip("0"),
+    }
+    return environment
+
+
+def render(request: Request, template: str, status: int = 200, /, **context: Any) -> HTMLResponse:
+    lab = request.app.state.lab
+    common = {
+        "path": request.scope["path"],
+        "member": getattr(request.state, "is_member", False),
+        "has_login": bool(lab.gate.passphrase),
+        "is_shared": lab.settings.is_shared,
+        "pool_state": lab.runner.pool.state,
+        "on_cluster": bool(lab.settings.scheduler),
+        "trouble": lab.runner.trouble,
+        "values": {},
+        "faults": {},
+    }
+    return HTMLResponse(_environment().get_template(template).render(common | context), status)
+
+
+def redirect(path: str) -> Response:
+    return RedirectResponse(path, 303)
+
+
+def reload_page() -> Response:
+    return Response(status_code=204, headers={"HX-Refresh": "true"})
+
+
+def link(request: Request, path: str) -> str:
+    """The address to give to a colleague."""
+    settings: Settings = request.app.state.lab.settings
+    if settings.public_url:
+        return settings.public_url + path
+    address = request.base_url
+    if not is_loopback(settings.host) and is_loopback(address.hostname or ""):
+        address = address.replace(hostname=socket.gethostname())
+    return f"{address.scheme}://{address.netloc}{path}"
+
+
+def download(content: bytes | str | Iterable[bytes], title: str, ending: str) -> Response:
+    """An attachment named after the title, such as "blowfly-growth-setpoints.csv" for the ending "setpoints.csv"."""
+    headers = {"Content-Disposition": f'attachment; filename="{file_stem(title)}-{ending}"'}
+    kind = Response if isinstance(content, bytes | str) else StreamingResponse
+    return kind(content, headers=headers, media_type=_MEDIA.get(ending.rpartition(".")[2], "application/octet-stream"))

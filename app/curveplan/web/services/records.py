@@ -1,0 +1,53 @@
+"""List, rename and archive what the lab has stored."""
+
+from typing import Annotated, Any, TypeVar
+
+from pydantic import StringConstraints
+from sqlalchemy.orm import load_only
+from sqlmodel import col, select
+
+from curveplan.model import caps
+from curveplan.model.spec import Name, Strict
+from curveplan.store.tables import StoredAnalysis, StoredDesign, StoredRehearsal, StoredTable, Titled
+from curveplan.web.deps import Desk
+
+Record = TypeVar("Record", bound=Titled)
+PAGE_SIZE = 25
+# By the first part of their share links.
+KINDS: dict[str, type[Titled]] = {"d": StoredDesign, "t": StoredTable, "a": StoredAnalysis, "r": StoredRehearsal}
+
+
+class Details(Strict):
+    """What can change about a stored thing. Whatever is left out stays as it is."""
+
+    name: Name | None = None
+    notes: Annotated[str, StringConstraints(max_length=caps.NOTES_LENGTH)] | None = None
+    archived: bool | None = None
+
+
+def path_of(row: Titled) -> str:
+    return next(f"/{letter}/{row.id}" for letter, kind in KINDS.items() if isinstance(row, kind))
+
+
+def change_details(desk: Desk, row: Titled, details: Details) -> None:
+    row.sqlmodel_update(details.plain())
+    row.index_words()
+    desk.save(row)
+
+
+def find_records(
+    desk: Desk, kind: type[Record], search: str = "", archived: bool = False, page: int = 1, **equal: Any
+) -> tuple[list[Record], bool]:
+    """A page of records that have every word of `search`, newest first, and whether there are more."""
+    light = [name for name in kind.model_fields if name not in ("arrays", "details", "cells", "request")]
+    query = (
+        select(kind).options(load_only(*(getattr(kind, name) for name in light))).filter_by(archived=archived, **equal)
+    )
+    if kind is StoredDesign:
+        query = query.filter_by(listed=True)
+    for word in search[:200].casefold().split()[:10]:
+        query = query.where(col(kind.keywords).contains(word, autoescape=True))
+    rows = desk.session.exec(
+        query.order_by(col(kind.created).desc()).offset((page - 1) * PAGE_SIZE).limit(PAGE_SIZE + 1)
+    ).all()
+    return list(rows[:PAGE_SIZE]), len(rows) > PAGE_SIZE
