@@ -40,7 +40,7 @@ def misalignments(spec: Spec) -> list[Alignment]:
         most = max(basis.functions for basis in effects)
         counts = [n for n in range(pieces + 1, caps.BREAKPOINTS + 1, pieces) if factor.basis.order + n - 2 >= most]
         if counts:
-            found.append(Alignment(factor, min(counts, key=lambda count: (abs(count - len(own)), count))))
+            found.append(Alignment(factor, min(counts, key=lambda count: (abs(count - len(own)), -count))))
     return found
 
 

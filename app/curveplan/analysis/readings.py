@@ -27,6 +27,11 @@ class Readings:
         picks = np.unique([part[pick(self.values[part])] for part in stretches for pick in (np.argmin, np.argmax)])
         return Readings(self.times[picks], self.values[picks])
 
+    def sparse(self) -> "Readings":
+        """At most a thousand of the readings, evenly picked, for choosing a basis."""
+        every = 1 + len(self.times) // 1000
+        return Readings(self.times[::every], self.values[::every])
+
     @property
     def interval(self) -> float:
         """The usual time between readings."""

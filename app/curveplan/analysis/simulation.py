@@ -80,7 +80,7 @@ class World:
         self._model = Model(spec.replace(terms=[exact], penalty=0.0, kept_runs=None))
 
     def truth(self, s: Floats, t: Floats) -> Floats:
-        return _bernstein(self._shape.shape[0], s) @ self._shape @ _bernstein(self._shape.shape[1], t).T
+        return np.asarray(_bernstein(self._shape.shape[0], s) @ self._shape @ _bernstein(self._shape.shape[1], t).T)
 
     def _signal(self, z: Floats) -> Floats:
         s = np.linspace(0, 1, len(self._shape))

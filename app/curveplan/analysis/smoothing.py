@@ -80,11 +80,10 @@ def reaches(readings: Readings, grid: Floats, duration: float) -> Flags:
     return np.asarray((grid >= readings.times[0] - slack) & (grid <= readings.times[-1] + slack))
 
 
-def default_basis(family: str, runs: list[Readings], duration: float, grid: Floats) -> Basis:
+def finest_basis(family: str, runs: list[Readings], duration: float, grid: Floats) -> Basis:
     """The size with the least generalised cross-validation error, among those that the usual run can support."""
     usual = float(np.median([len(run.times) for run in runs]))
-    sample = [run for run in runs if len(run.times) >= usual / 2][:: max(1, len(runs) // 24)]
-    sample = [Readings(r.times[:: 1 + len(r.times) // 1000], r.values[:: 1 + len(r.times) // 1000]) for r in sample]
+    sample = [run.sparse() for run in runs if len(run.times) >= usual / 2][:: max(1, len(runs) // 24)]
     inside = np.array([(grid >= run.times[0]) & (grid <= run.times[-1]) for run in sample])
     largest = int(min(_LARGEST_DEFAULT, max(2 * usual // 3, min(4, usual))))
     rounding = 1e-20 * sum(float(run.values @ run.values) for run in sample)

@@ -50,7 +50,7 @@ def staircase(line: Curve, tolerance: float) -> Curve:
     for k in np.flatnonzero(np.diff(line.times) > 0):
         low, high = line.coefficients[k : k + 2]
         count = max(1, int(np.ceil(abs(high - low) / (2 * tolerance))))
-        times += np.linspace(*line.times[k : k + 2], count + 1)[1:].tolist()
+        times += np.linspace(line.times[k], line.times[k + 1], count + 1)[1:].tolist()
         values += (low + (high - low) * (np.arange(count) + 0.5) / count).tolist()
     return Curve(0, np.array(times), np.array(values))
 

@@ -73,7 +73,7 @@ class ClusterPool:
         except ImportError as missing:
             error = RuntimeError(f"a worker does not have Curveplan installed ({missing})")
         except BaseException as trouble:
-            error = trouble if remote.status == "error" else InterruptedTaskError()  # type: ignore[assignment]
+            error = trouble if remote.status == "error" else InterruptedTaskError()
         with suppress(InvalidStateError):
             future.set_result(result) if error is None else future.set_exception(error)
 

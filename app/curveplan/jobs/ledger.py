@@ -67,4 +67,5 @@ def cancel(session: Session, job_ids: Iterable[int]) -> None:
 def result_of_same_work(session: Session, job: Job) -> dict[str, Any] | None:
     """A job that was queued under another release is worked afresh, since its fingerprint names that release."""
     same = Job.fingerprint == job.fingerprint, Job.status == "done", Job.version == __version__
-    return session.exec(select(Job.result).where(*same).limit(1)).first()
+    found = session.exec(select(Job).where(*same).limit(1)).first()
+    return found.result if found else None

@@ -34,7 +34,7 @@ def evaluate(basis: Basis, duration: float, s: Floats, derivative: int = 0) -> F
     degree = basis.order - 1
     if basis.family == "polynomial":
         powers = np.polynomial.polynomial.polyder(np.eye(basis.order), derivative)
-        return np.asarray(np.polynomial.polynomial.polyval(s, powers)).T
+        return np.asarray(np.polynomial.polynomial.polyval(s, powers), dtype=float).T
     if basis.family == "fourier":
         index = np.arange(basis.functions)
         omega = 2 * np.pi * ((index + 1) // 2)

@@ -34,7 +34,7 @@ class Curve:
 
     def to_setting(self, factor: Factor) -> Setting:
         if factor.levels:
-            return factor.levels[round(self.coefficients[0])]
+            return factor.levels[round(float(self.coefficients[0]))]
         if np.ptp(self.coefficients) == 0:
             return float(self.coefficients[0])
         return GivenCurve(degree=self.degree, breakpoints=self.times.tolist(), coefficients=self.coefficients.tolist())
@@ -79,12 +79,12 @@ class Curve:
         own = Curve.in_basis(factor, self.duration, self.coefficients)
         if np.ptp(self.coefficients) == 0:
             return np.full(factor.basis.functions, self.coefficients[0])
-        if own.degree == self.degree and own.times.shape == self.times.shape:
-            if np.allclose(own.times, self.times, rtol=0, atol=bases.SAME_TIME * self.duration):
-                return self.coefficients
+        is_alike = own.degree == self.degree and own.times.shape == self.times.shape
+        if is_alike and abs(own.times - self.times).max() <= bases.SAME_TIME * self.duration:
+            return self.coefficients
         s, _ = bases.quadrature([factor.basis], self.duration, [self.times / self.duration])
         functions, values = bases.evaluate(factor.basis, self.duration, s), self(s * self.duration)
-        fitted = np.linalg.solve(functions.T @ functions, functions.T @ values)
+        fitted = np.linalg.solve(functions.T @ functions, functions.T @ values).astype(float)
         return fitted if abs(functions @ fitted - values).max() < 1e-9 * (factor.high - factor.low) else None
 
 

@@ -160,7 +160,7 @@ def _blame_limits(spec: Spec) -> InputError:
     guilty = next(
         keys for keys in subsets if not _can_work(trial.with_factor(factor.without(*set(factor.limits) - set(keys))))
     )
-    remedies = {
+    remedies: dict[tuple[str, ...], str] = {
         (
             "mean",
         ): "Every run would have the same average, so the average effect cannot be seen. Widen the mean's band.",

@@ -49,6 +49,10 @@ class Room:
     def has_mean(self) -> bool:
         return bool(self.mean[0] > self.weights @ self.lower or self.mean[1] < self.weights @ self.upper)
 
+    @property
+    def reachable_mean(self) -> tuple[float, float]:
+        return max(self.mean[0], float(self.weights @ self.lower)), min(self.mean[1], float(self.weights @ self.upper))
+
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Random runs, each coefficient uniform in the room its predecessor leaves, then moved into the mean's band.
 
@@ -78,7 +82,7 @@ class Room:
 
     def _into_band(self, x: Floats, rng: np.random.Generator) -> Floats:
         means = x @ self.weights
-        low, high = max(self.mean[0], self.weights @ self.lower), min(self.mean[1], self.weights @ self.upper)
+        low, high = self.reachable_mean
         goal = np.where((means < low) | (means > high), low + (high - low) * rng.random(len(x)), means)
         edge = np.where((goal > means)[:, None], self.upper, self.lower)
         gap = edge @ self.weights - means

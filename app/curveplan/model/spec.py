@@ -1,6 +1,6 @@
 """The shape of a spec. Rules that span several keys are in `consistency`."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, StringConstraints, Tag, model_validator
 
@@ -35,7 +35,8 @@ class Strict(BaseModel):
         if not isinstance(data, dict):
             return data
         for key, value in data.items():
-            if isinstance(value, bool) and key in cls.model_fields and cls.model_fields[key].annotation is not bool:
+            field = cls.model_fields.get(key)
+            if isinstance(value, bool) and field and bool not in (field.annotation, *get_args(field.annotation)):
                 raise ValueError(f"“{key}” cannot be true or false. Give its value.")
         return {key: value for key, value in data.items() if value is not None or key not in cls.model_fields}
 
@@ -166,7 +167,7 @@ class Spec(Strict):
     factors: Annotated[list[Factor], Field(min_length=1, max_length=caps.FACTORS)]
     terms: Annotated[list[Term], Field(min_length=1, max_length=caps.TERMS)]
     criterion: Criterion = "A"
-    penalty: NotNegative = 0
+    penalty: NotNegative = 0.0
     chambers: Annotated[int, Field(ge=1, le=caps.RUNS)] | None = None
     block_by: Annotated[list[Literal["chamber", "round"]], Field(max_length=2)] = []
     kept_runs: Annotated[list[KeptRun], Field(max_length=caps.RUNS, fail_fast=True)] | None = None

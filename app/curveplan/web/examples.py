@@ -17,7 +17,7 @@ class Example:
 
 @dataclass(frozen=True)
 class TableExample:
-    """`printed` has the values in May et al., by the factor's breakpoints and the coefficient's, to show beside ours."""
+    """`printed` has the values in May et al., to show beside ours, by the factor's and the effect's breakpoints."""
 
     blurb: str
     request: TableRequest
@@ -34,7 +34,7 @@ def _temperature(degree: int, breakpoints: int, **limits: Any) -> Factor:
 
 def _spec(name: str, factors: list[Factor], *effects: tuple[list[str], Basis], runs: int = 12, **more: Any) -> Spec:
     terms = [Term(factors=names, basis=basis) for names, basis in effects]
-    return Spec(**{"name": name, "runs": runs, "duration": 240, "factors": factors, "terms": terms} | more)
+    return Spec.model_validate({"name": name, "runs": runs, "duration": 240, "factors": factors, "terms": terms} | more)
 
 
 _HEAT, _FLAT, _TREND = ["Temperature"], Basis(family="polynomial", degree=0), Basis(family="polynomial", degree=1)

@@ -102,5 +102,7 @@ def link(request: Request, path: str) -> str:
 def download(content: bytes | str | Iterable[bytes], title: str, ending: str) -> Response:
     """An attachment named after the title, such as "blowfly-growth-setpoints.csv" for the ending "setpoints.csv"."""
     headers = {"Content-Disposition": f'attachment; filename="{file_stem(title)}-{ending}"'}
-    kind = Response if isinstance(content, bytes | str) else StreamingResponse
-    return kind(content, headers=headers, media_type=_MEDIA.get(ending.rpartition(".")[2], "application/octet-stream"))
+    kind = _MEDIA.get(ending.rpartition(".")[2], "application/octet-stream")
+    if isinstance(content, bytes | str):
+        return Response(content, headers=headers, media_type=kind)
+    return StreamingResponse(content, headers=headers, media_type=kind)

@@ -9,7 +9,8 @@ from curveplan.analysis.readings import Readings
 from curveplan.formats import polyline
 from curveplan.formats.reading.encodings import decoded
 from curveplan.formats.reading.headings import run_number, words_of
-from curveplan.formats.reading.series import Interpreter
+from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.series import read_series
 from curveplan.model import bases, caps
 from curveplan.model.arrays import Floats
 from curveplan.model.consistency import check_consistency
@@ -69,7 +70,7 @@ def read_curves(interpreter: Interpreter) -> list[Run]:
     if is_programme:
         points = _segment_corners(interpreter)
     else:
-        found = interpreter.series(most_runs=caps.RUNS, needs_time=False, any_labels=True)
+        found = read_series(interpreter, most_runs=caps.RUNS, needs_time=False, any_labels=True)
         points = {(series.run, series.variable): series.readings for series in found}
     numbers, runs = sorted({number for number, _ in points}), []
     if numbers != list(range(1, len(numbers) + 1)):
@@ -119,7 +120,7 @@ def _curve(interpreter: Interpreter, factor: Factor, run: int, points: Readings,
     is_stepped = (joined or ("ramps" if factor.basis.degree else "steps")) == "steps"
     if abs(times[0]) > slack or times[-1] > duration + slack or (times[-1] < duration - slack and not is_stepped):
         raise InputError(
-            f"Run {run}'s {factor.name} goes from {times[0]:g} to {times[-1]:g} {spec.time_unit}, and must go from 0 to "
+            f"Run {run}'s {factor.name} goes from {times[0]:g} to {times[-1]:g} {spec.time_unit}, not from 0 to "
             f"{duration:g}. Check the time unit, or add the missing rows."
         )
     if joined is None and (exact := _in_own_basis(factor, duration, points)):

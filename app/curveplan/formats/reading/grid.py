@@ -20,6 +20,14 @@ _HEAD = 80
 MISSING = frozenset(["", "na", "n/a", "nan", "null", "none", "nd", "n.a.", "-", "--", "–", "—", ".", "#n/a", "missing"])
 
 
+class CellError(InputError):
+    """A fault in one cell, which the message names by row and column."""
+
+    def __init__(self, message: str, row: int) -> None:
+        super().__init__(message)
+        self.row = row
+
+
 @dataclass(frozen=True)
 class Column:
     """Cells as indices into their distinct texts, so that a long log is small and each text is read once."""
@@ -42,12 +50,13 @@ class Column:
         """Some of its distinct texts that are not marks for a missing value."""
         return list(islice((text for text in self.texts if text.casefold() not in MISSING), count))
 
-    def fault(self, position: int, problem: str) -> InputError:
+    def fault(self, position: int, problem: str) -> CellError:
         text = self.texts[self.codes[position]]
         where = f"Row {self.rows[position]}, column {self.letter}" + (f" ({self.heading[:40]})" if self.heading else "")
-        return InputError(f"{where}: {f'“{text[:40]}”' if text else 'this empty cell'} {problem}")
+        shown = f"“{text[:40]}”" if text else "this empty cell"
+        return CellError(f"{where}: {shown} {problem}", int(self.rows[position]))
 
-    def fault_of(self, text: int, problem: str) -> InputError:
+    def fault_of(self, text: int, problem: str) -> CellError:
         """A fault at the first cell with this text."""
         return self.fault(int(np.argmax(self.codes == text)), problem)
 

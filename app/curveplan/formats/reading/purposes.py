@@ -9,7 +9,8 @@ from curveplan.analysis.loggers import Logs
 from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Choices, Variable
 from curveplan.formats.reading.grid import read_grid
-from curveplan.formats.reading.series import Interpreter, Series
+from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.series import Series, read_series
 from curveplan.model.arrays import Flags
 from curveplan.model.design import Design
 from curveplan.model.errors import InputError
@@ -70,7 +71,7 @@ class Responses:
 
 def read_responses(interpreter: Interpreter) -> Responses:
     spec, grid = interpreter.spec, interpreter.grid
-    found = interpreter.series(most_runs=spec.runs)
+    found = read_series(interpreter, most_runs=spec.runs)
     for series in found:
         stray = abs(series.readings.times / spec.duration - 0.5) > 0.5 + _OVERRUN
         if stray.any():
@@ -88,7 +89,7 @@ def read_responses(interpreter: Interpreter) -> Responses:
 
 def read_logs(interpreter: Interpreter, design: Design) -> Logs:
     spec, flagged = design.spec, []
-    for series in interpreter.series(most_runs=spec.runs):
+    for series in read_series(interpreter, most_runs=spec.runs):
         factor, plan = spec.factor(series.variable), design.runs[series.run - 1][series.variable]
         nearby = [plan(series.readings.times + shift * spec.duration) for shift in (-0.01, 0, 0.01)]
         # Lights that are meant to be off, or a chamber near freezing, do read zero.

@@ -120,7 +120,7 @@ def _xlsx_sheets(content: bytes) -> list[Sheet]:
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
 
     def rows(name: str) -> Iterator[Sequence[str]]:
-        book[name].reset_dimensions()  # type: ignore[union-attr]  # the stated size is often wrong
+        book[name].reset_dimensions()  # the stated size is often wrong
         return ([_text(value) for value in row] for row in book[name].iter_rows(values_only=True))
 
     return [Sheet(s.title, partial(rows, s.title)) for s in book.worksheets if s.sheet_state == "visible"]

@@ -111,7 +111,7 @@ def descend(
             for _ in range(_SWAPS_PER_RUN if len(goal.Q) else 0):
                 _try_swap(goal, state, ratio, n, free[below(state.seed, len(free))], least)
         before, value, sweep = value, refactor(goal, state), sweep + 1
-        if sweep > max(plan.warm_sweeps, 1):
-            if before - value < plan.tolerance * value or value - _HOPE * (before - value) > plan.rival:
-                break
+        has_stalled = before - value < plan.tolerance * value or value - _HOPE * (before - value) > plan.rival
+        if has_stalled and sweep > max(plan.warm_sweeps, 1):
+            break
     return value

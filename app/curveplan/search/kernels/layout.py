@@ -104,7 +104,11 @@ def bounds_of(rooms: list[Room]) -> Bounds:
 
     return Bounds(
         np.cumsum([0, *(len(room.lower) for room in rooms)], dtype=np.int64),
-        *(joined(name) for name in ("lower", "upper", "rise", "fall", "weights")),
+        joined("lower"),
+        joined("upper"),
+        joined("rise"),
+        joined("fall"),
+        joined("weights"),
         np.array([room.mean for room in rooms], dtype=float),
         np.array([room.step for room in rooms], dtype=float),
         np.array([room.has_ramps for room in rooms]),

@@ -57,10 +57,7 @@ def best_step(top: Quartic, bottom: Quartic, low: float, high: float, step: floa
     """The best δ in [low, high], a multiple of `step` unless that is 0. Returns 0 if it adds less than `least`."""
     if step:
         low, high = -step * math.floor(1e-6 - low / step), step * math.floor(1e-6 + high / step)
-    if top[4] == 0 and bottom[4] == 0:
-        peak = _stationary(top, bottom)
-    else:
-        peak = _scanned(top, bottom, low, high)
+    peak = _stationary(top, bottom) if top[4] == 0 and bottom[4] == 0 else _scanned(top, bottom, low, high)
     if not low < peak < high:
         peak = low
     under = step * math.floor(peak / step) if step else peak

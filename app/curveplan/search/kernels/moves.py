@@ -19,7 +19,11 @@ _NO_ROOM = 1e-9
 def coordinate_moves(
     terms: Expansion, bounds: Bounds, f: int, x: Floats, ratio: Ratio, least: float, heat: float, seed: Integers
 ) -> int:
-    """Give each of a factor's coefficients, in turn, its exact best value."""
+    """Give each of a factor's coefficients, in turn, its exact best value, or under `heat` sometimes a worse one.
+
+    t1 to t4 and b1 to b4 are the coefficients of δ to δ⁴ in the ratio's top and bottom. This is the hot loop, and is
+    kept in one piece because each call would copy the tuples of arrays.
+    """
     top, bottom, top_new, bottom_new = ratio.top, ratio.bottom, ratio.top_new, ratio.bottom_new
     column, level, u = terms.column, ratio.level, ratio.u
     first, end, step = bounds.first[f], bounds.first[f + 1], bounds.step[f]

@@ -48,8 +48,8 @@ def _limit_slabs(room: Room) -> Floats:
         high = np.minimum(room.rise[1:], room.upper[1:] - room.lower[:-1])
     if room.has_mean:
         forms = np.vstack([forms, room.weights])
-        low = np.append(low, max(room.mean[0], room.weights @ room.lower))
-        high = np.append(high, min(room.mean[1], room.weights @ room.upper))
+        low = np.append(low, room.reachable_mean[0])
+        high = np.append(high, room.reachable_mean[1])
     rows = np.column_stack(
         [forms @ (room.lower + room.upper) / 2 - (low + high) / 2, forms * (room.upper - room.lower) / 2]
     )

@@ -100,4 +100,4 @@ def _product_piece(effect: Effect, weighted: Floats, splines: dict[str, Floats],
     lower, upper = corners.min(axis=0), corners.max(axis=0)
     if effect.term.factors[0] == effect.term.factors[1]:
         lower = np.maximum(lower, 0)
-    return Piece(Room.box(lower, upper), effect.columns, np.kron(np.eye(effect.copies), loadings))
+    return Piece(Room.box(lower, upper), effect.columns, np.kron(np.eye(effect.copies), loadings).astype(float))

@@ -20,7 +20,7 @@ Added = Annotated[int, Form(ge=0, le=caps.RUNS, description="How many further ru
 
 class Extension(Strict):
     add: Annotated[int, Field(ge=0, le=caps.RUNS)] = 0
-    replace_runs: Annotated[list[int], Field(max_length=caps.RUNS)] = []
+    replace_runs: Annotated[list[int], Field(max_length=caps.RUNS, default_factory=list)]
 
 
 @router.post("/designs", status_code=202, dependencies=MEMBERS)

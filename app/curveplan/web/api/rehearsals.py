@@ -1,5 +1,7 @@
 """Rehearsals."""
 
+from typing import Any
+
 from fastapi import APIRouter, Response
 
 from curveplan.analysis.simulation import Scenario
@@ -22,7 +24,7 @@ def create_rehearsal(desk: AtDesk, design_id: str, scenario: Scenario) -> Rehear
 @router.get("/rehearsals/{rehearsal_id}")
 def get_rehearsal(desk: AtDesk, rehearsal_id: str) -> RehearsalOut:
     found = open_rehearsal(desk, rehearsal_id)
-    state = found.job.model_dump(include={"progress", "result", "error"}) | {"status": found.status}
+    state: dict[str, Any] = found.job.model_dump(include={"progress", "result", "error"}) | {"status": found.status}
     return RehearsalOut(**shared(desk, found.row), **state, scenario=found.scenario.plain())
 
 

@@ -87,7 +87,7 @@ def incubator_values(incubator: Incubator, values: Values, key: str) -> Values:
     filled |= {"low": text_of(low), "high": text_of(high)}
     if (incubator.max_rise or incubator.max_fall) and values.get(f"{key}.shape") == "0":
         filled["shape"] = "1"
-    most = [(incubator.most_segments or 10**6) - 1]
+    most: list[float] = [(incubator.most_segments or 10**6) - 1]
     if incubator.shortest_segment:
         most.append(_float(values.get("duration", "")) * per_unit * 60 // (2 * incubator.shortest_segment))
     pieces = min(most) // 2 if filled.get("shape", values.get(f"{key}.shape")) == "0" else min(most)

@@ -85,7 +85,7 @@ def _basis_tips(form: DesignForm, spec: Spec) -> list[Tip]:
     tips = []
     for advice in misalignments(spec):
         key, points = form.factors[spec.factors.index(advice.factor)], advice.breakpoints
-        text = f"{advice.factor.name} does not change at all the times where its effect can. Designs do better when it does."
+        text = f"{advice.factor.name} misses some of its effect's breakpoints. Designs do better when they line up."
         if isinstance(points, int):
             tips.append(
                 Tip(text, f"Use {points - 2} changes ({points} breakpoints)", {f"{key}.changes": str(points - 2)})

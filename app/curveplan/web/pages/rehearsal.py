@@ -60,7 +60,7 @@ def rehearsal_page(desk: AtDesk, rehearsal_id: str) -> Response:
         own=next(entry for entry in by_runs if entry["runs"] == spec.runs),
         surfaces=rehearsed_surfaces(spec, result["surfaces"], effect_unit(spec, term, "")),
         power=by_runs_figure(by_runs, "power", "Chance of detecting the effect (%)", range=[0, 104]),
-        error=by_runs_figure(by_runs, "error", "Squared error (% of the effect's)", type="log"),
+        error=by_runs_figure(by_runs, "error", "Squared error (% of the effect's)", type="log", dtick=1),
     )
 
 

@@ -71,7 +71,7 @@ def start_example(desk: AtDesk, slug: str) -> Response:
 def table_page(
     desk: AtDesk, table_id: str, effect: int | None = None, shape: int | None = None, seen: str = ""
 ) -> Response:
-    """Shows the columns of one `effect` degree, and the rows of one `shape` or of all. Polls say what they have `seen`."""
+    """The columns of one `effect` degree, and the rows of one `shape` or of all. Polls say what they have `seen`."""
     table = open_table(desk, table_id)
     grid, state = table.grid, f"{table.status}-{table.progress:.4f}"
     if seen == state:

@@ -11,8 +11,8 @@ from curveplan.analysis.readings import Readings
 from curveplan.analysis.smoothing import response_basis
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.designs import is_json, read_curves, read_design_json
+from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.purposes import Purpose, open_upload, read_logs, read_responses
-from curveplan.formats.reading.series import Interpreter
 from curveplan.model import caps
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Basis, Strict
@@ -80,7 +80,7 @@ def upload_file(
 
 def _choices(values: Values) -> Choices:
     """Column k is in the fields "ck", holding a role or "value NAME", and "ck.run"."""
-    columns = []
+    columns: list[dict[str, str | None]] = []
     if values.get("shown_sheet", "") == values.get("sheet", ""):  # another sheet has other columns
         while (given := values.get(f"c{len(columns)}")) is not None:
             role, _, variable = given.partition(" ")

@@ -4,7 +4,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from curveplan.analysis.fit import Fit, fit_responses
+from curveplan.analysis.fit import Fit
+from curveplan.analysis.fitting import fit_responses
 from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.purposes import open_upload, read_responses

@@ -20,7 +20,7 @@ def submit_rehearsal(source: OpenDesign, scenario: Scenario) -> StoredRehearsal:
     ledger.check_room(desk.session, 1)
     row = StoredRehearsal(
         name=f"Rehearsal of {source.row.name[:100]}",
-        summary=f"{TRUTHS[scenario.shape][0]}; size {scenario.size:g}, noise {scenario.noise:g}",
+        summary=f"{TRUTHS[scenario.shape][0]}; size {scenario.size:.4g}, noise {scenario.noise:.3g}",
         design_id=source.row.id,
         job_id=_add_job(source, scenario).id,
     )

@@ -1,0 +1,136 @@
+from itertools import combinations_with_replacement, product
+
+import numpy as np
+import pytest
+
+from curveplan import Spec, optimise
+from curveplan.analysis.alternatives import efficiency_bound, review_task
+from curveplan.model.limits import Room, room_of
+from curveplan.model.spec import Factor
+from curveplan.search.proof.bound import lower_bound
+from curveplan.search.proof.ceilings import cone_ceiling, corner_ceiling, semidefinite_ceiling
+from curveplan.search.proof.relaxation import Body
+from support import twin
+from support.specs import FLAT, factor, humidity, polynomial, spec, spline, term
+
+
+def feasible_runs(given):
+    """Every run on the setpoint grid that obeys the limits, as rows of coefficients by factor."""
+    options = []
+    for f in given["factors"]:
+        size = 1 if "levels" in f else f["basis"]["degree"] + f["basis"]["breakpoints"] - 1
+        grid = range(len(f["levels"])) if "levels" in f else np.arange(f["low"], f["high"] + 1, f["resolution"])
+        alone = given | {"runs": 1, "factors": [f], "kept_runs": []}
+        options.append([x for x in product(grid, repeat=size) if not twin.broken_limits(alone, {f["name"]: [x]})])
+    runs = list(product(*options))
+    return {f["name"]: [run[k] for run in runs] for k, f in enumerate(given["factors"])}, len(runs)
+
+
+def exhaustive_optimum(given):
+    """The best of all multisets of feasible runs. A kept run must be the first, and constant."""
+    coefficients, count = feasible_runs(given)
+    pool = given | {"runs": count, "kept_runs": []}
+    z, _ = twin.model_matrix(pool, coefficients)
+    m, weight = twin.information(pool, coefficients)
+    kept = [
+        coefficients["Temperature"].index((run["settings"]["Temperature"],) * 3) for run in given.get("kept_runs", [])
+    ]
+    chosen = z[[[*kept, *c] for c in combinations_with_replacement(range(count), given["runs"] - len(kept))]]
+    informations = chosen.transpose(0, 2, 1) @ chosen + m - z.T @ z
+    informations = informations[np.linalg.eigvalsh(informations)[:, 0] > 1e-9]
+    if given["criterion"] == "D":
+        return np.linalg.det(informations).max() ** (-1 / len(m))
+    return np.einsum(
+        "ij,nji->n", weight if given["criterion"] == "IV" else np.eye(len(m)), np.linalg.inv(informations)
+    ).min()
+
+
+TINY = [
+    spec(factor(0, 4, resolution=7.5), polynomial(1), runs=4),
+    spec(factor(1, 3, resolution=7.5), polynomial(2), runs=3, penalty=0.01),
+    spec(factor(1, 3, resolution=5, max_rise=0.09, max_fall=0.05, mean=[18, 26]), spline(0, 3), runs=3),
+    spec(factor(1, 4, resolution=5, max_rise=0.07, start=20), spline(1, 2), runs=4),
+    spec(factor(0, 4, resolution=7.5), polynomial(1), runs=4, kept_runs=[{"run": 1, "settings": {"Temperature": 30}}]),
+    spec(factor(0, 3, resolution=7.5), terms=[term(polynomial(1)), term(FLAT, "Temperature", "Temperature")], runs=5),
+    spec(
+        factors=[factor(0, 3, resolution=15), humidity(0, 3, resolution=40)],
+        terms=[term(FLAT), term(polynomial(1), "Temperature", "Humidity")],
+        runs=5,
+    ),
+    spec(
+        factors=[factor(0, 3, resolution=15), {"name": "Diet", "levels": ["a", "b", "c"]}],
+        terms=[term(FLAT, "Diet"), term(FLAT, "Diet", "Temperature")],
+        runs=6,
+    ),
+]
+
+
+@pytest.mark.parametrize("criterion", ["A", "D", "IV"])
+@pytest.mark.parametrize("given", TINY)
+def test_the_search_finds_the_exhaustive_optimum_and_the_bound_never_passes_it(given, criterion):
+    given = given | {"criterion": criterion}
+    design, best = optimise(given), exhaustive_optimum(given)
+    assert design.value == pytest.approx(best, rel=1e-9)
+    assert 0.3 * best < lower_bound(design.model, design.matrix) <= best
+
+
+@pytest.mark.parametrize(
+    ("given", "at_least"),
+    [
+        (spec(factor(0, 19), spline(0, 7)), 0.999),
+        (spec(factor(1, 29), spline(2, 7)), 0.97),
+        (spec(factor(max_rise=0.125, max_fall=0.125)), 0.97),
+        (spec(factor(0, 13, mean=[20, 24]), spline(1, 4), criterion="D"), 0.97),
+    ],
+)
+def test_the_bound_is_tight(given, at_least):
+    assert at_least <= efficiency_bound(optimise(given)) <= 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_ceiling_is_above_every_point(seed):
+    rng = np.random.default_rng(seed)
+    limited = room_of(Factor(**factor(1, 6, max_rise=0.2, max_fall=0.1, mean=[17, 24])), 240)
+    body = Body([limited, Room.box(-rng.random(3), rng.random(3))], rng.standard_normal(4), rng.standard_normal((9, 4)))
+    longest = (body.climb(rng.standard_normal((3000, 4)), np.eye(4), 5) ** 2).sum(axis=1).max()
+    longest *= 1 - 1e-12  # rounding, which the proof's margin covers
+    assert longest <= semidefinite_ceiling(body) <= 3 * longest
+    assert longest <= corner_ceiling(body)
+    assert longest <= cone_ceiling(body, longest / 2) <= 1.02 * longest
+
+
+def test_the_proof_covers_cubic_curves_that_the_search_would_not_try():
+    """This curve's slope peaks at the limit, although its middle coefficients differ by twice what the search allows."""
+    limited = Factor(**factor(3, 2, low=-1, high=1, max_rise=1.5, max_fall=0))
+    assert room_of(limited, 1).rise[2] < 1 <= room_of(limited, 1, enclosing=True).rise[2]
+    assert (twin.functions(spline(3, 2), 1, np.linspace(0, 1, 99), 1) @ [0, 0, 1, 1]).max() == pytest.approx(1.5)
+
+
+def review_of(given):
+    design = optimise(given)
+    return design, review_task(Spec(**given).model_dump_json(), design.result())
+
+
+def test_the_review_holds_a_design_against_the_alternatives():
+    design, review = review_of(spec())
+    assert review["values"] == {
+        c: pytest.approx(twin.value(spec(criterion=c), design.coefficients)) for c in ("A", "D", "IV")
+    }
+    assert (review["constant_efficiency"], review["constant_parameters"]) == (None, 2)
+    rest = {"Temperature": design.coefficients["Temperature"][1:]}
+    assert review["without_run"][0] == pytest.approx(design.value / twin.value(spec(runs=11), rest))
+    rng = np.random.default_rng(0)
+
+    def typical(runs):
+        return np.median(
+            [twin.value(spec(runs=runs), {"Temperature": rng.uniform(15, 30, (runs, 9))}) for _ in range(99)]
+        )
+
+    assert review["random_efficiency"] == pytest.approx(design.value / typical(12), rel=0.2)
+    assert typical(review["random_runs"]) == pytest.approx(design.value, rel=0.1)
+
+
+def test_constant_settings_are_as_good_when_the_effect_does_not_vary():
+    _, review = review_of(spec(beta=FLAT, runs=2))
+    assert review["constant_efficiency"] == pytest.approx(1)
+    assert review["without_run"] == [None, None]

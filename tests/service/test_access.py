@@ -1,0 +1,152 @@
+import re
+
+import numpy as np
+import pytest
+
+from curveplan.web.settings import Settings
+from support.measurements import long_csv
+from support.servers import Server, connect, until
+from support.specs import spec
+
+PUBLIC = "https://curveplan.example.org"
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """A server as it would run behind a proxy, with a passphrase that it made itself."""
+    with Server(tmp_path_factory.mktemp("lab"), "--public-url", PUBLIC, workers=1) as server:
+        server.passphrase = re.search(r"Lab passphrase: (\S+)", server.output)[1]
+        server.member = connect(server.url, headers={"Authorization": f"Bearer {server.passphrase}"})
+        yield server
+
+
+@pytest.fixture(scope="module")
+def stored(lab):
+    member = lab.member
+    design, other = member.solve(spec(effort="quick")), member.solve(spec(seed=2, effort="quick"))
+    path = f"/api/designs/{design['id']}"
+    table = member.post("/api/tables", json={"spec": design["spec"], "factor": "Temperature", "runs": [6]}).json()
+    analysis = member.upload(f"{path}/analyses", long_csv(np.arange(0, 241, 24), np.eye(12, 11) + 1)).json()
+    rehearsal = member.post(f"{path}/rehearsals", json={"repeats": 20}).json()
+    incubator = member.post("/api/incubators", json={"name": "Shelf", "low": 0, "high": 50}).json()
+    member.ended(f"/api/rehearsals/{rehearsal['id']}")
+    cell = member.ended(f"/api/tables/{table['id']}")["cells"][0]["design_id"]
+    rows = {"d": design, "other": other, "t": table, "a": analysis, "r": rehearsal, "incubator": incubator}
+    return {key: row["id"] for key, row in rows.items()} | {"cell": cell}
+
+
+def test_any_address_but_loopback_needs_the_passphrase():
+    shared = [
+        Settings(host=host).is_shared for host in ("127.0.0.1", "localhost", "::1", "0.0.0.0", "192.0.2.7", "labpc")
+    ]
+    assert shared == [False, False, False, True, True, True]
+    assert [Settings(host="0.0.0.0").answers_to(name) for name in ("192.0.2.7", "other.example")] == [True, False]
+
+
+def test_outsiders_can_list_and_change_nothing(lab, stored):
+    open_to_all = re.compile(r"/healthz|/api/(designs|tables|analyses|rehearsals)/\{\w+\}(?!/logs)(/.*)?")
+    for path, operations in lab.client.json("/openapi.json")["paths"].items():
+        for method in operations:
+            reply = lab.client.request(method, re.sub(r"\{\w+\}", stored["d"], path))
+            assert (reply.status_code == 401) != bool(method == "get" and open_to_all.fullmatch(path)), (method, path)
+    design = f"/d/{stored['d']}"
+    pages = ["/", "/new", "/tables", "/tables/new", "/analyses", "/rehearsals", "/incubators", "/import", "/u/0"]
+    for path in pages + [f"{design}/{tab}" for tab in ("results", "runs", "rehearse", "details")]:
+        assert lab.client.get(path).headers["location"].startswith("/login?next=")
+        assert lab.client.post(path).status_code == 401
+
+
+@pytest.mark.parametrize(
+    ("kind", "paths"),
+    [
+        (
+            "d",
+            [
+                "/d/{}",
+                "/d/{}/quality",
+                "/d/{}/programme",
+                "/d/{}/sheet",
+                "/compare?d={}",
+                "/api/designs/{}",
+                "/api/designs/{}/design.json",
+            ],
+        ),
+        ("t", ["/t/{}", "/api/tables/{}", "/api/tables/{}/table.csv"]),
+        ("cell", ["/d/{}", "/api/designs/{}"]),
+        (
+            "a",
+            [
+                "/a/{}",
+                "/a/{}/runs",
+                "/a/{}/slices",
+                "/a/{}/prediction?p0=20",
+                "/api/analyses/{}",
+                "/api/analyses/{}/original",
+            ],
+        ),
+        ("r", ["/r/{}", "/api/rehearsals/{}", "/api/rehearsals/{}/simulated.csv"]),
+    ],
+)
+def test_a_share_link_opens_and_reveals_no_other(lab, stored, kind, paths):
+    allowed = {stored[kind], stored["cell"]} if kind == "t" else {stored[kind]}
+    for path in paths:
+        text = lab.client.get(path.format(stored[kind])).raise_for_status().text
+        assert set(re.findall(r"\b[0-9a-f]{32}\b", text)) <= allowed, path
+        assert "<button" not in text.partition('method="post"')[2].partition("</form>")[0], path
+
+
+def test_links_use_the_public_address_or_say_that_they_are_local(lab, stored, client, larvae):
+    page = lab.client.get(f"/d/{stored['d']}").text
+    assert f'value="{PUBLIC}/d/{stored["d"]}"' in page
+    assert "only on this computer" not in page
+    assert "only on this computer" in client.get(f"/d/{larvae['id']}").text
+
+
+def test_signing_in(lab):
+    reply = connect(lab.url).post("/login", data={"passphrase": lab.passphrase, "next": "//elsewhere.example"})
+    assert reply.headers["location"] == "/"
+    cookie = reply.headers["set-cookie"]
+    assert all(flag in cookie for flag in ("HttpOnly", "Secure", "SameSite=lax"))
+    assert connect(lab.url).get("/", headers={"Cookie": cookie.partition(";")[0]}).status_code == 200
+    assert connect(lab.url).get("/", headers={"Cookie": "curveplan=lab.forged.value"}).status_code == 303
+
+
+def test_guessing_is_slowed_for_that_address_alone(lab):
+    guesser = connect(lab.url, headers={"X-Forwarded-For": "192.0.2.9"})
+    assert [guesser.post("/login", data={"passphrase": "guess"}).status_code for _ in range(6)] == [401] * 5 + [429]
+    right = {"Authorization": f"Bearer {lab.passphrase}"}
+    assert guesser.get("/api/designs", headers=right).status_code == 429
+    assert lab.member.get("/api/designs").status_code == 200
+    until(lambda: guesser.get("/api/designs", headers=right).status_code == 200)
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({"Origin": "http://elsewhere.example"}, 403),
+        ({"Origin": "null"}, 403),
+        ({"Origin": "http://127.0.0.1:1"}, 403),
+        ({"Sec-Fetch-Site": "cross-site"}, 403),
+        ({"Host": "elsewhere.example"}, 400),
+        ({"Host": "localhost@elsewhere.example"}, 400),
+        ({"Host": "localhost:9", "Origin": "http://localhost:9", "Sec-Fetch-Site": "same-origin"}, 303),
+    ],
+)
+def test_other_sites_and_host_names_are_refused(client, headers, status):
+    reply = client.post("/examples/larvae", headers=headers)
+    assert reply.status_code == status
+    assert "script-src 'self';" in reply.headers["content-security-policy"]
+
+
+def test_the_passphrase_is_shown_once_and_a_setting_replaces_it(tmp_path):
+    with Server(tmp_path, "--allow-host", "labpc.example", workers=1) as first:
+        made = re.search(r"Lab passphrase: (\S+)", first.output)[1]
+    with Server(tmp_path, "--allow-host", "labpc.example", workers=1) as second:
+        assert made not in second.output
+        assert (
+            second.client.get("/", headers={"Authorization": f"Bearer {made}", "Host": "labpc.example"}).status_code
+            == 200
+        )
+    with Server(tmp_path, workers=1, env={"CURVEPLAN_PASSPHRASE": "größe"}) as third:
+        assert third.client.get("/api/designs", headers={"Authorization": f"Bearer {made}"}).status_code == 401
+        assert third.client.get("/api/designs", headers={"Authorization": "Bearer größe".encode()}).status_code == 200

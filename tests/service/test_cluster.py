@@ -1,0 +1,55 @@
+"""A real scheduler and two workers on loopback, started by Dask's own commands."""
+
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import pytest
+
+from curveplan import optimise
+from support.servers import Server, free_port, until
+from support.specs import slow, spec
+
+
+@pytest.fixture
+def dask(tmp_path):
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    roles = {
+        "scheduler": ["--port", str(port), "--dashboard-address", "127.0.0.1:0"],
+        "worker": [address, "--nthreads", "1", "--no-nanny", "--dashboard-address", "127.0.0.1:0"],
+    }
+    with ExitStack() as stack:
+
+        def start(role):
+            command = [sys.executable, "-m", "dask", role, *roles[role], "--host", "127.0.0.1", "--no-dashboard"]
+            process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=tmp_path))
+            stack.callback(process.kill)
+            return process
+
+        start.address = address
+        yield start
+
+
+def test_the_cluster_gives_the_same_designs_and_survives_losing_a_worker_and_its_scheduler(dask, tmp_path):
+    with Server(tmp_path / "data", "--scheduler", dask.address) as server:
+        client = server.client
+        early = client.start(spec())
+        assert client.json("/healthz")["pool"] == "unreachable"
+        scheduler, workers = dask("scheduler"), [dask("worker"), dask("worker")]
+        assert client.reviewed(client.ended(early))["coefficients"] == optimise(spec()).result()["coefficients"]
+        server.wait_for_workers(2)
+
+        path = client.start(slow())
+        until(lambda: client.json(path)["progress"] > 0)
+        workers[0].kill()
+        assert client.ended(path)["coefficients"] == optimise(slow()).result()["coefficients"]
+
+        path = client.start(slow(seed=2))
+        until(lambda: client.json(path)["progress"] > 0)
+        scheduler.kill()
+        workers[1].kill()
+        until(lambda: client.json("/healthz")["pool"] == "unreachable")
+        assert "scheduler cannot be reached" in client.get(client.json(path)["url"]).text
+        dask("scheduler"), dask("worker"), dask("worker")
+        assert client.ended(path)["coefficients"] == optimise(slow(seed=2)).result()["coefficients"]

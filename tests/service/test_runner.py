@@ -1,0 +1,84 @@
+"""The runner and the local pool, with tasks whose behaviour the test chooses."""
+
+import os
+import time
+from functools import partial
+
+import pytest
+from sqlmodel import Session
+
+from curveplan.jobs import kinds, ledger
+from curveplan.jobs.local import LocalPool
+from curveplan.jobs.runner import Runner
+from curveplan.model import caps
+from curveplan.store.database import open_database
+from curveplan.store.tables import ACTIVE, Job
+from support.servers import until
+
+TASKS = {
+    "crash": partial(os._exit, 1),
+    "raise": partial(int, "x"),
+    "sleep": partial(time.sleep, 600),
+    "clock": time.time_ns,
+}
+
+
+class Bench:
+    def __init__(self, engine):
+        self.engine, self.runner = engine, Runner(engine, LocalPool(1, warm=int))
+
+    def add(self, task, priority=ledger.DESIGN, name=""):
+        with Session(self.engine) as session:
+            job_id = ledger.add(session, "trial", {"spec": {"name": name}, "task": task}, priority).id
+            session.commit()
+        self.runner.notify()
+        return job_id
+
+    def job(self, job_id):
+        with Session(self.engine) as session:
+            return session.get(Job, job_id)
+
+    def ended(self, job_id):
+        return until(lambda: (job := self.job(job_id)).status not in ACTIVE and job)
+
+
+@pytest.fixture
+def bench(tmp_path, monkeypatch):
+    monkeypatch.setitem(
+        kinds.KINDS, "trial", lambda payload, _: kinds.Plan([TASKS[payload["task"]]], lambda got: {"got": got})
+    )
+    bench = Bench(open_database(tmp_path))
+    bench.runner.start()
+    yield bench
+    bench.runner.stop()
+
+
+def test_a_task_that_always_crashes_or_raises_fails_alone(bench):
+    crashing, raising, sound = map(bench.add, ("crash", "raise", "clock"))
+    assert "stopped its worker 4 times" in bench.ended(crashing).error
+    assert "ValueError" in bench.ended(raising).error
+    assert [bench.ended(job).status for job in (crashing, raising, sound)] == ["failed", "failed", "done"]
+
+
+def test_identical_work_is_done_once(bench):
+    together = [bench.add("clock", name=name) for name in "ab"]
+    first, second = map(bench.ended, together)
+    assert first.result == second.result == bench.ended(bench.add("clock", name="c")).result
+
+
+def test_a_long_table_task_gives_way_to_a_design(bench):
+    sleeping = bench.add("sleep", ledger.TABLE)
+    until(lambda: bench.job(sleeping).status == "running")
+    assert bench.ended(bench.add("clock")).status == "done"
+    assert bench.job(sleeping).status == "running"
+
+
+def test_cancelling_frees_the_worker_and_a_full_queue_refuses(bench, monkeypatch):
+    sleeping = bench.add("sleep")
+    until(lambda: bench.job(sleeping).status == "running")
+    monkeypatch.setattr(caps, "QUEUED_JOBS", 1)
+    with Session(bench.engine) as session:
+        with pytest.raises(ledger.QueueFullError, match="the most is 1"):
+            ledger.check_room(session, 1)
+        ledger.cancel(session, [sleeping])
+    assert bench.ended(bench.add("clock")).status == "done"

@@ -1,0 +1,128 @@
+import errno
+import json
+import shutil
+import sqlite3
+import threading
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import pytest
+import uvicorn
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy import event
+from sqlmodel import SQLModel
+
+from curveplan.jobs.local import LocalPool
+from curveplan.store.database import FILE_NAME, StoreError, connect, explaining, migrate, open_database, restore
+from curveplan.web.app import create_app
+from curveplan.web.examples import LARVAE
+from curveplan.web.forms.design import values_of_spec
+from curveplan.web.settings import Settings
+from support import servers
+from support.servers import Server, free_port, run_command, until
+from support.specs import spec
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def sql(path, statement):
+    with closing(sqlite3.connect(path)) as connection, connection:
+        return connection.execute(statement).fetchall()
+
+
+@contextmanager
+def without_workers(folder):
+    """A client of an app that runs in this process, so that its database connections can be reached."""
+    app, port = create_app(Settings(data=folder), LocalPool(0)), free_port()
+    server = uvicorn.Server(uvicorn.Config(app, port=port, log_level="warning"))
+    (thread := threading.Thread(target=server.run, daemon=True)).start()
+    until(lambda: server.started)
+    with servers.connect(f"http://127.0.0.1:{port}") as client:
+        client.engine = app.state.lab.engine
+        yield client
+    server.should_exit = True
+    thread.join()
+
+
+def test_the_migrations_build_the_tables_that_the_code_expects(tmp_path):
+    with open_database(tmp_path).connect() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), SQLModel.metadata) == []
+        assert connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
+
+
+@pytest.mark.parametrize("fixture", sorted(FIXTURES.glob("*.sqlite3")), ids=lambda path: path.stem)
+def test_a_database_from_each_release_opens_whole(tmp_path, fixture):
+    shutil.copy(fixture, tmp_path / FILE_NAME)
+    expected = json.loads(fixture.with_suffix(".json").read_text(encoding="utf-8"))
+    with without_workers(tmp_path) as client:
+        for path in expected["pages"]:
+            assert client.get(path).status_code == 200, path
+        for path, keys, value in expected["values"]:
+            found = client.get(path).json()
+            for key in keys:
+                found = found[key]
+            assert found == (pytest.approx(value) if isinstance(value, float) else value), (path, keys)
+
+
+def test_an_older_database_is_backed_up_then_migrated(tmp_path):
+    migrate(connect(tmp_path / FILE_NAME), "0001")
+    sql(tmp_path / FILE_NAME, "INSERT INTO incubator VALUES ('kept', 0, '{}')")
+    open_database(tmp_path)
+    (copy,) = (tmp_path / "backups").iterdir()
+    assert sql(copy, "SELECT version_num, id FROM alembic_version, incubator") == [("0001", "kept")]
+    assert sql(tmp_path / FILE_NAME, "SELECT id, (SELECT count(*) FROM analysis) FROM incubator") == [("kept", 0)]
+
+
+def test_a_migration_that_fails_halfway_changes_nothing(tmp_path):
+    migrate(connect(path := tmp_path / FILE_NAME), "0001")
+    sql(path, "CREATE TABLE rehearsal (in_the_way)")
+    with pytest.raises(StoreError):
+        open_database(tmp_path)
+    assert sql(path, "SELECT name FROM sqlite_master WHERE name = 'upload'") == []
+
+
+def test_a_newer_or_damaged_database_is_refused_untouched(tmp_path):
+    open_database(tmp_path).dispose()
+    sql(path := tmp_path / FILE_NAME, "UPDATE alembic_version SET version_num = '9999'")
+    for content, words in [(path.read_bytes(), "newer release"), (b"not a database" * 99, "damaged")]:
+        path.write_bytes(content)
+        refused = run_command("serve", "--no-browser", "--data", tmp_path, "--port", 0)
+        assert (refused.returncode, words in refused.stderr, path.read_bytes() == content) == (1, True, True)
+
+
+def test_backup_while_running_then_restore(tmp_path):
+    data, copy = tmp_path / "data", tmp_path / "copy.sqlite3"
+    with Server(data, workers=1) as server:
+        before = server.client.solve(spec())
+        assert run_command("backup", copy, "--data", data).returncode == 0
+        after = server.client.solve(spec(seed=2))
+        assert "exists already" in run_command("backup", copy, "--data", data).stderr
+        with pytest.raises(StoreError, match="already running"):
+            restore(data, copy)
+        server.process.kill()
+    assert run_command("restore", copy, "--data", data).returncode == 0
+    with without_workers(data) as client:
+        assert client.get(f"/api/designs/{before['id']}").json()["coefficients"] == before["coefficients"]
+        assert client.get(f"/api/designs/{after['id']}").status_code == 404
+    (replaced,) = (data / "backups").glob("before-restore-*.sqlite3")
+    assert (after["id"],) in sql(replaced, "SELECT id FROM design")
+
+
+@pytest.mark.parametrize(
+    ("pragma", "words"), [("max_page_count = 1", "disk is full"), ("query_only = ON", "read-only")]
+)
+def test_a_full_or_read_only_disk_is_explained_and_keeps_the_form(tmp_path, pragma, words):
+    with without_workers(tmp_path) as client:
+        event.listen(client.engine, "checkout", lambda connection, *_: connection.execute(f"PRAGMA {pragma}"))
+        reply = next(reply for _ in range(50) if (reply := client.post("/api/designs", json=spec())).status_code != 202)
+        assert (reply.status_code, words in reply.json()["detail"]) == (507, True)
+        page = client.post("/new", data=values_of_spec(LARVAE) | {"name": "Typed with care"}).text
+        assert words in page
+        assert 'value="Typed with care"' in page
+
+
+@pytest.mark.parametrize(("number", "words"), [(errno.EROFS, "read-only"), (errno.ENOSPC, "disk is full")])
+def test_a_folder_that_cannot_be_written_is_explained(tmp_path, number, words):
+    with pytest.raises(StoreError, match=words), explaining(tmp_path):
+        raise OSError(number, "from the system")

@@ -1,0 +1,29 @@
+"""Short ways to drive a page."""
+
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+
+def field(page, name):
+    return page.locator(f'[id="{name}"]')
+
+
+def press(page, name):
+    page.get_by_role("button", name=name).first.click()
+
+
+def follow(page, name):
+    page.get_by_role("link", name=name, exact=True).last.click()
+
+
+def downloaded(page, name, role="link"):
+    with page.expect_download() as download:
+        page.get_by_role(role, name=name).first.click()
+    return Path(download.value.path()).read_bytes()
+
+
+def finished(page, client):
+    """The design that the page has come to show."""
+    expect(page.get_by_text("This is proved")).to_be_visible()
+    return client.json(f"/api/designs/{page.url[-32:]}")

@@ -1,0 +1,110 @@
+"""Real servers on loopback, for tests and benchmarks."""
+
+import os
+import re
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import httpx
+import psutil
+
+
+def until(condition, patience=180):
+    """The first true answer. The patience only ends a test that hangs."""
+    deadline = time.monotonic() + patience
+    while not (answer := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.01)
+    return answer
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def clean_environment(**more):
+    return {key: value for key, value in os.environ.items() if not key.startswith("CURVEPLAN_")} | more
+
+
+def run_command(*arguments, **options):
+    command = [sys.executable, "-m", "curveplan", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=200, env=clean_environment(), **options)
+
+
+class Client(httpx.Client):
+    def json(self, path):
+        return self.get(path).raise_for_status().json()
+
+    def start(self, spec):
+        return "/api/designs/" + self.post("/api/designs", json=spec).raise_for_status().json()["id"]
+
+    def ended(self, path):
+        return until(lambda: (body := self.json(path))["status"] not in ("queued", "running") and body)
+
+    def solve(self, spec):
+        return self.ended(self.start(spec))
+
+    def reviewed(self, design):
+        return until(lambda: (body := self.json(f"/api/designs/{design['id']}"))["review"] and body)
+
+    def upload(self, path, content, name="data.csv", **fields):
+        return self.post(path, files={"file": (name, content)}, data=fields)
+
+
+def connect(url, **options):
+    return Client(base_url=url, timeout=120, trust_env=False, **options)
+
+
+class Server:
+    def __init__(self, data, *options, workers=2, port=0, command=(sys.executable, "-m", "curveplan"), env=None):
+        self.data = Path(data)
+        descriptor, self._log = tempfile.mkstemp()
+        arguments = ["serve", "--no-browser", "--data", data, "--port", port, "--workers", workers, *options]
+        with os.fdopen(descriptor, "w") as log:
+            self.process = subprocess.Popen(
+                [*command, *map(str, arguments)],
+                stdout=log,
+                stderr=log,
+                cwd=tempfile.gettempdir(),
+                env=clean_environment(**env or {}),
+            )
+        until(lambda: "Ctrl-C" in self.output or self.process.poll() is not None)
+        assert self.process.poll() is None, self.output
+        self.url = re.search(r"running at (\S+)", self.output)[1]
+        self.client = connect(self.url)
+        self.client.json("/healthz")
+
+    @property
+    def output(self):
+        return Path(self._log).read_text()
+
+    @property
+    def children(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    @property
+    def workers(self):
+        found = []
+        for child in self.children:
+            with suppress(psutil.Error):
+                found += [child] * ("spawn_main" in " ".join(child.cmdline()))
+        return found
+
+    def wait_for_workers(self, count):
+        until(lambda: self.client.json("/healthz")["workers"] == count)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.client.close()
+        self.process.terminate()
+        self.process.wait(30)
+        with suppress(OSError):
+            Path(self._log).unlink()
