@@ -100,7 +100,7 @@ def test_every_ceiling_is_above_every_point(seed):
 
 
 def test_the_proof_covers_cubic_curves_that_the_search_would_not_try():
-    """This curve's slope peaks at the limit, although its middle coefficients differ by twice what the search allows."""
+    """This curve's slope peaks at the limit, though its middle coefficients differ by twice what the search allows."""
     limited = Factor(**factor(3, 2, low=-1, high=1, max_rise=1.5, max_fall=0))
     assert room_of(limited, 1).rise[2] < 1 <= room_of(limited, 1, enclosing=True).rise[2]
     assert (twin.functions(spline(3, 2), 1, np.linspace(0, 1, 99), 1) @ [0, 0, 1, 1]).max() == pytest.approx(1.5)

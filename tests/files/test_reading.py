@@ -188,7 +188,8 @@ LOGGERS = {
         "3,05.07.26 00:00:00,69.800,40.3,43.0,\n4,05.07.26 00:03:12,,,,Logged"
     ).encode("mac_roman"),
     "semicolons, three decimals and day-first dates": (
-        "Date Time;Temp (°C) LGR S/N: 3,  #3;RH (%) LGR S/N: 3,  #3;Host Connected\n06.05.2026 23:00:00;20,000;100,000;\n"
+        "Date Time;Temp (°C) LGR S/N: 3,  #3;RH (%) LGR S/N: 3,  #3;Host Connected\n"
+        "06.05.2026 23:00:00;20,000;100,000;\n"
         "06.05.2026 23:30:00;20,500;99,500;\n07.05.2026 00:00:00;21,000;100,000;\n07.05.2026 00:09:00;;;Logged"
     ).encode(),
 }

@@ -20,10 +20,7 @@ def page(name):
 
 
 def test_every_limit_is_stated():
-    stated = dict(
-        re.findall(r"\| ([\d,]+) \| `(\w+)` \|", page("limits.md"))[k][::-1]
-        for k in range(page("limits.md").count("` |"))
-    )
+    stated = {name: value for value, name in re.findall(r"\| ([\d,]+) \| `(\w+)` \|", page("limits.md"))}
     assert stated == {name: f"{value:,}" for name, value in vars(caps).items() if name.isupper()}
 
 
