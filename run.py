@@ -4,6 +4,7 @@
     python run.py test          run the tests
     python run.py lint          run ruff, mypy and import-linter
     python run.py bench         run the benchmarks
+    python run.py tools         only install what test and lint need
 
 The first use installs what it needs into `.venv`, at the versions in `constraints.txt`.
 """
@@ -31,8 +32,8 @@ def install(label: str, *requirements: str) -> None:
     print("Installing what Curveplan needs. This happens once, and takes a minute or two.", file=sys.stderr)
     if not any(SCRIPTS.glob("pip*")):
         venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-c", "constraints.txt"]
-    if subprocess.call([*pip, *requirements], cwd=ROOT, stdout=sys.stderr):
+    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
+    if subprocess.call([*pip, "-c", "constraints.txt", *requirements], cwd=ROOT, stdout=sys.stderr):
         sys.exit("The installation failed. Check the network, and run this again.")
     stamp.touch()
 
@@ -47,11 +48,14 @@ def become(*command: str) -> int:
 
 def main(arguments: list[str]) -> int:
     task, rest = arguments[0] if arguments else "", arguments[1:]
-    if task not in ("test", "lint", "bench"):
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # modules are compiled on first use, and not all on installing
+    if task not in ("test", "lint", "bench", "tools"):
         install("app", "-e", ".[cluster]" if "--scheduler" in arguments else ".")
         return become(PYTHON, "-m", "curveplan", *arguments)
     install("tools", "-e", ".[test,lint]")
     os.chdir(ROOT)
+    if task == "tools":
+        return 0
     if task == "test":
         return become(PYTHON, "-m", "pytest", "-n", "2", "--dist", "loadfile", *rest)
     if task == "bench":

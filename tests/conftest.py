@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from curveplan.jobs.worker import warm
 from curveplan.search.threads import one_thread
 from support import specs
 from support.servers import Server
@@ -10,6 +11,12 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 one_thread()
+
+
+def pytest_configure(config):
+    """Compile before the tests fan out, or every process would do it at once."""
+    if config.getoption("numprocesses", None):
+        warm()
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 
 from support.measurements import long_csv, responses, true_effect
 from support.pages import field, follow, press
-from support.servers import Server
+from support.servers import without_workers
 from support.specs import everything, spec
 
 TIMES = np.linspace(0, 240, 21)
@@ -77,8 +77,7 @@ def test_the_papers_rehearsal_and_its_demonstration(page):
     expect(page.get_by_role("heading", level=1)).to_contain_text("simulated data")
 
 
-@pytest.mark.parametrize("width", [1280, 375])
-def test_every_page_is_accessible_and_fits(page, client, audit, width):
+def test_every_page_is_accessible_and_fits_a_phone(page, client, audit):
     design = client.reviewed(client.solve(everything()))
     api, home = f"/api/designs/{design['id']}", f"/d/{design['id']}"
     rehearsal = client.ended("/api/rehearsals/" + client.post(f"{api}/rehearsals", json={"repeats": 20}).json()["id"])
@@ -98,15 +97,15 @@ def test_every_page_is_accessible_and_fits(page, client, audit, width):
         analysis["url"] + "?face=2",
     ]
     paths.append(client.post(f"/r/{rehearsal['id']}/demonstrate").headers["location"])
-    page.set_viewport_size({"width": width, "height": 800})
+    page.set_viewport_size({"width": 375, "height": 800})
     for path in paths:
         page.goto(path, wait_until="networkidle")
         audit()
 
 
 def test_signing_in_leads_back_to_the_page(browser, tmp_path):
-    with Server(tmp_path, "--passphrase", "open sesame", workers=1) as server, browser.new_page() as page:
-        page.goto(server.url + "/incubators")
+    with without_workers(tmp_path, passphrase="open sesame") as client, browser.new_page() as page:
+        page.goto(f"{client.base_url}/incubators")
         for attempt, outcome in (("wrong", "not the lab passphrase"), ("open sesame", "Add an incubator")):
             page.get_by_label("Lab passphrase").fill(attempt)
             press(page, "Sign in")

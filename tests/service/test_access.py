@@ -3,9 +3,10 @@ import re
 import numpy as np
 import pytest
 
+from curveplan.cli import build_parser
 from curveplan.web.settings import Settings
 from support.measurements import long_csv
-from support.servers import Server, connect, until
+from support.servers import Server, connect, until, without_workers
 from support.specs import spec
 
 PUBLIC = "https://curveplan.example.org"
@@ -14,7 +15,9 @@ PUBLIC = "https://curveplan.example.org"
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
     """A server as it would run behind a proxy, with a passphrase that it made itself."""
-    with Server(tmp_path_factory.mktemp("lab"), "--public-url", PUBLIC, workers=1) as server:
+    with Server(
+        tmp_path_factory.mktemp("lab"), "--public-url", PUBLIC, "--allow-host", "a.example, b.example", workers=1
+    ) as server:
         server.passphrase = re.search(r"Lab passphrase: (\S+)", server.output)[1]
         server.member = connect(server.url, headers={"Authorization": f"Bearer {server.passphrase}"})
         yield server
@@ -102,6 +105,11 @@ def test_links_use_the_public_address_or_say_that_they_are_local(lab, stored, cl
     assert "only on this computer" in client.get(f"/d/{larvae['id']}").text
 
 
+def test_it_answers_to_the_names_that_it_was_given(lab):
+    names = ("curveplan.example.org", "a.example", "b.example", "c.example")
+    assert [lab.member.get("/", headers={"Host": name}).status_code for name in names] == [200, 200, 200, 400]
+
+
 def test_signing_in(lab):
     reply = connect(lab.url).post("/login", data={"passphrase": lab.passphrase, "next": "//elsewhere.example"})
     assert reply.headers["location"] == "/"
@@ -138,15 +146,13 @@ def test_other_sites_and_host_names_are_refused(client, headers, status):
     assert "script-src 'self';" in reply.headers["content-security-policy"]
 
 
-def test_the_passphrase_is_shown_once_and_a_setting_replaces_it(tmp_path):
-    with Server(tmp_path, "--allow-host", "labpc.example", workers=1) as first:
-        made = re.search(r"Lab passphrase: (\S+)", first.output)[1]
-    with Server(tmp_path, "--allow-host", "labpc.example", workers=1) as second:
-        assert made not in second.output
-        assert (
-            second.client.get("/", headers={"Authorization": f"Bearer {made}", "Host": "labpc.example"}).status_code
-            == 200
-        )
-    with Server(tmp_path, workers=1, env={"CURVEPLAN_PASSPHRASE": "größe"}) as third:
-        assert third.client.get("/api/designs", headers={"Authorization": f"Bearer {made}"}).status_code == 401
-        assert third.client.get("/api/designs", headers={"Authorization": "Bearer größe".encode()}).status_code == 200
+def test_the_passphrase_is_made_once_and_a_setting_replaces_it(tmp_path, monkeypatch):
+    with without_workers(tmp_path, allowed_hosts=("labpc.example",)) as first:
+        made = {"Authorization": f"Bearer {first.lab.gate.passphrase}"}
+    with without_workers(tmp_path, allowed_hosts=("labpc.example",)) as second:
+        assert (first.lab.gate.is_new, second.lab.gate.is_new) == (True, False)
+        assert second.get("/", headers=made | {"Host": "labpc.example"}).status_code == 200
+    monkeypatch.setenv("CURVEPLAN_PASSPHRASE", "größe")
+    with without_workers(tmp_path, passphrase=build_parser().parse_args(["serve"]).passphrase) as third:
+        assert third.get("/api/designs", headers=made).status_code == 401
+        assert third.get("/api/designs", headers={"Authorization": "Bearer größe".encode()}).status_code == 200

@@ -29,10 +29,10 @@ def test_the_command_prints_the_same_design(larvae, tmp_path):
     (path := tmp_path / "spec.json").write_text(json.dumps(spec(), ensure_ascii=False), encoding="utf-16")
     printed = json.loads(run_command("design", path).stdout)
     assert printed["coefficients"] == larvae["coefficients"]
-    refused = run_command("design", "-", input=json.dumps(spec(runs=4)))
+    refused = run_command("design", "-", stdin=json.dumps(spec(runs=4)).encode())
     assert (refused.returncode, refused.stdout) == (1, "")
     assert refused.stderr.startswith("runs: This model needs at least 5 runs")
-    assert "not valid JSON" in run_command("design", "-", input="{").stderr
+    assert "not valid JSON" in run_command("design", "-", stdin=b"{").stderr
 
 
 @pytest.mark.parametrize(

@@ -43,13 +43,15 @@ def test_the_cluster_gives_the_same_designs_and_survives_losing_a_worker_and_its
         path = client.start(slow())
         until(lambda: client.json(path)["progress"] > 0)
         workers[0].kill()
-        assert client.ended(path)["coefficients"] == optimise(slow()).result()["coefficients"]
+        expected = optimise(slow()).result()["coefficients"]
+        assert client.ended(path)["coefficients"] == expected
 
-        path = client.start(slow(seed=2))
+        same_but_not_reused = slow(time_unit="d")
+        path = client.start(same_but_not_reused)
         until(lambda: client.json(path)["progress"] > 0)
         scheduler.kill()
         workers[1].kill()
         until(lambda: client.json("/healthz")["pool"] == "unreachable")
         assert "scheduler cannot be reached" in client.get(client.json(path)["url"]).text
-        dask("scheduler"), dask("worker"), dask("worker")
-        assert client.ended(path)["coefficients"] == optimise(slow(seed=2)).result()["coefficients"]
+        dask("scheduler"), dask("worker")
+        assert client.ended(path)["coefficients"] == expected

@@ -40,7 +40,7 @@ def test_an_install_outside_the_checkout_runs_the_main_job(source, tmp_path, rou
         subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, source], check=True)
         (requirement,) = tmp_path.glob("curveplan-*.whl")
     subprocess.run([*PIP, "install", *OFFLINE, "--target", target, requirement], check=True)
-    env = {"PYTHONPATH": str(target), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    env = {"PYTHONPATH": str(target)}
     where = [sys.executable, "-c", "from curveplan.web.assets import bundled; print(bundled('templates'))"]
     assert subprocess.check_output(where, env=clean_environment(**env), text=True).startswith(str(target))
     with Server(

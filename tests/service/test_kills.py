@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from curveplan import optimise
-from support.servers import Server, run_command, until
+from support.servers import Server, run_command, until, without_workers
 from support.specs import slow, spec
 
 
@@ -55,7 +55,7 @@ def test_after_the_server_is_killed_every_accepted_job_finishes_and_no_worker_is
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")
 def test_ctrl_c_stops_without_waiting_for_the_job(tmp_path):
-    with Server(tmp_path) as server:
+    with Server(tmp_path, workers=1) as server:
         path = server.client.start(slow(effort="thorough", runs=200))
         until(lambda: server.client.json(path)["status"] == "running")
         children = server.children
@@ -63,8 +63,8 @@ def test_ctrl_c_stops_without_waiting_for_the_job(tmp_path):
         assert server.process.wait(60) == 0
         until(lambda: gone(children))
         assert "Traceback" not in server.output
-    with Server(tmp_path, workers=1) as server:
-        assert server.client.json(path)["status"] in ("queued", "running")
+    with without_workers(tmp_path) as client:
+        assert client.json(path)["status"] in ("queued", "running")
 
 
 def test_a_busy_port_and_a_busy_folder_are_explained(server, tmp_path):

@@ -2,25 +2,19 @@ import errno
 import json
 import shutil
 import sqlite3
-import threading
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 
 import pytest
-import uvicorn
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import event
 from sqlmodel import SQLModel
 
-from curveplan.jobs.local import LocalPool
 from curveplan.store.database import FILE_NAME, StoreError, connect, explaining, migrate, open_database, restore
-from curveplan.web.app import create_app
 from curveplan.web.examples import LARVAE
 from curveplan.web.forms.design import values_of_spec
-from curveplan.web.settings import Settings
-from support import servers
-from support.servers import Server, free_port, run_command, until
+from support.servers import run_command, without_workers
 from support.specs import spec
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -29,20 +23,6 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 def sql(path, statement):
     with closing(sqlite3.connect(path)) as connection, connection:
         return connection.execute(statement).fetchall()
-
-
-@contextmanager
-def without_workers(folder):
-    """A client of an app that runs in this process, so that its database connections can be reached."""
-    app, port = create_app(Settings(data=folder), LocalPool(0)), free_port()
-    server = uvicorn.Server(uvicorn.Config(app, port=port, log_level="warning"))
-    (thread := threading.Thread(target=server.run, daemon=True)).start()
-    until(lambda: server.started)
-    with servers.connect(f"http://127.0.0.1:{port}") as client:
-        client.engine = app.state.lab.engine
-        yield client
-    server.should_exit = True
-    thread.join()
 
 
 def test_the_migrations_build_the_tables_that_the_code_expects(tmp_path):
@@ -91,16 +71,18 @@ def test_a_newer_or_damaged_database_is_refused_untouched(tmp_path):
         assert (refused.returncode, words in refused.stderr, path.read_bytes() == content) == (1, True, True)
 
 
-def test_backup_while_running_then_restore(tmp_path):
+def test_backup_while_running_then_restore(server, tmp_path):
     data, copy = tmp_path / "data", tmp_path / "copy.sqlite3"
-    with Server(data, workers=1) as server:
-        before = server.client.solve(spec())
-        assert run_command("backup", copy, "--data", data).returncode == 0
-        after = server.client.solve(spec(seed=2))
-        assert "exists already" in run_command("backup", copy, "--data", data).stderr
-        with pytest.raises(StoreError, match="already running"):
-            restore(data, copy)
-        server.process.kill()
+    before = server.client.solve(spec())
+    assert run_command("backup", copy, "--data", server.data).returncode == 0
+    assert "exists already" in run_command("backup", copy, "--data", server.data).stderr
+    with pytest.raises(StoreError, match="already running"):
+        restore(server.data, copy)
+    with without_workers(tmp_path) as client:
+        after = client.post("/api/designs", json=spec(seed=2)).json()
+        data.mkdir()
+        for path in tmp_path.glob(f"{FILE_NAME}*"):  # as a crash leaves them, with the design in the write-ahead log
+            shutil.copy(path, data)
     assert run_command("restore", copy, "--data", data).returncode == 0
     with without_workers(data) as client:
         assert client.get(f"/api/designs/{before['id']}").json()["coefficients"] == before["coefficients"]
@@ -114,7 +96,7 @@ def test_backup_while_running_then_restore(tmp_path):
 )
 def test_a_full_or_read_only_disk_is_explained_and_keeps_the_form(tmp_path, pragma, words):
     with without_workers(tmp_path) as client:
-        event.listen(client.engine, "checkout", lambda connection, *_: connection.execute(f"PRAGMA {pragma}"))
+        event.listen(client.lab.engine, "checkout", lambda connection, *_: connection.execute(f"PRAGMA {pragma}"))
         reply = next(reply for _ in range(50) if (reply := client.post("/api/designs", json=spec())).status_code != 202)
         assert (reply.status_code, words in reply.json()["detail"]) == (507, True)
         page = client.post("/new", data=values_of_spec(LARVAE) | {"name": "Typed with care"}).text

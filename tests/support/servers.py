@@ -1,25 +1,35 @@
 """Real servers on loopback, for tests and benchmarks."""
 
+import io
 import os
 import re
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
+from unittest import mock
 
 import httpx
 import psutil
+import uvicorn
+
+from curveplan import cli
+from curveplan.jobs.local import LocalPool
+from curveplan.web.app import create_app
+from curveplan.web.settings import Settings
 
 
 def until(condition, patience=180):
-    """The first true answer. The patience only ends a test that hangs."""
-    deadline = time.monotonic() + patience
+    """The first true answer. It asks less often the longer it waits. The patience only ends a test that hangs."""
+    began = time.monotonic()
     while not (answer := condition()):
-        assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.01)
+        waited = time.monotonic() - began
+        assert waited < patience, "gave up waiting"
+        time.sleep(min(0.02 + waited / 20, 0.1))
     return answer
 
 
@@ -32,9 +42,16 @@ def clean_environment(**more):
     return {key: value for key, value in os.environ.items() if not key.startswith("CURVEPLAN_")} | more
 
 
-def run_command(*arguments, **options):
-    command = [sys.executable, "-m", "curveplan", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=200, env=clean_environment(), **options)
+def run_command(*arguments, stdin=b""):
+    """A `curveplan` command that ends by itself, run in this process."""
+    with (
+        redirect_stdout(io.StringIO()) as out,
+        redirect_stderr(io.StringIO()) as errors,
+        mock.patch("sys.stdin", io.TextIOWrapper(io.BytesIO(stdin))),
+        mock.patch.dict(os.environ, clean_environment(), clear=True),
+    ):
+        code = cli.main([*map(str, arguments)])
+    return subprocess.CompletedProcess(arguments, code, out.getvalue(), errors.getvalue())
 
 
 class Client(httpx.Client):
@@ -59,6 +76,20 @@ class Client(httpx.Client):
 
 def connect(url, **options):
     return Client(base_url=url, timeout=120, trust_env=False, **options)
+
+
+@contextmanager
+def without_workers(folder, **settings):
+    """A client of an app that runs in this process, so that it starts at once and its parts can be reached."""
+    app, port = create_app(Settings(data=folder, **settings), LocalPool(0)), free_port()
+    server = uvicorn.Server(uvicorn.Config(app, port=port, log_level="warning"))
+    (thread := threading.Thread(target=server.run, daemon=True)).start()
+    until(lambda: server.started)
+    with connect(f"http://127.0.0.1:{port}") as client:
+        client.lab = app.state.lab
+        yield client
+    server.should_exit = True
+    thread.join()
 
 
 class Server:

@@ -48,8 +48,7 @@ def fit_responses(
 def _smoothed(model: Model, runs: dict[int, Readings], t: Floats, basis: Basis) -> Floats:
     space = ResponseSpace.covering(basis, model.spec.duration, t[0], t[-1])
     smoothed = np.full((model.spec.runs, len(t)), np.nan)
-    for n, readings in runs.items():
-        smoothed[n] = smooth(space, readings, t).values
+    smoothed[list(runs)] = [curve.values for curve in smooth(space, runs.values(), t)]
     return smoothed
 
 

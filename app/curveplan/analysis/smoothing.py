@@ -1,6 +1,8 @@
 """Turn each run's readings into a curve in the response basis, and say where that curve can be trusted."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -59,19 +61,22 @@ class Smoothed:
     spare_readings: int
 
 
-def smooth(space: ResponseSpace, readings: Readings, grid: Floats) -> Smoothed:
-    """Least squares. The curve reaches at most one usual interval beyond the first and last reading."""
-    left, sizes, right = np.linalg.svd(space.at(readings.times), full_matrices=False)
-    solid = sizes > 1e-9 * sizes[0]
-    left, sizes, right = left[:, solid], sizes[solid], right[solid]
+def smooth(space: ResponseSpace, runs: Iterable[Readings], grid: Floats) -> Iterator[Smoothed]:
+    """Least squares for each run. A curve reaches at most one usual interval beyond its first and last reading."""
     wanted = space.at(grid)
-    within = wanted @ right.T
-    projected = left.T @ readings.values
-    determined = np.linalg.norm(wanted - within @ right, axis=1) <= 1e-7 * np.linalg.norm(wanted, axis=1)
-    steady = ((within / sizes) ** 2).sum(axis=1) <= _MOST_LEVERAGE
-    usable = determined & steady & reaches(readings, grid, space.duration)
-    error = float(((readings.values - left @ projected) ** 2).sum())
-    return Smoothed(np.where(usable, within @ (projected / sizes), np.nan), error, len(readings.times) - len(sizes))
+    for _, group in groupby(runs, key=lambda readings: readings.times.tobytes()):
+        alike = list(group)
+        left, sizes, right = np.linalg.svd(space.at(alike[0].times), full_matrices=False)
+        solid = sizes > 1e-9 * sizes[0]
+        left, sizes, right = left[:, solid], sizes[solid], right[solid]
+        within = wanted @ right.T
+        determined = np.linalg.norm(wanted - within @ right, axis=1) <= 1e-7 * np.linalg.norm(wanted, axis=1)
+        steady = ((within / sizes) ** 2).sum(axis=1) <= _MOST_LEVERAGE
+        usable = determined & steady & reaches(alike[0], grid, space.duration)
+        for readings in alike:
+            projected = left.T @ readings.values
+            error = float(((readings.values - left @ projected) ** 2).sum())
+            yield Smoothed(np.where(usable, within @ (projected / sizes), np.nan), error, len(left) - len(sizes))
 
 
 def reaches(readings: Readings, grid: Floats, duration: float) -> Flags:
@@ -90,7 +95,7 @@ def finest_basis(family: str, runs: list[Readings], duration: float, grid: Float
     best, least = response_basis(family, 1), np.inf
     for size in range(1, largest + 1, 2 if family == "fourier" else 1):
         space = ResponseSpace.covering(response_basis(family, size), duration, grid[0], grid[-1])
-        curves = [smooth(space, run, grid) for run in sample]
+        curves = list(smooth(space, sample, grid))
         if size > 2 and np.isnan([curve.values for curve in curves])[inside].mean() > 0.03:
             continue
         spare = sum(curve.spare_readings for curve in curves)

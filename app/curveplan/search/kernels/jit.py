@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import UserProvidedCacheLocator
 from platformdirs import user_cache_dir
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -19,18 +20,28 @@ def _cache_folder() -> str:
     """Numba notices changes to a kernel's own file only, so the folder is named after all of them."""
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     base = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("curveplan", appauthor=False)
-    return str(Path(base) / f"kernels-{hashlib.sha256(sources).hexdigest()[:16]}")
+    return str(Path(base) / f"kernels-{numba.__version__}-{hashlib.sha256(sources).hexdigest()[:16]}")
+
+
+class CacheLocator(UserProvidedCacheLocator):  # type: ignore[misc]
+    """The same kernels share one cache, wherever they are installed."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, _: str) -> str:
+        return ""
 
 
 def entry(function: Function) -> Function:
     """A kernel that Python calls. It is cached on disk and releases the GIL."""
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+    config = numba.config
+    usual = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
+    config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = _cache_folder(), f"{__name__}.CacheLocator"
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # no folder is writable, so each process compiles for itself
+    except RuntimeError:  # the folder is not writable, so each process compiles for itself
         return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
     finally:
-        numba.config.CACHE_DIR = usual
+        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = usual
 
 
 def _private(function: Function, **options: object) -> Function:
