@@ -10,7 +10,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from curveplan.analysis.alternatives import efficiency_bound
-from curveplan.formats.reading.encodings import decoded
+from curveplan.formats.reading.encodings import read_json
 from curveplan.model.errors import InputError
 from curveplan.model.version import __version__
 from curveplan.search.restarts import optimise
@@ -70,11 +70,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _design(path: Path) -> None:
     try:
-        spec = json.loads(decoded(sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()))
+        spec = read_json(sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON: {error}. Correct it there.") from None
     design = optimise(spec)
     with one_thread():
         extras = {"efficiency_bound": efficiency_bound(design), "version": __version__}

@@ -77,23 +77,22 @@ def test_the_papers_rehearsal_and_its_demonstration(page):
     expect(page.get_by_role("heading", level=1)).to_contain_text("simulated data")
 
 
-def test_every_page_is_accessible_and_fits_a_phone(page, client, audit):
+def test_every_page_is_accessible_and_fits_a_phone(page, client, larvae, audit):
     design = client.reviewed(client.solve(everything()))
     api, home = f"/api/designs/{design['id']}", f"/d/{design['id']}"
-    rehearsal = client.ended("/api/rehearsals/" + client.post(f"{api}/rehearsals", json={"repeats": 20}).json()["id"])
-    analysis = client.upload(
-        f"{api}/analyses", client.get(f"/api/rehearsals/{rehearsal['id']}/simulated.csv").content
-    ).json()
+    started = client.post(f"/api/designs/{larvae['id']}/rehearsals", json={"repeats": 20}).json()
+    rehearsal = client.ended(f"/api/rehearsals/{started['id']}")
+    measured = long_csv(TIMES, np.random.default_rng(0).normal(size=(30, len(TIMES))))
+    analysis = client.upload(f"{api}/analyses", measured).json()
     client.upload(f"{api}/logs", b"run,time,Temperature\n1,0,20\n1,10,21\n1,20,22")
-    table = client.post("/tables/examples/steps").headers["location"]
-    client.ended(f"/api/tables/{table[3:]}")
+    axes = {"spec": spec(effort="quick"), "factor": "Temperature", "factor_breakpoints": [2, 5, 9]}
+    table = client.ended("/api/tables/" + client.post("/api/tables", json=axes).json()["id"])["url"]
     paths = ["/", "/tables", "/tables/new", "/analyses", "/incubators", "/import", "/docs", "/missing", table]
     paths += [home + tab for tab in ("", "/programme", "/sheet?run=1", "/runs", "/rehearse", "/results", "/details")]
     paths += [
         f"/new?from={design['id']}",
         f"/compare?d={design['id']}",
         rehearsal["url"],
-        analysis["url"],
         analysis["url"] + "?face=2",
     ]
     paths.append(client.post(f"/r/{rehearsal['id']}/demonstrate").headers["location"])

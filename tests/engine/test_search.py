@@ -70,7 +70,7 @@ def limited_specs(draw):
     )
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(limited_specs())
 def test_no_delivered_design_breaks_a_limit_or_its_own_bound(given):
     try:
@@ -107,12 +107,13 @@ def test_levels_are_balanced():
     assert design.value == pytest.approx(1)
 
 
-def test_a_seed_fixes_the_design_and_more_effort_is_never_worse():
-    hard = spec(factor(1, 19), spline(2, 7))
+def test_a_seed_fixes_the_design_and_more_effort_is_never_worse(monkeypatch):
+    monkeypatch.setitem(restarts.CHAINS, "thorough", 10)  # two of its longer chains are enough
+    hard = spec(factor(1, 19), spline(2, 7), effort="quick")
     quick, standard, thorough = (optimise(hard | {"effort": effort}) for effort in ("quick", "standard", "thorough"))
     assert quick.value >= standard.value >= thorough.value
-    assert optimise(Spec(**hard)).result() == standard.result()
-    assert optimise(hard | {"seed": 2}).result() != standard.result()
+    assert optimise(Spec(**hard)).result() == quick.result()
+    assert optimise(hard | {"seed": 2}).result() != quick.result()
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from curveplan import InputError, Spec, optimise
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.designs import read_curves
+from curveplan.formats.reading.encodings import read_json
 from curveplan.formats.reading.purposes import open_upload, read_logs, read_responses
 from curveplan.model import caps
 from support.specs import FLAT, factor, spec, spline, term
@@ -71,6 +72,7 @@ AS_SAVED = {
         name: CLEAN.replace("response", "Größe (µg)").encode(name)
         for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")
     },
+    "full-width characters": CLEAN.replace("time", "time （h）").replace("10.75", "１０．７５"),
     "old Mac line ends": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
     "spaces": CLEAN.replace(",", "   "),
@@ -144,6 +146,25 @@ def test_what_is_unclear_can_be_said():
     assert read(dated, date_order="day", start="2026-01-31T12:00")[0] == [(1, 12, 1), (1, 36, 2)]
     columns = [{"role": "run"}, {"role": "time"}, {}, {"role": "value", "variable": "response"}]
     assert read("run,time,mass,length\n1,0,1,2", columns=columns)[0] == [(1, 0, 2)]
+
+
+def test_columns_in_different_units_are_pointed_out():
+    assert read("time,Run 1 (mg),Run 2 (g)\n0,1,2")[1].warnings == [
+        "Column C is in g, and is read as mg with no conversion."
+    ]
+
+
+def test_json_is_unicode_or_refused():
+    text = '{\n"unit": "°C"}'
+    assert [read_json(text.encode(name)) for name in ("utf-8", "utf-8-sig", "utf-16")] == [{"unit": "°C"}] * 3
+    with pytest.raises(InputError, match=r"Line 2 .* as UTF-8"):
+        read_json(text.encode("cp1252"))
+
+
+def test_a_programmes_missing_time_is_named():
+    content = b"run,factor,start_time,duration,start_value,end_value\n1,Temperature,0,,15,30"
+    with pytest.raises(InputError, match=r"Row 2, column D.*should be a time"):
+        read_curves(open_upload(content, "curves", SPEC, Choices()))
 
 
 def test_a_clock_change_is_not_elapsed_time():

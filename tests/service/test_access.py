@@ -7,7 +7,7 @@ from curveplan.cli import build_parser
 from curveplan.web.settings import Settings
 from support.measurements import long_csv
 from support.servers import Server, connect, until, without_workers
-from support.specs import spec
+from support.specs import FLAT, spec
 
 PUBLIC = "https://curveplan.example.org"
 
@@ -26,7 +26,7 @@ def lab(tmp_path_factory):
 @pytest.fixture(scope="module")
 def stored(lab):
     member = lab.member
-    design, other = member.solve(spec(effort="quick")), member.solve(spec(seed=2, effort="quick"))
+    design, other = (member.solve(spec(beta=FLAT, seed=seed, effort="quick")) for seed in (1, 2))
     path = f"/api/designs/{design['id']}"
     table = member.post("/api/tables", json={"spec": design["spec"], "factor": "Temperature", "runs": [6]}).json()
     analysis = member.upload(f"{path}/analyses", long_csv(np.arange(0, 241, 24), np.eye(12, 11) + 1)).json()

@@ -1,6 +1,5 @@
 import signal
 import sys
-from functools import cache
 
 import psutil
 import pytest
@@ -8,11 +7,6 @@ import pytest
 from curveplan import optimise
 from support.servers import Server, run_command, until, without_workers
 from support.specs import slow, spec
-
-
-@cache
-def undisturbed():
-    return optimise(slow()).result()["coefficients"]
 
 
 def gone(processes):
@@ -25,32 +19,25 @@ def gone(processes):
     return not any(map(is_alive, processes))
 
 
-def test_killed_workers_idle_or_busy_change_nothing(tmp_path):
-    with Server(tmp_path) as server:
-        server.wait_for_workers(2)
-        server.workers[0].kill()
-        path = server.client.start(slow())
-        until(lambda: server.client.json(path)["progress"] > 0)
-        for worker in server.workers:
-            worker.kill()
-        assert server.client.json(path)["status"] == "running"
-        assert server.client.ended(path)["coefficients"] == undisturbed()
-        server.wait_for_workers(2)
-        assert len(server.workers) == 2
-
-
-def test_after_the_server_is_killed_every_accepted_job_finishes_and_no_worker_is_left(tmp_path):
-    with Server(tmp_path) as server:
+def test_after_killing_the_server_and_then_its_workers_every_job_ends_as_it_would_have(tmp_path):
+    with Server(tmp_path, workers=1) as server:
         running = server.client.start(slow())
         until(lambda: server.client.json(running)["progress"] > 0)
-        table = server.client.post("/api/tables", json={"spec": spec(), "factor": "Temperature", "runs": [6, 7]}).json()
+        axes = {"spec": spec(effort="quick"), "factor": "Temperature", "runs": [6, 7]}
+        table = server.client.post("/api/tables", json=axes).json()
         children, queued = server.children, server.client.start(spec())
         server.process.kill()
         until(lambda: gone(children))
     with Server(tmp_path, workers=1) as server:
-        assert server.client.ended(running)["coefficients"] == undisturbed()
-        assert server.client.reviewed(server.client.ended(queued))["value"] == optimise(spec()).value
-        assert server.client.ended(f"/api/tables/{table['id']}")["status"] == "done"
+        client = server.client
+        server.wait_for_workers(1)
+        until(lambda: 0 < client.json(running)["progress"] < 1)
+        server.workers[0].kill()
+        assert client.json(running)["status"] == "running"
+        assert client.ended(running)["coefficients"] == optimise(slow()).result()["coefficients"]
+        assert client.ended(queued)["value"] == optimise(spec()).value
+        assert client.ended(f"/api/tables/{table['id']}")["status"] == "done"
+        assert len(server.workers) == 1
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")

@@ -4,6 +4,7 @@ import os
 import time
 from functools import partial
 
+import psutil
 import pytest
 from sqlmodel import Session
 
@@ -19,6 +20,7 @@ TASKS = {
     "crash": partial(os._exit, 1),
     "raise": partial(int, "x"),
     "sleep": partial(time.sleep, 600),
+    "pid": os.getpid,
     "clock": time.time_ns,
 }
 
@@ -58,6 +60,12 @@ def test_a_task_that_always_crashes_or_raises_fails_alone(bench):
     assert "stopped its worker 4 times" in bench.ended(crashing).error
     assert "ValueError" in bench.ended(raising).error
     assert [bench.ended(job).status for job in (crashing, raising, sound)] == ["failed", "failed", "done"]
+
+
+def test_a_worker_killed_while_idle_is_replaced(bench):
+    (first,) = bench.ended(bench.add("pid")).result["got"]
+    psutil.Process(first).kill()
+    assert bench.ended(bench.add("clock")).status == "done"
 
 
 def test_identical_work_is_done_once(bench):

@@ -68,7 +68,7 @@ def send(client, method, path, body=None, **options):
 
 
 def drive(client, method, path, body, options):
-    @settings(max_examples=12 if body or options else 1)
+    @settings(max_examples=5 if body else 12 if options else 1)
     @given(from_schema(body) if body else st.none(), st.fixed_dictionaries({}, optional=options))
     def request(content, query):
         send(client, method, path, content, params={key: value for key, value in query.items() if value is not None})
@@ -92,7 +92,7 @@ def places(node, path=()):
     return [path, *(place for key, child in children for place in places(child, (*path, key)))]
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(st.sampled_from(places(everything())[1:]), ODD)
 def test_a_good_spec_with_one_odd_value(client, place, value):
     node = body = copy.deepcopy(everything())

@@ -12,7 +12,8 @@ from curveplan.model.version import __version__
 from curveplan.store.tables import ACTIVE, Job
 
 # Someone is waiting for a single design, then for what follows it. Tables come next, small ones first.
-DESIGN, FOLLOW_UP, TABLE, BACKGROUND = 0, 1, 10, 10_000
+# A job that is ON_REQUEST does not run until it is given another priority.
+DESIGN, FOLLOW_UP, TABLE, ON_REQUEST = 0, 1, 10, 10_000
 
 
 class QueueFullError(Exception):
@@ -20,7 +21,7 @@ class QueueFullError(Exception):
 
 
 def check_room(session: Session, wanted: int) -> None:
-    waiting = session.exec(select(func.count()).where(col(Job.status).in_(ACTIVE), Job.priority < BACKGROUND)).one()
+    waiting = session.exec(select(func.count()).where(col(Job.status).in_(ACTIVE), Job.priority < ON_REQUEST)).one()
     if waiting + wanted > caps.QUEUED_JOBS:
         raise QueueFullError(
             f"{waiting:,} jobs are waiting, and the most is {caps.QUEUED_JOBS:,}. "

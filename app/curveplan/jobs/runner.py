@@ -126,7 +126,7 @@ class Runner:
         """Hold the most urgent jobs in memory, and let go of those that have ended."""
         self._stale.clear()
         with Session(self._engine) as session:
-            active = select(Job.id, Job.priority).where(col(Job.status).in_(ACTIVE))
+            active = select(Job.id, Job.priority).where(col(Job.status).in_(ACTIVE), Job.priority < ledger.ON_REQUEST)
             urgent = session.exec(active.order_by(col(Job.priority), col(Job.id)).limit(self.pool.capacity + 8)).all()
             held = dict(session.exec(active.where(col(Job.id).in_(self._work))).all())
             self._work = {job_id: work for job_id, work in self._work.items() if job_id in held}
@@ -163,7 +163,7 @@ class Runner:
             busy = Counter(flight.work for flight in self._flights.values())
             ready = [work for work in self._work.values() if work.todo and not work.error]
             if now - self._last_design < _CALM:
-                ready = [work for work in ready if work.priority not in (ledger.FOLLOW_UP, ledger.BACKGROUND)]
+                ready = [work for work in ready if work.priority != ledger.FOLLOW_UP]
             work = min(ready, key=lambda work: (work.priority, busy[work], work.job_id), default=None)
             if work is None or len(self._flights) >= self.pool.capacity:
                 break

@@ -1,14 +1,13 @@
 """Make runs of a design that was made elsewhere, or exported from here."""
 
-import json
 from typing import Any
 
 import numpy as np
 
 from curveplan.analysis.readings import Readings
 from curveplan.formats import polyline
-from curveplan.formats.reading.encodings import decoded
-from curveplan.formats.reading.headings import run_number, words_of
+from curveplan.formats.reading.encodings import read_json
+from curveplan.formats.reading.headings import run_number, tidy, words_of
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.series import read_series
 from curveplan.model import bases, caps
@@ -24,18 +23,11 @@ _SEGMENT_HEADINGS = ("run", "factor", "start time", "duration", "start value", "
 _JUMP = 2e-7
 
 
-def is_json(content: bytes) -> bool:
-    return decoded(content[:200]).lstrip().startswith("{")
-
-
 def read_design_json(content: bytes) -> tuple[Spec, list[Run]]:
     """The spec and runs of a design JSON, as the API and the command line write it."""
     if len(content) > 4 * caps.BODY_BYTES:
         raise InputError("This JSON file is too large to be a design. Choose another file.")
-    try:
-        document = json.loads(decoded(content))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"This file is not valid JSON ({error}). Download the design again.") from None
+    document = read_json(content)
     if not isinstance(document, dict) or not isinstance(document.get("coefficients"), dict) or "spec" not in document:
         raise InputError("A design's JSON needs “spec” and “coefficients”. Download it from a finished design's page.")
     spec = parse(Spec, document["spec"])
@@ -88,7 +80,10 @@ def _segment_corners(interpreter: Interpreter) -> dict[tuple[int, str], Readings
     by_heading = {words_of(column.heading): column for column in interpreter.grid.columns}
     run, name, start, length, first, last = (by_heading[heading] for heading in _SEGMENT_HEADINGS)
     starts, lengths = interpreter.numbers(start)[0], interpreter.numbers(length)[0]
-    factors = {factor.name.casefold(): factor for factor in interpreter.spec.factors}
+    for column, times in ((start, starts), (length, lengths)):
+        if np.isnan(times).any():
+            raise column.fault(int(np.argmax(np.isnan(times))), "should be a time. Fill it in.")
+    factors = {tidy(factor.name).casefold(): factor for factor in interpreter.spec.factors}
     corners: dict[tuple[int, str], list[tuple[float, float]]] = {}
     for k in np.argsort(starts, kind="stable"):
         number, factor = run_number(run.texts[run.codes[k]]), factors.get(name.texts[name.codes[k]].casefold())
@@ -97,11 +92,11 @@ def _segment_corners(interpreter: Interpreter) -> dict[tuple[int, str], Readings
         for time, column in ((starts[k], first), (starts[k] + lengths[k], last)):
             text = column.texts[column.codes[k]]
             try:
-                value = factor.levels.index(text) if factor.levels else float(text.replace(",", "."))
+                value = [*map(tidy, factor.levels)].index(text) if factor.levels else float(text.replace(",", "."))
             except ValueError:
                 value = np.nan
-            if not abs(value) + abs(time) <= 2 * caps.MAGNITUDE:
-                raise column.fault(k, f"or this row's time is not valid for {factor.name}. Correct it.")
+            if not abs(value) <= caps.MAGNITUDE:
+                raise column.fault(k, f"is not a setting of {factor.name}. Correct it.")
             corners.setdefault((number, factor.name), []).append((time, value))
     interpreter.note("This is a programme, so it is read segment by segment.")
     return {key: Readings(*np.array(own).T) for key, own in corners.items()}

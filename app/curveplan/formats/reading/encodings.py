@@ -1,9 +1,13 @@
-"""Which encoding a text file has."""
+"""From a file's bytes to its text."""
 
 import codecs
+import json
 from collections.abc import Sequence
+from typing import Any
 
 import charset_normalizer
+
+from curveplan.model.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,5 +38,16 @@ def encoding_of(content: bytes, expected: Sequence[str] = ()) -> str:
     return "utf-8-sig"
 
 
-def decoded(content: bytes) -> str:
-    return content.decode(encoding_of(content), errors="replace")
+def is_json(content: bytes) -> bool:
+    return content[:200].decode(encoding_of(content[:200]), errors="replace").lstrip().startswith("{")
+
+
+def read_json(content: bytes) -> Any:
+    """JSON is always Unicode. Guessing an old code page could garble a name or a unit unseen."""
+    try:
+        return json.loads(content)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"Line {line} of this JSON file is not in UTF-8. Save the file again as UTF-8.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"This file is not valid JSON ({error}). Correct it there.") from None

@@ -23,6 +23,7 @@ _ROLES = {
     "date": re.compile(r"date|datum|fecha"),
     "response": re.compile(r"responses?|y|values?|measure(ment|d)?s?|readings?|results?"),
 }
+_FROM_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _TEMPERATURE = re.compile(r"[°º˚*]\s*([CF])\b|\bdeg(?:rees?)?[ _.]*([CF])|\b(celsius|fahrenheit|kelvin)\b", re.I)
 
 
@@ -43,10 +44,10 @@ class Heading(NamedTuple):
 
 
 def tidy(text: str) -> str:
-    """Without invisible characters, odd spaces, or the marks that make a spreadsheet keep text as text."""
+    """Without invisible characters, odd spaces and widths, or the marks that make a spreadsheet keep text as text."""
     if not text.isascii():
         text = re.sub("[\ufeff\u200b-\u200f\u202a-\u202e]", "", unicodedata.normalize("NFC", text))
-        text = re.sub(r"\s", " ", text).replace("−", "-")
+        text = re.sub(r"\s", " ", text).replace("−", "-").translate(_FROM_FULL_WIDTH)
     text = text.strip()
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]

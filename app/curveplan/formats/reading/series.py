@@ -7,7 +7,7 @@ import numpy as np
 from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Variable
 from curveplan.formats.reading.grid import MISSING, Column
-from curveplan.formats.reading.headings import read_heading, run_number, temperature_unit
+from curveplan.formats.reading.headings import read_heading, run_number, temperature_unit, tidy
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.timing import heading_minutes, row_minutes
 from curveplan.model import caps
@@ -125,15 +125,17 @@ def _runs(source: Interpreter, most: int, any_labels: bool) -> Integers:
 
 def _values(source: Interpreter, column: Column, variable: Variable) -> tuple[Floats, Flags]:
     if variable.levels:
-        known = {level.casefold(): float(k) for k, level in enumerate(variable.levels)}
+        known = {tidy(level).casefold(): float(k) for k, level in enumerate(variable.levels)}
         levels = np.array([known.get(text.casefold(), np.nan) for text in column.texts])[column.codes]
         if len(unknown := np.flatnonzero(np.isnan(levels) & column.filled)):
             raise column.fault(unknown[0], f"is not one of: {', '.join(variable.levels)}. Correct it.")
         return levels, np.zeros(len(levels), dtype=bool)
     values, cell_unit = source.numbers(column)
     unit = cell_unit or read_heading(column.heading).unit
-    source.units.setdefault(variable.name, unit)
+    usual = source.units[variable.name] = source.units.get(variable.name) or unit
     wanted = temperature_unit(variable.unit)
+    if not variable.unit and unit and unit != usual:
+        source.warnings.append(f"Column {column.letter} is in {unit}, and is read as {usual} with no conversion.")
     written = source.choices.temperature_unit or temperature_unit(unit) or wanted
     if wanted and written and wanted != written:
         source.note(f"{variable.name} is converted from {written} to {wanted}.")

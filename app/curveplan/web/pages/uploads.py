@@ -10,7 +10,8 @@ from sqlmodel import col, select
 from curveplan.analysis.readings import Readings
 from curveplan.analysis.smoothing import response_basis
 from curveplan.formats.reading.columns import Choices
-from curveplan.formats.reading.designs import is_json, read_curves, read_design_json
+from curveplan.formats.reading.designs import read_curves, read_design_json
+from curveplan.formats.reading.encodings import is_json
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.purposes import Purpose, open_upload, read_logs, read_responses
 from curveplan.model import caps

@@ -19,7 +19,7 @@ from curveplan.web.deps import Desk
 def add_design(desk: Desk, spec: Spec, priority: int = ledger.DESIGN) -> StoredDesign:
     """Rows for a spec that has been checked, not yet committed."""
     listed = priority == ledger.DESIGN
-    later = ledger.FOLLOW_UP if listed else ledger.BACKGROUND
+    later = ledger.FOLLOW_UP if listed else ledger.ON_REQUEST
     job = ledger.add(desk.session, "search", {"spec": spec.plain()}, priority)
     review = ledger.add(desk.session, "review", job.payload, later, after=job)
     reference = None
@@ -69,7 +69,7 @@ class OpenDesign:
         return Design.from_result(self.spec, self.job.result)
 
     def _follow_up(self, job_id: int) -> Job:
-        """A table cell's follow-up work waits behind everything else, until someone looks at it."""
+        """A table cell's follow-up work waits until someone looks at it."""
         job = self.desk.session.get_one(Job, job_id)
         if job.status == "queued" and job.priority > ledger.FOLLOW_UP:
             ledger.change(self.desk.session, job_id, priority=ledger.FOLLOW_UP)

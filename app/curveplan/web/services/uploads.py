@@ -12,7 +12,8 @@ from sqlmodel import Session, col, select
 from curveplan.analysis.loggers import Achieved, Logs, compare_logs
 from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Choices
-from curveplan.formats.reading.designs import is_json, read_curves, read_design_json, with_kept
+from curveplan.formats.reading.designs import read_curves, read_design_json, with_kept
+from curveplan.formats.reading.encodings import is_json
 from curveplan.formats.reading.purposes import Purpose, open_upload, read_logs
 from curveplan.model.consistency import check_same_conditions
 from curveplan.model.design import Design
