@@ -32,6 +32,10 @@
         yaxis: axis,
       },
     };
+    if (layout.scene && plot.clientWidth < 480) {
+      // Step back, or the axes fall outside a narrow frame.
+      for (const along of "xyz") layout.scene.camera.eye[along] *= 1.5;
+    }
     const config = { responsive: true, displayModeBar: false, scrollZoom: false };
     await Plotly.newPlot(plot.querySelector(".canvas"), data, { ...layout, template }, config);
   }
