@@ -33,10 +33,14 @@ def run():
             began, seconds, memory = time.perf_counter(), None, 0
             path = server.client.start(many(runs, factors, breakpoints, effect, **limits))
             workers = server.workers
-            while not (design := server.client.json(path))["review"]:
+            while True:
+                design = server.client.json(path)
+                assert not design["error"], design["error"]
                 seconds = seconds or (design["value"] and time.perf_counter() - began)
                 memory = max(memory, *(worker.memory_info().rss for worker in workers))
-                time.sleep(0.03)
+                if design["review"]:
+                    break
+                time.sleep(0.02 + (time.perf_counter() - began) / 200)
             first = first or seconds
             size = runs, factors * breakpoints, 1 + factors * (effect + 2), "yes" if limits else "no"
             row(
