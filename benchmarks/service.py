@@ -1,6 +1,7 @@
 """From submit to done through HTTP, at default effort."""
 
 import tempfile
+import time
 from statistics import median
 
 from benchmarks import peers
@@ -18,9 +19,17 @@ CASES = {name: given for name, given in PAPER.items() if "Hard" in name} | {
 }
 
 
+def solve(client, given):
+    """Asks at a steady pace: asking less often would round the time up, and more often would take it from a worker."""
+    path = client.start(given)
+    while (design := client.json(path))["status"] in ("queued", "running"):
+        time.sleep(0.025)
+    return design
+
+
 def solve_alone(server, given):
     """Seconds and coefficients. Waits for the follow-up work too, so that the next design has the pool to itself."""
-    seconds, design = timed(server.client.solve, given)
+    seconds, design = timed(solve, server.client, given)
     path = f"/api/designs/{server.client.reviewed(design)['id']}"
     until(lambda: "max_rise" not in given["factors"][0] or server.client.json(path)["reference_efficiency"])
     return seconds, design["coefficients"]
