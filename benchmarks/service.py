@@ -1,11 +1,16 @@
 """From submit to done through HTTP, at default effort."""
 
+import multiprocessing
 import tempfile
 import time
-from statistics import median
+
+import numpy as np
 
 from benchmarks import peers
 from benchmarks.common import HARDEST, LARGE, PAPER, header, row, timed
+from curveplan import Spec
+from curveplan.jobs.worker import warm
+from curveplan.search.restarts import chain_count, search_task
 from curveplan.web.examples import TABLES
 from support.servers import Server, until
 from support.specs import factor, spec, spline
@@ -40,28 +45,36 @@ def paper_tables(client):
     return [client.ended(f"/api/tables/{page[3:]}") for page in pages]
 
 
+def bare_pool(workers):
+    return multiprocessing.get_context("spawn").Pool(workers, warm)
+
+
+def solve_bare(pool, given):
+    """Seconds for the same chains with no server, database or client: what the machine itself allows."""
+    given = Spec(**given)
+    return timed(pool.starmap, search_task, [(given.model_dump_json(), k) for k in range(chain_count(given))], 1)[0]
+
+
 def run():
-    """The two servers and the plain method take turns, so that a change in the machine's speed meets all alike."""
+    """All take turns, so that a change in the machine's speed meets all alike."""
     to_z = peers.loadings(HARDEST)
-    with tempfile.TemporaryDirectory() as folder, Server(f"{folder}/1", workers=1) as one, Server(f"{folder}/2") as two:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Server(f"{folder}/1", workers=1) as one,
+        Server(f"{folder}/2") as two,
+        bare_pool(1) as bare_one,
+        bare_pool(2) as bare_two,
+    ):
         one.wait_for_workers(1), two.wait_for_workers(2)
-        header("Case", "One worker", "Two workers", "Speed-up", "Same design", "In plain sweeps")
+
+        def turn(given):
+            (slow, first), (fast, second) = solve_alone(one, given), solve_alone(two, given)
+            assert first == second, "the number of workers changed the design"
+            bare = solve_bare(bare_one, given) / solve_bare(bare_two, given)
+            return slow, fast, slow / fast, bare, fast / (timed(peers.plain, 12, to_z, 3)[0] / 3)
+
+        header("Case", "One worker", "Two workers", "Speed-up", "In a bare pool", "In plain sweeps")
         for name, given in CASES.items():
-            turns = [
-                (
-                    *(solve_alone(server, given | {"seed": seed}) for server in (one, two)),
-                    timed(peers.plain, 12, to_z, 3)[0] / 3,
-                )
-                for seed in range(10, 19)
-            ]
-            slow, fast = (median(turn[k][0] for turn in turns) for k in (0, 1))
-            same, sweep = all(turn[0][1] == turn[1][1] for turn in turns), median(turn[2] for turn in turns)
-            row(
-                name,
-                f"{slow:.2f} s",
-                f"{fast:.2f} s",
-                f"{slow / fast:.2f}",
-                "yes" if same else "NO",
-                f"{fast / sweep:.1f}",
-            )
+            slow, fast, gain, bare, sweeps = np.median([turn(given | {"seed": seed}) for seed in range(10, 19)], axis=0)
+            row(name, f"{slow:.2f} s", f"{fast:.2f} s", f"{gain:.2f}", f"{bare:.2f}", f"{sweeps:.1f}")
         print(f"\nThe paper's three tables take {timed(paper_tables, two.client)[0]:.1f} s on two workers.")
