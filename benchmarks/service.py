@@ -2,7 +2,6 @@
 
 import multiprocessing
 import tempfile
-import time
 
 import numpy as np
 
@@ -22,19 +21,13 @@ CASES = {name: given for name, given in PAPER.items() if "Hard" in name} | {
         factor(1, 13, max_rise=2, max_fall=1, start=20, mean=[18, 27], resolution=0.5), duration=72
     ),
 }
-
-
-def solve(client, given):
-    """Asks at a steady pace: asking less often would round the time up, and more often would take it from a worker."""
-    path = client.start(given)
-    while (design := client.json(path))["status"] in ("queued", "running"):
-        time.sleep(0.025)
-    return design
+# Seconds. Asking less often would round the time up, and more often would take it from a worker.
+PAUSE = 0.025
 
 
 def solve_alone(server, given):
     """Seconds and coefficients. Waits for the follow-up work too, so that the next design has the pool to itself."""
-    seconds, design = timed(solve, server.client, given)
+    seconds, design = timed(server.client.solve, given, PAUSE)
     path = f"/api/designs/{server.client.reviewed(design)['id']}"
     until(lambda: "max_rise" not in given["factors"][0] or server.client.json(path)["reference_efficiency"])
     return seconds, design["coefficients"]

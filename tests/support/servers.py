@@ -23,13 +23,13 @@ from curveplan.web.app import create_app
 from curveplan.web.settings import Settings
 
 
-def until(condition, patience=180):
-    """The first true answer. It asks less often the longer it waits. The patience only ends a test that hangs."""
+def until(condition, patience=180, pause=None):
+    """The first true answer. With no pause given it asks ever less often. The patience only ends a test that hangs."""
     began = time.monotonic()
     while not (answer := condition()):
         waited = time.monotonic() - began
         assert waited < patience, "gave up waiting"
-        time.sleep(min(0.02 + waited / 20, 0.1))
+        time.sleep(pause or min(0.02 + waited / 20, 0.1))
     return answer
 
 
@@ -61,11 +61,11 @@ class Client(httpx.Client):
     def start(self, spec):
         return "/api/designs/" + self.post("/api/designs", json=spec).raise_for_status().json()["id"]
 
-    def ended(self, path):
-        return until(lambda: (body := self.json(path))["status"] not in ("queued", "running") and body)
+    def ended(self, path, pause=None):
+        return until(lambda: (body := self.json(path))["status"] not in ("queued", "running") and body, pause=pause)
 
-    def solve(self, spec):
-        return self.ended(self.start(spec))
+    def solve(self, spec, pause=None):
+        return self.ended(self.start(spec), pause)
 
     def reviewed(self, design):
         return until(lambda: (body := self.json(f"/api/designs/{design['id']}"))["review"] and body)
