@@ -11,13 +11,13 @@ from curveplan.jobs.pool import Pool
 from curveplan.jobs.runner import Runner
 from curveplan.model.version import __version__
 from curveplan.store.database import open_database
-from curveplan.web import assets
+from curveplan.web import api, assets
 from curveplan.web.access import Gate
-from curveplan.web.api import analyses, designs, downloads, incubators, rehearsals, system, tables
 from curveplan.web.deps import Lab
 from curveplan.web.errors import handle_errors
 from curveplan.web.guard import Guard
 from curveplan.web.pages.routes import PAGES
+from curveplan.web.routers import routers_in
 from curveplan.web.settings import Settings
 
 
@@ -52,8 +52,8 @@ def create_app(settings: Settings, pool: Pool | None = None) -> FastAPI:
         redoc_url=None,
     )
     app.state.lab = lab
-    for module in (system, designs, downloads, tables, analyses, rehearsals, incubators, assets):
-        app.include_router(module.router)
+    for router in (*routers_in(api), assets.router):
+        app.include_router(router)
     for router in PAGES:
         app.include_router(router, include_in_schema=False)
     handle_errors(app)

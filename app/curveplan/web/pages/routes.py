@@ -1,25 +1,8 @@
 """Every page's router, in the order in which paths are matched."""
 
-from curveplan.web.pages import (
-    analysis,
-    compare,
-    design,
-    design_form,
-    home,
-    incubators,
-    login,
-    programme,
-    records,
-    rehearsal,
-    runs,
-    table,
-    uploads,
-)
+from curveplan.web import pages
+from curveplan.web.pages import records
+from curveplan.web.routers import routers_in
 
-PAGES = [
-    module.router
-    for module in (
-        *(home, login, design_form, design, programme, runs, compare),
-        *(table, uploads, analysis, rehearsal, incubators, records),
-    )
-]
+# The records' paths begin with a variable, so they go last.
+PAGES = sorted(routers_in(pages), key=lambda router: router is records.router)
