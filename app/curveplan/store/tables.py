@@ -46,13 +46,17 @@ class Linked(SQLModel):
 
 
 class Titled(Linked):
-    """Something that the lab lists, renames and archives. `keywords` is its text in lower case, for search."""
+    """Something that the lab lists, renames and archives. `keywords` is its text in lower case, for search.
+
+    While it is `withdrawn`, its link opens for members only.
+    """
 
     name: str
     summary: str = ""
     notes: str = ""
     keywords: str = ""
     archived: bool = False
+    withdrawn: bool = False
 
     def index_words(self) -> None:
         self.keywords = f"{self.name} {self.summary} {self.notes}".casefold()
@@ -106,7 +110,10 @@ class StoredLog(Linked, table=True):
 
 
 class StoredAnalysis(Titled, table=True):
-    """A fit, stored whole, so that a link shows the same numbers in every later release."""
+    """A fit, stored whole, so that a link shows the same numbers in every later release.
+
+    A fit that runs on the pool keeps its result in the job named by `job_id`.
+    """
 
     __tablename__ = "analysis"
 
@@ -114,6 +121,7 @@ class StoredAnalysis(Titled, table=True):
     upload_id: str = Field(foreign_key="upload.id")
     details: dict[str, Any] = Field(sa_type=JSON)
     arrays: bytes
+    job_id: int | None = Field(default=None, foreign_key="job.id")
 
 
 class StoredRehearsal(Titled, table=True):
@@ -121,3 +129,22 @@ class StoredRehearsal(Titled, table=True):
 
     design_id: str = Field(foreign_key="design.id", index=True)
     job_id: int = Field(foreign_key="job.id")
+
+
+class StoredSchedule(Linked, table=True):
+    """When and where a design's runs take place. A design has one at most."""
+
+    __tablename__ = "schedule"
+
+    design_id: str = Field(foreign_key="design.id", index=True, unique=True)
+    details: dict[str, Any] = Field(sa_type=JSON)
+
+
+class StoredLayout(Linked, table=True):
+    """The `choices` that were made about a file, kept for the design's later files with the same `fingerprint`."""
+
+    __tablename__ = "layout"
+
+    design_id: str = Field(foreign_key="design.id", index=True)
+    fingerprint: str
+    choices: dict[str, Any] = Field(sa_type=JSON)
