@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
+from itertools import pairwise
 
 import numpy as np
 
-from curveplan.model import caps
+from curveplan.model import caps, units
 from curveplan.model.errors import Fault, InputError, Location
-from curveplan.model.spec import CONSTANT, Basis, Factor, GivenCurve, Setting, Spec
+from curveplan.model.spec import CONSTANT, Basis, Factor, GivenCurve, Organism, Setting, Spec
 
 # Closer than this share of their scale, two numbers cannot be told apart reliably.
 _FINEST = 1e-7
@@ -16,7 +17,7 @@ _FINEST = 1e-7
 def check_consistency(spec: Spec) -> None:
     """Raise InputError with every rule that `spec` breaks."""
     faults = [*_factor_faults(spec), *_term_faults(spec), *_block_faults(spec)]
-    faults = faults or [*_size_faults(spec), *_kept_faults(spec)]
+    faults = faults or [*_size_faults(spec), *_kept_faults(spec), *_sampling_faults(spec), *_organism_faults(spec)]
     if faults:
         raise InputError.of(faults[:20])
 
@@ -154,3 +155,72 @@ def _setting_faults(given: Setting, factor: Factor, spec: Spec, loc: Location) -
         yield from breakpoint_faults(given.breakpoints, spec.duration, loc)
         if len(values) != (wanted := given.degree + len(given.breakpoints) - 1):
             yield Fault(loc, f"This curve needs {wanted} coefficients (degree + breakpoints − 1), not {len(values)}.")
+
+
+def _sampling_faults(spec: Spec) -> Iterator[Fault]:
+    if spec.sampling is None:
+        return
+    times, loc = spec.sampling.times, ("sampling", "times")
+    if outside := [time for time in times if not 0 <= time <= spec.duration * (1 + 1e-9)]:
+        yield Fault(
+            loc,
+            f"The sampling time {outside[0]:g} is outside the run, 0 to {spec.duration:g} {spec.time_unit}. "
+            "Remove it, or make the run longer.",
+        )
+    if repeated := [time for time, following in pairwise(times) if time == following]:
+        yield Fault(loc, f"The sampling time {repeated[0]:g} is listed twice. List it once, and measure more animals.")
+
+
+def _organism_faults(spec: Spec) -> Iterator[Fault]:
+    known, numeric = spec.organism or Organism(), [factor.name for factor in spec.factors if not factor.levels]
+    if known.factor is not None and known.factor not in numeric:
+        remedy = f"Choose from: {', '.join(numeric)}." if numeric else "Leave it out."
+        yield Fault(("organism", "factor"), f"“{known.factor}” is not a factor with a range. {remedy}")
+        return
+    factor = spec.clock_factor
+    if factor is None:
+        if spec.hedge:
+            yield Fault(("hedge",), "A hedge needs a factor with a range, to drive development. Leave the hedge out.")
+        return
+    if known.threshold is not None:
+        stage_setting = units.middle(factor) if known.stage_setting is None else known.stage_setting
+        if known.threshold >= max(factor.values or [factor.high]):
+            yield Fault(
+                ("organism", "threshold"),
+                f"With a threshold of {known.threshold:g}, nothing would develop at any {factor.name} that you can "
+                "set. Check the threshold, or raise the range.",
+            )
+        elif known.optimum is not None and known.optimum <= known.threshold:
+            yield Fault(
+                ("organism", "optimum"),
+                f"The optimum, {known.optimum:g}, must be above the threshold, {known.threshold:g}. Check both.",
+            )
+        elif known.stage_length and stage_setting <= known.threshold:
+            yield Fault(
+                ("organism", "stage_setting"),
+                f"The stage cannot end at {stage_setting:g}, since nothing develops up to the threshold, "
+                f"{known.threshold:g}. Give the {factor.name} at which its length was measured.",
+            )
+    if known.rate:
+        settings, rates = known.rate.settings, known.rate.values
+        yield from (faults := list(_series_faults("rate", "settings", settings, rates)))
+        if not faults and np.interp(np.linspace(factor.low, factor.high, 101), settings, rates).max() <= 0:
+            yield Fault(
+                ("organism", "rate", "values"), f"The rate is nowhere above 0 in the range of {factor.name}. Check it."
+            )
+    if known.growth:
+        yield from _series_faults("growth", "ages", known.growth.ages, known.growth.values)
+        if np.ptp(known.growth.values) == 0:
+            yield Fault(
+                ("organism", "growth", "values"), "A response that never changes shows no clock. Leave growth out."
+            )
+
+
+def _series_faults(curve: str, key: str, points: list[float], values: list[float]) -> Iterator[Fault]:
+    if len(points) != len(values):
+        yield Fault(
+            ("organism", curve, "values"),
+            f"The {curve} has {len(points)} {key} and {len(values)} values. Give one value for each.",
+        )
+    if (np.diff(points) <= 0).any():
+        yield Fault(("organism", curve, key), f"The {curve}'s {key} must increase, with none repeated. Sort them.")

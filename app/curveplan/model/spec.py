@@ -2,7 +2,16 @@
 
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, StringConstraints, Tag, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    StringConstraints,
+    Tag,
+    model_validator,
+)
 
 from curveplan.model import caps
 
@@ -19,9 +28,12 @@ Breakpoints = Annotated[
     | Annotated[list[Number], Field(min_length=2, max_length=caps.BREAKPOINTS), Tag("<times>")],
     Discriminator(lambda given: "<times>" if isinstance(given, list | tuple) else "<count>"),
 ]
+# Two incubators at one temperature offer one value.
+Values = Annotated[list[Number], Field(min_length=1, max_length=100), AfterValidator(lambda given: sorted(set(given)))]
+Series = Annotated[list[Number], Field(min_length=2, max_length=caps.KEPT_CURVE_POINTS, fail_fast=True)]
 
 MINUTES = {"min": 1, "h": 60, "d": 1440}
-LIMIT_KEYS = ("max_rise", "max_fall", "start", "mean", "resolution")
+LIMIT_KEYS = ("max_rise", "max_fall", "start", "mean", "resolution", "values", "max_changes")
 
 
 class Strict(BaseModel):
@@ -96,6 +108,8 @@ class Factor(Strict):
     start: Number | None = None
     mean: tuple[Number, Number] | None = None
     resolution: Positive | None = None
+    values: Values | None = None
+    max_changes: Annotated[int, Field(ge=0, le=caps.BREAKPOINTS)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -138,7 +152,7 @@ class GivenCurve(Strict):
     """A clamped B-spline in physical units. Steps list each step's value; ramps, the value at each breakpoint."""
 
     degree: Annotated[int, Field(ge=0, le=3)]
-    breakpoints: Annotated[list[Number], Field(min_length=2, max_length=caps.KEPT_CURVE_POINTS, fail_fast=True)]
+    breakpoints: Series
     coefficients: Annotated[list[Number], Field(min_length=1, max_length=caps.KEPT_CURVE_POINTS + 2, fail_fast=True)]
 
 
@@ -157,6 +171,43 @@ class KeptRun(Strict):
     settings: dict[Name, Setting]
 
 
+class Sampling(Strict):
+    """When each run will be measured, in order, and how many individuals each time."""
+
+    times: Annotated[list[Number], Field(min_length=1, max_length=5_000, fail_fast=True), AfterValidator(sorted)]
+    animals: Annotated[int, Field(ge=1, le=100_000)] = 1
+
+
+class RateCurve(Strict):
+    """The rate of development at increasing settings, relative to that at the middle of the range."""
+
+    settings: Series
+    values: Series
+
+
+class GrowthCurve(Strict):
+    """The response at increasing developmental ages. An age is the time that it takes at the middle of the range."""
+
+    ages: Series
+    values: Series
+
+
+class Organism(Strict):
+    """What is known of development, in the units of the `factor` that drives it. The hedge guesses the rest.
+
+    Development stops below `threshold` and is fastest at `optimum`. The stage lasts `stage_length` at `stage_setting`,
+    by default the middle of the range. A fitted `rate` overrides the first two, and a fitted `growth` the last two.
+    """
+
+    factor: Name | None = None
+    threshold: Number | None = None
+    optimum: Number | None = None
+    stage_length: Positive | None = None
+    stage_setting: Number | None = None
+    rate: RateCurve | None = None
+    growth: GrowthCurve | None = None
+
+
 class Spec(Strict):
     """An experiment to design, in the lab's own units."""
 
@@ -173,6 +224,10 @@ class Spec(Strict):
     kept_runs: Annotated[list[KeptRun], Field(max_length=caps.RUNS, fail_fast=True)] | None = None
     seed: Seed = 1
     effort: Effort = "standard"
+    # Left out when 0, so that a spec without a hedge has one serial form, and so one fingerprint.
+    hedge: Annotated[float, Field(ge=0, le=0.5, exclude_if=lambda share: not share)] = 0.0
+    sampling: Sampling | None = None
+    organism: Organism | None = None
 
     def factor(self, name: str) -> Factor:
         return next(factor for factor in self.factors if factor.name == name)
@@ -207,6 +262,14 @@ class Spec(Strict):
     def free_runs(self) -> list[int]:
         """Positions, counted from 0, of the runs that the search chooses."""
         return sorted(set(range(self.runs)) - set(self.kept))
+
+    @property
+    def clock_factor(self) -> Factor | None:
+        """The factor that drives development: the organism's, else the first that changes, else the first number."""
+        if self.organism and self.organism.factor:
+            return self.factor(self.organism.factor)
+        numeric = [factor for factor in self.factors if not factor.levels]
+        return min(numeric, key=lambda factor: factor.is_constant, default=None)
 
     @property
     def has_limits(self) -> bool:

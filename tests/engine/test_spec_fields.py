@@ -1,0 +1,50 @@
+"""The hedge, the sampling plan and the organism, as parts of a spec."""
+
+import pytest
+
+from curveplan import InputError, Spec
+from curveplan.model.estimability import check
+from support.specs import FLAT, factor, humidity, spec, term
+
+DIETS = {"runs": 4, "duration": 9, "factors": [{"name": "Diet", "levels": ["a", "b"]}], "terms": [term(FLAT, "Diet")]}
+
+
+def test_a_spec_without_the_keys_is_stored_without_them():
+    given = spec(name="", time_unit="h", criterion="A", penalty=0, block_by=[], seed=1, effort="standard")
+    assert Spec(**given).plain() == Spec(**given, hedge=0).plain() == given
+
+
+def test_lists_are_put_in_order():
+    parsed = Spec(**spec(factor(0, 9, values=[30, 15, 30]), hedge=0.2, sampling={"times": [48, 24]})).plain()
+    assert parsed["factors"][0]["values"] == [15, 30]
+    assert (parsed["hedge"], parsed["sampling"]) == (0.2, {"times": [24, 48], "animals": 1})
+
+
+def test_the_clock_follows_the_first_factor_that_changes_unless_one_is_named():
+    given = spec(factors=[humidity(0, 2), factor()])
+    assert Spec(**given).clock_factor.name == "Temperature"
+    assert Spec(**given, organism={"factor": "Humidity"}).clock_factor.name == "Humidity"
+
+
+@pytest.mark.parametrize(
+    ("given", "loc"),
+    [
+        (spec(hedge=0.6), ("hedge",)),
+        (DIETS | {"hedge": 0.2}, ("hedge",)),
+        (spec(sampling={"times": [0, 241]}), ("sampling", "times")),
+        (spec(sampling={"times": [24, 24]}), ("sampling", "times")),
+        (spec(sampling={"times": [24], "animals": 0}), ("sampling", "animals")),
+        (spec(organism={"factor": "Light"}), ("organism", "factor")),
+        (spec(organism={"threshold": 30}), ("organism", "threshold")),
+        (spec(organism={"threshold": 12, "optimum": 10}), ("organism", "optimum")),
+        (spec(organism={"threshold": 24, "stage_length": 100}), ("organism", "stage_setting")),
+        (spec(organism={"rate": {"settings": [15, 30], "values": [1, 2, 3]}}), ("organism", "rate", "values")),
+        (spec(organism={"rate": {"settings": [15, 30], "values": [0, 0]}}), ("organism", "rate", "values")),
+        (spec(organism={"growth": {"ages": [9, 0], "values": [1, 2]}}), ("organism", "growth", "ages")),
+        (spec(organism={"growth": {"ages": [0, 9], "values": [1, 1]}}), ("organism", "growth", "values")),
+    ],
+)
+def test_what_cannot_work_is_refused_at_its_key(given, loc):
+    with pytest.raises(InputError) as refusal:
+        check(given)
+    assert refusal.value.faults[0].loc == loc
