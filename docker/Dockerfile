@@ -7,6 +7,7 @@ COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY app app
 COPY templates templates
 COPY static static
+COPY docs docs
 RUN python -m venv /opt/curveplan && /opt/curveplan/bin/pip install --no-cache-dir -c constraints.txt ".${EXTRAS}"
 
 FROM python:3.11-slim

@@ -20,7 +20,7 @@ OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
 def source(tmp_path):
     """A git repository of the files as they are now, committed or not."""
     copy = tmp_path / "source"
-    for name in ("app", "templates", "static"):
+    for name in ("app", "templates", "static", "docs"):
         shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, copy)
@@ -50,4 +50,7 @@ def test_an_install_outside_the_checkout_runs_the_main_job(source, tmp_path, rou
         assert design["value"] == pytest.approx(23.4305, rel=1e-4)
         for address in re.findall(r'"(/static/[^"]+)"', server.client.get(design["url"]).raise_for_status().text):
             assert server.client.get(address).status_code == 200
+        assert "A first experiment" in server.client.get("/help").text
+        pictures = re.findall(r'<img src="(images/[^"]+)"', server.client.get("/help/first-experiment").text)
+        assert server.client.get(f"/help/{pictures[0]}").content.startswith(b"\x89PNG")
         assert server.client.get(f"/api/designs/{design['id']}/setpoints.csv").text.count("\n") > 1000

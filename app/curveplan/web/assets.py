@@ -15,9 +15,9 @@ router = APIRouter(include_in_schema=False)
 
 
 def bundled(name: str) -> Path:
-    """`templates` or `static`: inside the package when installed from a wheel, and beside `app` in a checkout."""
+    """A folder such as `static`, or the README: inside the package when it came in a wheel, or else beside `app`."""
     package = Path(__file__).parents[1]
-    return package / name if (package / name).is_dir() else package.parents[1] / name
+    return package / name if (package / name).exists() else package.parents[1] / name
 
 
 @cache

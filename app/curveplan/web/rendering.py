@@ -15,6 +15,7 @@ from curveplan.formats.delimited import file_stem
 from curveplan.model import caps, wording
 from curveplan.model.version import __version__
 from curveplan.web.assets import bundled, static_url
+from curveplan.web.manual import help_url
 from curveplan.web.settings import Settings, is_loopback
 
 _MEDIA = {
@@ -55,6 +56,7 @@ def _environment() -> Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.globals |= {"static": static_url, "version": __version__, "words": wording, "caps": caps}
+    environment.globals["help_url"] = help_url
     environment.filters |= {
         "number": _number,
         "percent": _percent,
