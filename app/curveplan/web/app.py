@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from starlette.middleware.gzip import GZipMiddleware
 
 from curveplan.jobs.local import LocalPool
@@ -19,6 +19,7 @@ from curveplan.web.guard import Guard
 from curveplan.web.pages.routes import PAGES
 from curveplan.web.routers import routers_in
 from curveplan.web.settings import Settings
+from curveplan.web.sharing import refuse_withdrawn
 
 
 def _pool(settings: Settings) -> Pool:
@@ -48,6 +49,7 @@ def create_app(settings: Settings, pool: Pool | None = None) -> FastAPI:
         version=__version__,
         description="Optimal designs for experiments whose conditions and responses are curves.",
         lifespan=lifespan,
+        dependencies=[Depends(refuse_withdrawn)],
         docs_url=None,
         redoc_url=None,
     )

@@ -1,4 +1,4 @@
-"""Rename, annotate, archive and cancel, for every kind of stored thing."""
+"""Rename, annotate, archive, withdraw and cancel, for every kind of stored thing."""
 
 from typing import Literal
 

@@ -1,10 +1,10 @@
-"""List, rename and archive what the lab has stored."""
+"""List, rename, archive and withdraw what the lab has stored."""
 
 from typing import Annotated, Any, TypeVar
 
 from pydantic import StringConstraints
 from sqlalchemy.orm import load_only
-from sqlmodel import col, select
+from sqlmodel import col, select, update
 
 from curveplan.model import caps
 from curveplan.model.spec import Name, Strict
@@ -23,6 +23,7 @@ class Details(Strict):
     name: Name | None = None
     notes: Annotated[str, StringConstraints(max_length=caps.NOTES_LENGTH)] | None = None
     archived: bool | None = None
+    withdrawn: bool | None = None
 
 
 def path_of(row: Titled) -> str:
@@ -30,6 +31,10 @@ def path_of(row: Titled) -> str:
 
 
 def change_details(desk: Desk, row: Titled, details: Details) -> None:
+    if isinstance(row, StoredTable) and details.withdrawn not in (None, row.withdrawn):
+        # A table's link gives out those of its cells, so they go and come back with it.
+        cells = col(StoredDesign.id).in_([cell["design_id"] for cell in row.cells])
+        desk.session.exec(update(StoredDesign).where(cells).values(withdrawn=details.withdrawn))
     row.sqlmodel_update(details.plain())
     row.index_words()
     desk.save(row)
