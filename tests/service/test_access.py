@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from curveplan.cli import build_parser
+from curveplan.web.pages.routes import PAGES
 from curveplan.web.settings import Settings
 from support.measurements import long_csv
 from support.servers import Server, connect, until, without_workers
@@ -51,7 +52,8 @@ def test_outsiders_can_list_and_change_nothing(lab, stored):
     for path, operations in lab.client.json("/openapi.json")["paths"].items():
         for method in operations:
             reply = lab.client.request(method, re.sub(r"\{\w+\}", stored["d"], path))
-            assert (reply.status_code == 401) != bool(method == "get" and open_to_all.fullmatch(path)), (method, path)
+            is_open = open_to_all.fullmatch(path) if method == "get" else path.endswith("/predictions")
+            assert (reply.status_code == 401) != bool(is_open), (method, path)
     design = f"/d/{stored['d']}"
     pages = ["/", "/new", "/tables", "/tables/new", "/analyses", "/rehearsals", "/incubators", "/import", "/u/0"]
     for path in pages + [f"{design}/{tab}" for tab in ("results", "runs", "rehearse", "details")]:
@@ -156,3 +158,43 @@ def test_the_passphrase_is_made_once_and_a_setting_replaces_it(tmp_path, monkeyp
     with without_workers(tmp_path, passphrase=build_parser().parse_args(["serve"]).passphrase) as third:
         assert third.get("/api/designs", headers=made).status_code == 401
         assert third.get("/api/designs", headers={"Authorization": "Bearer größe".encode()}).status_code == 200
+
+
+def public_addresses(lab, letter, row_id):
+    """Whatever can be read under one thing's link: its API routes by the schema, and its pages by their routers."""
+    kind = {"d": "designs", "t": "tables", "a": "analyses", "r": "rehearsals"}[letter]
+    schema = [path for path, operations in lab.client.json("/openapi.json")["paths"].items() if "get" in operations]
+    pages = [route.path for router in PAGES for route in router.routes if "GET" in route.methods]
+    own = [path for path in schema + pages if path.startswith((f"/api/{kind}/{{", f"/{letter}/{{"))]
+    addresses = [re.sub(r"\{\w+\}", row_id, path) for path in own] + [f"/compare?d={row_id}"] * (letter == "d")
+    return {address: code for address in addresses if (code := lab.client.get(address).status_code) not in (303, 401)}
+
+
+@pytest.mark.parametrize("letter", "dtar")
+def test_a_withdrawn_link_opens_nothing_until_it_is_shared_again(lab, stored, letter):
+    home, before = f"/{letter}/{stored[letter]}", public_addresses(lab, letter, stored[letter])
+    assert before[home] == 200
+    assert lab.client.post(f"{home}/details", data={"withdrawn": "true"}).status_code == 401
+    assert lab.member.post(f"{home}/details", data={"withdrawn": "true"}).status_code == 303
+    assert {address: lab.client.get(address).status_code for address in before} == dict.fromkeys(before, 410)
+    assert "withdrawn this link" in lab.client.get(home).text
+    assert "Share it again" in lab.member.get(home).text
+    assert lab.client.get(f"/login?next={home}").status_code == 200
+    for other in "dtar".replace(letter, ""):
+        assert lab.client.get(f"/{other}/{stored[other]}").status_code == 200
+    assert lab.client.get(f"/d/{stored['cell']}").status_code == (410 if letter == "t" else 200)
+    lab.member.post(f"{home}/details", data={"withdrawn": "false"})
+    assert {address: lab.client.get(address).status_code for address in before} == before
+    assert lab.client.get(f"/d/{stored['cell']}").status_code == 200
+
+
+def test_a_script_withdraws_a_link_and_no_spelling_of_it_gets_through(lab, stored):
+    other, path = stored["other"], f"/api/designs/{stored['other']}"
+    lab.member.patch(path, json={"withdrawn": True}).raise_for_status()
+    encoded = f"%{ord(other[0]):x}{other[1:]}"
+    for address in (path, f"/d/{encoded}", f"/compare?d={stored['d']}&d={encoded}", f"/compare?d={other}&d="):
+        assert lab.client.get(address).status_code == 410, address
+    lab.member.patch(path, json={"name": "Renamed"})
+    assert lab.client.get(path).status_code == 410
+    lab.member.patch(path, json={"withdrawn": False})
+    assert lab.client.get(path).status_code == 200

@@ -20,6 +20,7 @@ from curveplan.web.pages.routes import PAGES
 from curveplan.web.routers import routers_in
 from curveplan.web.settings import Settings
 from curveplan.web.sharing import refuse_withdrawn
+from curveplan.web.turns import Turns
 
 
 def _pool(settings: Settings) -> Pool:
@@ -49,7 +50,7 @@ def create_app(settings: Settings, pool: Pool | None = None) -> FastAPI:
         version=__version__,
         description="Optimal designs for experiments whose conditions and responses are curves.",
         lifespan=lifespan,
-        dependencies=[Depends(refuse_withdrawn)],
+        dependencies=[Depends(Turns()), Depends(refuse_withdrawn)],
         docs_url=None,
         redoc_url=None,
     )

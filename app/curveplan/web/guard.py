@@ -25,7 +25,9 @@ HEADERS = {
     "X-Robots-Tag": "noindex",
 }
 _HOST = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+)(:\d{1,5})?", re.ASCII)
-_TAKES_FILES = re.compile(r".*/(analyses|logs|imports|uploads)")
+_TAKES_FILES = re.compile(r".*/(analyses|logs|imports|previews|uploads)")
+# These store nothing, so a link is enough.
+_OPEN_POSTS = re.compile(r"/login|/api/analyses/\w+/predictions")
 
 
 class Guard:
@@ -41,6 +43,9 @@ class Guard:
                 headers = MutableHeaders(scope=message)
                 headers.update(HEADERS)
                 headers.setdefault("Cache-Control", "private, no-cache")
+                if headers.get("content-type", "").startswith("text/html"):
+                    # One address gives a page or a fragment of it, and Back must not show one for the other.
+                    headers.add_vary_header("HX-Request")
             await send(message)
 
         request = Request(scope, receive)
@@ -50,7 +55,7 @@ class Guard:
             request.state.is_member = self.gate.admits(request)
             if request.method not in ("GET", "HEAD", "OPTIONS"):
                 self._check_origin(request)
-                if not request.state.is_member and scope["path"] != "/login":
+                if not request.state.is_member and not _OPEN_POSTS.fullmatch(scope["path"]):
                     raise sign_in_needed()
                 receive = await _limited(request, receive)
         except HTTPException as refusal:
@@ -80,6 +85,8 @@ async def _limited(request: Request, receive: Receive) -> Receive:
     kind = request.headers.get("content-type", "").lower()
     is_upload = kind.startswith("multipart/") and bool(_TAKES_FILES.fullmatch(request.scope["path"]))
     most = caps.UPLOAD_BYTES if is_upload else caps.BODY_BYTES
+    if not request.state.is_member:
+        most = caps.VISITOR_BODY_BYTES
     too_large = HTTPException(
         413, f"That is more than {most // 10**6} MB, the most that can be sent. Send less at a time."
     )

@@ -2,8 +2,9 @@
 
 import socket
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import islice
 from math import floor
 from typing import Any
 
@@ -11,6 +12,7 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse, StreamingResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from curveplan.formats.allowance import check_time
 from curveplan.formats.delimited import file_stem
 from curveplan.model import caps, wording
 from curveplan.model.version import __version__
@@ -18,6 +20,8 @@ from curveplan.web.assets import bundled, static_url
 from curveplan.web.manual import help_url
 from curveplan.web.settings import Settings, is_loopback
 
+# Pieces of a page between looks at the time, and bytes of a file that are handed to the network at once.
+_BATCH, _PIECE = 5000, 1 << 20
 _MEDIA = {
     "csv": "text/csv",
     "json": "application/json",
@@ -79,7 +83,12 @@ def render(request: Request, template: str, status: int = 200, /, **context: Any
         "values": {},
         "faults": {},
     }
-    return HTMLResponse(_environment().get_template(template).render(common | context), status)
+    pieces, parts = _environment().get_template(template).generate(common | context), []
+    while batch := list(islice(pieces, _BATCH)):
+        parts.append("".join(batch))
+        if len(batch) == _BATCH:  # a short page, such as the refusal itself, is always finished
+            check_time()
+    return HTMLResponse("".join(parts), status)
 
 
 def redirect(path: str) -> Response:
@@ -105,6 +114,15 @@ def download(content: bytes | str | Iterable[bytes], title: str, ending: str) ->
     """An attachment named after the title, such as "blowfly-growth-setpoints.csv" for the ending "setpoints.csv"."""
     headers = {"Content-Disposition": f'attachment; filename="{file_stem(title)}-{ending}"'}
     kind = _MEDIA.get(ending.rpartition(".")[2], "application/octet-stream")
-    if isinstance(content, bytes | str):
-        return Response(content, headers=headers, media_type=kind)
+    if isinstance(content, str):
+        content = content.encode()
+    if isinstance(content, bytes):
+        if len(content) <= _PIECE:
+            return Response(content, headers=headers, media_type=kind)
+        headers["Content-Length"], content = str(len(content)), _pieces(content)
     return StreamingResponse(content, headers=headers, media_type=kind)
+
+
+def _pieces(content: bytes) -> Iterator[bytes]:
+    """Sent whole, a large file would wait in memory for a slow client after its turn had ended."""
+    return (content[first : first + _PIECE] for first in range(0, len(content), _PIECE))

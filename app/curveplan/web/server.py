@@ -2,6 +2,7 @@
 
 import errno
 import socket
+import sys
 import threading
 import webbrowser
 from contextlib import suppress
@@ -50,6 +51,8 @@ def _announce(settings: Settings, gate: Gate, port: int) -> str:
 def serve(settings: Settings, *, open_browser: bool) -> None:
     """Run until interrupted. Raises StoreError or ListenError if the server cannot start."""
     with sole_use(settings.data), _listen(settings.host, settings.port) as listener, one_thread():
+        # A page gives up the interpreter's lock at every query, and by default waits 5 ms for it behind a busy thread.
+        sys.setswitchinterval(0.0005)
         app = create_app(settings)
         address = _announce(settings, app.state.lab.gate, listener.getsockname()[1])
         if open_browser:
