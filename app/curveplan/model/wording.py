@@ -17,6 +17,17 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def listed(items: Iterable[object], joint: str = "and") -> str:
+    """Such as "2, 5 and 7"."""
+    *rest, last = [str(item) for item in items] or [""]
+    return f"{', '.join(rest)} {joint} {last}" if rest else last
+
+
+def describe_setting(factor: Factor, value: float) -> str:
+    """Such as "15 °C", or a category's name."""
+    return factor.levels[round(value)] if factor.levels else f"{value + 0:.6g} {factor.unit}".strip()
+
+
 def run_list(numbers: Iterable[int]) -> str:
     """Such as "run 4" or "runs 1–3, 7"."""
     ordered = sorted(int(number) for number in numbers)
@@ -47,7 +58,13 @@ def describe_limits(factor: Factor, time_unit: str) -> list[str]:
         "mean": "averages {0[0]:g} to {0[1]:g}{unit}",
         "resolution": "is set in steps of {0:g}{unit}",
     }
-    return [wording[key].format(getattr(factor, key), unit=unit, time=time_unit) for key in factor.limits]
+    said = {
+        "values": f"is only ever {listed((f'{value:g}' for value in factor.values or []), 'or')}{unit}",
+        "max_changes": f"changes at most {counted(factor.max_changes or 0, 'time')} in a run",
+    }
+    return [
+        said.get(key) or wording[key].format(getattr(factor, key), unit=unit, time=time_unit) for key in factor.limits
+    ]
 
 
 def describe_effect(basis: Basis) -> str:
