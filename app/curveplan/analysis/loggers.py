@@ -1,13 +1,13 @@
 """What the incubators really did, against the plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from curveplan.analysis.alternatives import efficiency
 from curveplan.analysis.readings import Readings
 from curveplan.model.arrays import Floats
-from curveplan.model.curves import Curve
+from curveplan.model.curves import Curve, Run
 from curveplan.model.design import Design
 
 # Readings by run, counted from 0, and factor name.
@@ -29,11 +29,15 @@ class Tracking:
 
 @dataclass(frozen=True)
 class Achieved:
-    """`matrix` is Z for the logged curves. `efficiency` is against the plan, and None if they are singular."""
+    """`matrix` is Z for the logged curves. `efficiency` is against the plan, and None if they are singular.
+
+    `runs` has every run's curves as logged, with the plan wherever there is no log.
+    """
 
     tracking: list[Tracking]
     matrix: Floats
     efficiency: float | None
+    runs: list[Run] = field(default_factory=list)
 
 
 def as_run(plan: Curve, log: Readings) -> tuple[Curve, float]:
@@ -67,4 +71,4 @@ def compare_logs(design: Design, logs: Logs) -> Achieved:
     z = design.matrix.copy()
     for n in {n for n, _ in logs}:
         z[n] = design.model.row_of(runs[n])
-    return Achieved(tracking, z, efficiency(design.value, design.model.value(z)))
+    return Achieved(tracking, z, efficiency(design.value, design.model.value(z)), runs)
