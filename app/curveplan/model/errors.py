@@ -47,11 +47,22 @@ class InputError(ValueError):
 
     @classmethod
     def of(cls, faults: list[Fault]) -> "InputError":
-        return cls(faults[0].msg, *faults[0].loc, more=faults[1:])
+        return _restored(cls, (" ".join(fault.msg for fault in faults),), {"faults": list(faults)})
 
     def within(self, *prefix: str | int) -> "InputError":
         """The same faults, located inside a larger document."""
-        return self.of([Fault((*prefix, *fault.loc), fault.msg) for fault in self.faults])
+        faults = [Fault((*prefix, *fault.loc), fault.msg) for fault in self.faults]
+        return _restored(type(self), self.args, vars(self) | {"faults": faults})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (type(self), self.args, vars(self))
+
+
+def _restored(kind: type[InputError], args: tuple[Any, ...], state: dict[str, Any]) -> InputError:
+    """An error made without its constructor, whose arguments differ from one subclass to the next."""
+    error = kind.__new__(kind, *args)
+    vars(error).update(state)
+    return error
 
 
 def reword(errors: Iterable[Mapping[str, Any]]) -> list[Fault]:

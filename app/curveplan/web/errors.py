@@ -15,7 +15,14 @@ from curveplan.model.errors import Fault, InputError, reword
 from curveplan.store.database import explain
 from curveplan.web.rendering import render
 
-_TITLES = {404: "Nothing is here", 409: "Not ready", 413: "Too large", 422: "That cannot work", 429: "Please wait"}
+_TITLES = {
+    404: "Nothing is here",
+    409: "Not ready",
+    410: "This link was withdrawn",
+    413: "Too large",
+    422: "That cannot work",
+    429: "Please wait",
+}
 # What is refused for the lab's circumstances, and not for the input. Forms show it and keep what was typed.
 REFUSALS = (InputError, QueueFullError, OperationalError)
 

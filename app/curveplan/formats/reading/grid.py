@@ -23,6 +23,8 @@ MISSING = frozenset(["", "na", "n/a", "nan", "null", "none", "nd", "n.a.", "-", 
 class CellError(InputError):
     """A fault in one cell, which the message names by row and column."""
 
+    row = 0
+
     def __init__(self, message: str, row: int) -> None:
         super().__init__(message)
         self.row = row
@@ -100,7 +102,7 @@ def read_grid(content: bytes, names: Sequence[str], sheet: str | None, favourite
     headings = [" ".join(filter(None, map(tidy, parts)))[:200] for parts in stacked]
     columns = _columns(headings, islice(_numbered(chosen), end, None))
     columns, notes = _without_other_rows(columns, [tidy(cell) for cell in head[first][1]] if end else [])
-    preamble = " ".join(chain.from_iterable(cells for _, cells in head[:first]))
+    preamble = " ".join(map(tidy, chain.from_iterable(cells for _, cells in head[:first])))
     return Grid(columns, chosen.separator, chosen.name, [each.name for each in sheets], preamble, notes)
 
 

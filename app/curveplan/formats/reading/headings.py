@@ -4,6 +4,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+LONGEST_CELL = 200
 # Minutes in each unit of time.
 TIME_UNITS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1 / 60),
@@ -44,11 +45,17 @@ class Heading(NamedTuple):
 
 
 def tidy(text: str) -> str:
-    """Without invisible characters, odd spaces and widths, or the marks that make a spreadsheet keep text as text."""
+    """Without invisible characters, odd spaces and widths, or the marks that make a spreadsheet keep text as text.
+
+    Long text is cut, and ends in a mark that no number or date has. Patterns then never see more than a line.
+    """
+    text = text.strip()[: 2 * LONGEST_CELL]
     if not text.isascii():
         text = re.sub("[\ufeff\u200b-\u200f\u202a-\u202e]", "", unicodedata.normalize("NFC", text))
         text = re.sub(r"\s", " ", text).replace("−", "-").translate(_FROM_FULL_WIDTH)
     text = text.strip()
+    if len(text) > LONGEST_CELL:
+        return text[: LONGEST_CELL - 1] + "…"
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]
     return text.removeprefix("'").removesuffix("'") if text.startswith("'") else text

@@ -12,7 +12,7 @@ from curveplan.model.arrays import Floats
 
 Decimal = Literal["point", "comma"]
 
-_WITH_UNIT = re.compile(r"([-+]?[\d.,' ]*\d[.,]?(?:[eE][-+]?\d+)?)\s*([^\d.,:]{0,12})")
+_WITH_UNIT = re.compile(r"([-+]?[\d.,' ]{0,60}\d[.,]?(?:[eE][-+]?\d+)?)\s*+([^\d.,:]{0,12})")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+") for mark in ".,"}
 
 

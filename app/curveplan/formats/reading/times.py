@@ -18,12 +18,13 @@ _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM
 _CLOCK = re.compile(
     r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt)?\s*([-+]\d\d:?(?:\d\d)?)?"
 )
-_STAMP = re.compile(r"(.*?)[\st,]*(\d{1,6}:\d\d.*)?")
+_CLOCK_START = re.compile(r"\d{1,6}:\d\d")
 
 
 def _split(text: str) -> tuple[str, str]:
-    found = _STAMP.fullmatch(text.casefold())
-    return (found[1], found[2] or "") if found else (text, "")
+    text = text.casefold()
+    cut = found.start() if (found := _CLOCK_START.search(text)) else len(text)
+    return text[:cut].rstrip(" \tt,"), text[cut:]
 
 
 @lru_cache(maxsize=100_000)
