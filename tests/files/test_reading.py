@@ -127,7 +127,6 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(name):
         ("run,date,response\n1,01/02/2026,1\n1,02/01/2026,2", r"Row 2, column B.*day first or month first"),
         ("run,date,response\n1,13/02/2026,1\n1,14/02/2026,1\n1,31/02/2026,2", r"Row 4, column B.*not a date"),
         ("run,time,mass,length\n1,0,1,2\n1,24,2,3", "No column was recognised as response"),
-        ("run,response\n1,2\n2,3", "No time column"),
         ("run,time,response\n", "no rows of data"),
         ("", "empty"),
         (b"PK\x03\x04 broken", "cannot be read"),

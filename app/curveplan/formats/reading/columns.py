@@ -19,6 +19,7 @@ from curveplan.formats.reading.times import DateOrder, time_kind
 from curveplan.model import caps
 from curveplan.model.spec import Strict, Text
 
+Kind = Literal["amount", "count", "proportion", "time"]
 RunNumber = Annotated[int, Field(ge=0, le=10**6)]
 
 # Columns of numbers that are never the measured value.

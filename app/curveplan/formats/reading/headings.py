@@ -49,13 +49,13 @@ def tidy(text: str) -> str:
 
     Long text is cut, and ends in a mark that no number or date has. Patterns then never see more than a line.
     """
-    text = text.strip()[: 2 * LONGEST_CELL]
+    text = text.strip()
+    if len(text) > LONGEST_CELL:
+        text = text[: LONGEST_CELL - 1] + "…"
     if not text.isascii():
         text = re.sub("[\ufeff\u200b-\u200f\u202a-\u202e]", "", unicodedata.normalize("NFC", text))
         text = re.sub(r"\s", " ", text).replace("−", "-").translate(_FROM_FULL_WIDTH)
     text = text.strip()
-    if len(text) > LONGEST_CELL:
-        return text[: LONGEST_CELL - 1] + "…"
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]
     return text.removeprefix("'").removesuffix("'") if text.startswith("'") else text

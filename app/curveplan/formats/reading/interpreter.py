@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from curveplan.formats.reading.columns import Assignment, Choices, Variable, guess_columns
+from curveplan.formats.reading.columns import Assignment, Choices, Kind, Variable, guess_columns
 from curveplan.formats.reading.grid import Column, Grid
 from curveplan.formats.reading.numbers import decimal_mark, read_numbers
+from curveplan.formats.reading.outcomes import guess_outcome, outcome_variables
 from curveplan.model.arrays import Floats
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Spec
@@ -22,6 +23,7 @@ class Interpreter:
     warnings: list[str] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)
     dated: bool = False
+    kind: Kind = "amount"
 
     def __post_init__(self) -> None:
         given = self.choices.columns
@@ -29,9 +31,20 @@ class Interpreter:
         self.assignments: list[Assignment] = given if given and fits else guess_columns(self.grid, self.variables)
         self.warnings += self.grid.notes
 
+    def expect(self, kind: Kind) -> None:
+        """Read the response as this kind, which may need other columns."""
+        if kind != self.kind:
+            self.kind, self.variables = kind, outcome_variables(kind)
+            if self.assignments is not self.choices.columns:
+                self.assignments = guess_outcome(self.grid, kind)
+
     def given(self, choices: Choices) -> "Interpreter":
         """A fresh reading of the same cells."""
-        return Interpreter(self.grid, self.spec, self.variables, choices)
+        fresh = Interpreter(
+            self.grid, self.spec, self.variables[:1] if self.kind != "amount" else self.variables, choices
+        )
+        fresh.expect(self.kind)
+        return fresh
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -7,14 +7,16 @@ import numpy as np
 
 from curveplan.analysis.loggers import Logs
 from curveplan.analysis.readings import Readings
-from curveplan.formats.reading.columns import Choices, Variable
+from curveplan.formats.reading.columns import Choices, Kind, Variable
 from curveplan.formats.reading.grid import read_grid
+from curveplan.formats.reading.headings import TIME_UNITS, time_in_heading
 from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.outcomes import kind_in, without_signs
 from curveplan.formats.reading.series import Series, read_series
-from curveplan.model.arrays import Flags
+from curveplan.model.arrays import Flags, Floats
 from curveplan.model.design import Design
 from curveplan.model.errors import InputError
-from curveplan.model.spec import Spec
+from curveplan.model.spec import MINUTES, Spec
 from curveplan.model.wording import counted, run_list
 
 Purpose = Literal["responses", "logs", "curves"]
@@ -62,16 +64,36 @@ def _without(interpreter: Interpreter, found: list[tuple[Series, Flags]]) -> lis
 
 @dataclass(frozen=True)
 class Responses:
-    """Readings by run, counted from 0."""
+    """Readings by run, counted from 0. `name` is the response as the file named it.
+
+    Without `has_times`, every reading's time is the duration. For a proportion the values are successes out of
+    `totals`. For a time they are in the spec's time unit, and `unfinished` marks those whose event had not yet come.
+    Both are aligned with each run's readings.
+    """
 
     runs: dict[int, Readings]
     unit: str
     simulated: bool
+    name: str = "Response"
+    has_times: bool = True
+    totals: dict[int, Floats] | None = None
+    unfinished: dict[int, Flags] | None = None
 
 
-def read_responses(interpreter: Interpreter) -> Responses:
+def likely_kind(interpreter: Interpreter) -> Kind:
+    """The kind of response that the file seems to hold."""
+    return kind_in(interpreter.grid)
+
+
+def read_responses(interpreter: Interpreter, kind: Kind = "amount") -> Responses:
+    interpreter.expect(kind)
     spec, grid = interpreter.spec, interpreter.grid
-    found = read_series(interpreter, most_runs=spec.runs)
+    own = [c for c, a in zip(grid.columns, interpreter.assignments, strict=True) if a.variable == "response"]
+    timed = bool(interpreter.column("time") or interpreter.column("date")) or any(
+        time_in_heading(c.heading) for c in own
+    )
+    every = read_series(interpreter, most_runs=spec.runs, needs_time=False)
+    found = [series for series in every if series.variable == "response"]
     for series in found:
         stray = abs(series.readings.times / spec.duration - 0.5) > 0.5 + _OVERRUN
         if stray.any():
@@ -81,10 +103,42 @@ def read_responses(interpreter: Interpreter) -> Responses:
                 f"puts a reading at {series.readings.times[stray][0]:.6g} {spec.time_unit}, outside the run's 0 to "
                 f"{spec.duration:g}. Check the time unit and the start, or remove the row.",
             )
-    readings = _without(interpreter, [(series, dropouts(series, at_start=False)) for series in found])
+    readings = [series.readings for series in found]
+    if kind == "amount" and timed:
+        readings = _without(interpreter, [(series, dropouts(series, at_start=False)) for series in found])
+    if not timed:
+        readings = [Readings(r.times + spec.duration, r.values) for r in readings]
+    unit, totals, unfinished = interpreter.units["response"], None, None
+    for column in own:
+        values = interpreter.numbers(without_signs(column) if kind == "time" else column)[0]
+        if kind != "amount" and (values < 0).any():
+            raise column.fault(int(np.argmax(values < 0)), "is below zero. Correct it.")
+        if kind in ("count", "proportion") and (values % 1 > 0).any():
+            raise column.fault(int(np.argmax(values % 1 > 0)), "is not a whole number. Correct it.")
+    if kind == "proportion":
+        other = [
+            (c, a.variable)
+            for c, a in zip(grid.columns, interpreter.assignments, strict=True)
+            if a.variable in ("total", "failures")
+        ]
+        if not other:
+            raise InputError("A proportion needs a column of totals. Head it “total”, or assign it.")
+        values = interpreter.numbers(own[0])[0]
+        whole = interpreter.numbers(other[0][0])[0] + (values if other[0][1] == "failures" else 0)
+        if (bad := np.isfinite(values) & ~((whole >= values) & (whole % 1 == 0))).any():
+            raise other[0][0].fault(
+                int(np.argmax(bad)), "should be a whole number, at least the successes. Correct it."
+            )
+        totals = {series.run - 1: whole[series.positions] for series in found}
+    if kind == "time":
+        marked = np.array([text.startswith(">") for text in own[0].texts])[own[0].codes]
+        unfinished = {series.run - 1: marked[series.positions] for series in found}
+        scale = TIME_UNITS.get(unit.casefold(), MINUTES[spec.time_unit]) / MINUTES[spec.time_unit]
+        readings, unit = [Readings(r.times, r.values * scale) for r in readings], spec.time_unit
     simulated = any(text.casefold() == "simulated" for column in grid.columns for text in column.texts[:3])
-    runs = {series.run - 1: own for series, own in zip(found, readings, strict=True)}
-    return Responses(runs, interpreter.units["response"], simulated)
+    runs = {series.run - 1: each for series, each in zip(found, readings, strict=True)}
+    name = own[0].heading.partition("(")[0].strip() if len(own) == 1 else ""
+    return Responses(runs, unit, simulated, name[:1].upper() + name[1:] or "Response", timed, totals, unfinished)
 
 
 def read_logs(interpreter: Interpreter, design: Design) -> Logs:

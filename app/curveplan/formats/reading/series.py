@@ -9,6 +9,7 @@ from curveplan.formats.reading.columns import Variable
 from curveplan.formats.reading.grid import MISSING, Column
 from curveplan.formats.reading.headings import read_heading, run_number, temperature_unit, tidy
 from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.outcomes import without_signs
 from curveplan.formats.reading.timing import heading_minutes, row_minutes
 from curveplan.model import caps
 from curveplan.model.arrays import Flags, Floats, Integers
@@ -130,7 +131,7 @@ def _values(source: Interpreter, column: Column, variable: Variable) -> tuple[Fl
         if len(unknown := np.flatnonzero(np.isnan(levels) & column.filled)):
             raise column.fault(unknown[0], f"is not one of: {', '.join(variable.levels)}. Correct it.")
         return levels, np.zeros(len(levels), dtype=bool)
-    values, cell_unit = source.numbers(column)
+    values, cell_unit = source.numbers(without_signs(column) if source.kind == "time" else column)
     unit = cell_unit or read_heading(column.heading).unit
     usual = source.units[variable.name] = source.units.get(variable.name) or unit
     wanted = temperature_unit(variable.unit)
