@@ -3,11 +3,12 @@
 import hashlib
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import UserProvidedCacheLocator
+from numba.core.caching import FunctionCache, UserProvidedCacheLocator
 from platformdirs import user_cache_dir
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -16,7 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 
 
-def _cache_folder() -> str:
+def cache_folder() -> str:
     """Numba notices changes to a kernel's own file only, so the folder is named after all of them."""
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     base = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("curveplan", appauthor=False)
@@ -31,17 +32,34 @@ class CacheLocator(UserProvidedCacheLocator):  # type: ignore[misc]
         return ""
 
 
+class ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A cache that cannot be read or written, as after a power cut or on a full disk, costs only a compilation."""
+
+    def load_overload(self, signature: object, context: object) -> object:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, compiled)
+
+
 def entry(function: Function) -> Function:
     """A kernel that Python calls. It is cached on disk and releases the GIL."""
     config = numba.config
     usual = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
-    config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = _cache_folder(), f"{__name__}.CacheLocator"
+    config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = cache_folder(), f"{__name__}.CacheLocator"
+    kernel = numba.njit(nogil=True, **_OPTIONS)(function)
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # the folder is not writable, so each process compiles for itself
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+        with suppress(RuntimeError):  # the folder is not writable, so each process compiles for itself
+            kernel._cache = ForgivingCache(function)
     finally:
         config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = usual
+    return cast(Function, kernel)
 
 
 def _private(function: Function, **options: object) -> Function:
