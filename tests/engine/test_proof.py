@@ -19,7 +19,11 @@ def feasible_runs(given):
     options = []
     for f in given["factors"]:
         size = 1 if "levels" in f else f["basis"]["degree"] + f["basis"]["breakpoints"] - 1
-        grid = range(len(f["levels"])) if "levels" in f else np.arange(f["low"], f["high"] + 1, f["resolution"])
+        grid = (
+            range(len(f["levels"]))
+            if "levels" in f
+            else f.get("values") or np.arange(f["low"], f["high"] + 1, f["resolution"])
+        )
         alone = given | {"runs": 1, "factors": [f], "kept_runs": []}
         options.append([x for x in product(grid, repeat=size) if not twin.broken_limits(alone, {f["name"]: [x]})])
     runs = list(product(*options))
@@ -46,6 +50,14 @@ def exhaustive_optimum(given):
 
 
 TINY = [
+    spec(factor(0, 6, values=[16, 29], max_changes=1), polynomial(1), runs=5),
+    spec(factor(0, 5, values=[15, 20, 30], max_changes=2, start=20, mean=[18, 24]), polynomial(1), runs=4),
+    spec(factor(0, 5, resolution=7.5, max_changes=1, mean=[19, 27]), polynomial(1), runs=4),
+    spec(
+        factor(0, 4, values=[15, 21, 30], max_changes=1),
+        terms=[term(polynomial(1)), term(FLAT, "Temperature", "Temperature")],
+        runs=5,
+    ),
     spec(factor(0, 4, resolution=7.5), polynomial(1), runs=4),
     spec(factor(1, 3, resolution=7.5), polynomial(2), runs=3, penalty=0.01),
     spec(factor(1, 3, resolution=5, max_rise=0.09, max_fall=0.05, mean=[18, 26]), spline(0, 3), runs=3),

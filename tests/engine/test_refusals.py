@@ -56,6 +56,17 @@ def limit(key):
         (spec(factor(max_rise=0, max_fall=0)), limit("max_rise"), ["max_rise and max_fall"]),
         (spec(factor(1, 4, start=20)), limit("start"), ["Add breakpoints"]),
         (spec(factor(0, 5, resolution=15), terms=CURVED), limit("resolution"), ["finer resolution"]),
+        (spec(factor(values=[15, 30])), limit("values"), ["steps"]),
+        (spec(factor(max_changes=2)), limit("max_changes"), ["steps"]),
+        (spec(factor(0, values=[15, 31])), limit("values"), ["31", "range"]),
+        (spec(factor(0, values=[20])), limit("values"), ["Add a value"]),
+        (spec(factor(0, values=[15, 20.5], resolution=1)), limit("values"), ["20.5", "resolution"]),
+        (spec(factor(0, values=[15, 30], start=20)), limit("start"), ["start", "15, 30"]),
+        (spec(factor(0, values=[15, 30], max_changes=0)), limit("max_changes"), ["at least one change"]),
+        (spec(factor(0, values=[15, 30]), terms=CURVED), limit("values"), ["Curvature", "three"]),
+        (spec(factor(0, values=[15, 20], mean=[22, 25])), limit("mean"), ["mean", "values 15, 20"]),
+        (spec(factor(0, 5, values=[15, 30], mean=[20, 21])), limit("mean"), ["mean", "values 15, 30"]),
+        (spec(factor(0, start=15, max_changes=0, mean=[20, 25])), limit("mean"), ["start 15", "max_changes 0"]),
     ],
 )
 def test_a_refusal_names_the_field_the_cause_and_the_fix(given, loc, words):

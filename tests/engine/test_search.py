@@ -3,7 +3,6 @@ import doctest
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
-from hypothesis import strategies as st
 
 from curveplan import InputError, Spec, optimise
 from curveplan.analysis.alternatives import efficiency_bound
@@ -11,6 +10,7 @@ from curveplan.model.design import Design
 from curveplan.search import restarts
 from support import twin
 from support.specs import FLAT, everything, factor, humidity, polynomial, spec, spline, term
+from support.strategies import limited_specs
 
 TWO_FACTORS = spec(factors=[factor(0, 5), humidity(2, 9)], terms=[term(spline(0, 3)), term(spline(1, 3), "Humidity")])
 CURVED = [term(spline(1, 3)), term(polynomial(1), "Temperature", "Temperature")]
@@ -33,6 +33,8 @@ ALL_LIMITS = factor(1, 13, max_rise=2, max_fall=1, start=20, mean=[18, 27], reso
         (spec(factor(0, 13, mean=[20, 24]), spline(1, 4), criterion="D"), 1.642),
         (spec(ALL_LIMITS, duration=72), 32.75),
         (spec(beta=spline(1, 4), runs=16, chambers=4, block_by=["chamber", "round"]), 10.678),
+        (spec(factor(0, 11, values=[15, 30], max_changes=1)), 79.743),
+        (spec(factor(0, 15, values=[15, 20, 30], max_changes=3, start=20), spline(1, 4), runs=16), 16.242),
     ],
 )
 def test_default_effort_reaches_known_values(given, at_most):
@@ -42,35 +44,7 @@ def test_default_effort_reaches_known_values(given, at_most):
     assert twin.broken_limits(given, design.coefficients) == set()
 
 
-@st.composite
-def limited_specs(draw):
-    degree, count = draw(st.integers(0, 3)), draw(st.integers(4, 12))
-    uneven = [0, *sorted(draw(st.sets(st.integers(1, 47), min_size=count, max_size=count))), 48]
-    rates = st.sampled_from([0, 0.1, 0.37, 1, 5])
-    optional = {
-        "start": st.sampled_from([-5, 0, 10]),
-        "mean": st.tuples(st.floats(-4, 8), st.floats(0.3, 6)).map(lambda band: [band[0], band[0] + band[1]]),
-        "resolution": st.sampled_from([0.1, 0.25, 1, 2.5]),
-    } | ({"max_rise": rates, "max_fall": rates} if degree else {})
-    limits = st.fixed_dictionaries({}, optional=optional)
-    factors = [factor(degree, draw(st.sampled_from([count, uneven])), low=-5, high=11.3, **draw(limits))]
-    terms = [term(draw(st.sampled_from([spline(0, 3), spline(2, 2), {"family": "fourier", "size": 2}])))]
-    if draw(st.booleans()):
-        factors.append(humidity(max(degree, 1), 4, low=-5, high=11.3, **draw(limits)))
-        terms.append(term(FLAT, "Humidity", draw(st.sampled_from(["Humidity", "Temperature"]))))
-    return spec(
-        factors=factors,
-        terms=terms,
-        runs=draw(st.integers(5, 10)),
-        duration=48,
-        criterion=draw(st.sampled_from(["A", "D", "IV"])),
-        chambers=2,
-        block_by=draw(st.sampled_from([[], [], ["chamber"]])),
-        effort="quick",
-    )
-
-
-@settings(max_examples=40)
+@settings(max_examples=60)
 @given(limited_specs())
 def test_no_delivered_design_breaks_a_limit_or_its_own_bound(given):
     try:

@@ -111,6 +111,8 @@ def broken_limits(spec, coefficients):
             "start": "start" in f and (x[:, 0] != f["start"]).any(),
             "mean": means.min() < low - slack or means.max() > high + slack,
             "resolution": abs(steps - steps.round()).max() > 1e-7,
+            "values": "values" in f and not np.isin(x, f["values"]).all(),
+            "max_changes": (np.diff(x) != 0).sum(axis=1).max() > f.get("max_changes", np.inf),
         }
         broken |= {name for name, failed in checks.items() if failed}
     return broken

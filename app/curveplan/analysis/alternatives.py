@@ -1,7 +1,7 @@
 """A design against what a lab might do instead: random curves, constant settings, or one run fewer."""
 
 from bisect import bisect_left
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from curveplan.model.design import Design
 from curveplan.model.errors import InputError
 from curveplan.model.limits import random_runs, rooms_of
 from curveplan.model.matrix import Model, rank
-from curveplan.model.spec import CONSTANT, Spec
+from curveplan.model.spec import CONSTANT, Factor, Spec
 from curveplan.model.wording import CRITERIA
 from curveplan.search.proof.bound import lower_bound
 from curveplan.search.restarts import search_task
@@ -27,6 +27,7 @@ def review_task(spec_json: str, result: dict[str, Any]) -> dict[str, Any]:
         "values": {criterion: model.value(z, criterion) for criterion in CRITERIA},
         "effective_parameters": model.effective_parameters(z),
         "without_run": efficiency_without_each_run(design),
+        "by_changes": by_changes(design),
         **against_random(design),
         **against_constant(design),
     }
@@ -48,6 +49,42 @@ def efficiency_without_each_run(design: Design) -> list[float | None]:
     everyone = np.arange(design.spec.runs)
     rests = (np.delete(everyone, lost) for lost in everyone)
     return [efficiency(design.value, design.model.value(design.matrix[rest], present=rest)) for rest in rests]
+
+
+class Allowance(TypedDict):
+    """The best design found with at most `changes` (None: any number), and its efficiency against the spec's own."""
+
+    changes: int | None
+    efficiency: float | None
+
+
+def by_changes(design: Design) -> dict[str, list[Allowance]]:
+    """For each factor with max_changes, what up to two fewer or three more would give, and then any number.
+
+    All are found without the hedge. The efficiency is null where that few changes cannot estimate the model.
+    """
+    spec, found = design.spec.replace(hedge=0.0), {}
+
+    def value_with(factor: Factor, changes: int | None) -> float:
+        try:
+            changed = spec.with_factor(factor.replace(max_changes=changes))
+            return float(search_task(changed.model_dump_json(), 0)["value"])
+        except InputError:
+            return np.inf
+
+    for factor in spec.factors if spec.free_runs else []:
+        own, steps = factor.max_changes, factor.basis.functions
+        if own is None or own >= steps - 1:
+            continue
+        counts = [*range(max(own - 2, 0), min(own + 4, steps - 1)), None]
+        values = [design.value if count == own else value_with(factor, count) for count in counts]
+        # A design with fewer changes is allowed with more, so a search that fell short cannot show a loss.
+        best = np.minimum.accumulate(values).tolist()
+        found[factor.name] = [
+            Allowance(changes=count, efficiency=efficiency(best[counts.index(own)], value))
+            for count, value in zip(counts, best, strict=True)
+        ]
+    return found
 
 
 def against_random(design: Design) -> dict[str, Any]:
@@ -88,9 +125,10 @@ def against_random(design: Design) -> dict[str, Any]:
 def against_constant(design: Design) -> dict[str, Any]:
     """The best design that holds every setting constant, or how many parameters such runs can estimate."""
     factors = [
-        factor.without("max_rise", "max_fall", "start").replace(basis=CONSTANT) for factor in design.spec.factors
+        factor.without("max_rise", "max_fall", "start", "max_changes").replace(basis=CONSTANT)
+        for factor in design.spec.factors
     ]
-    spec = design.spec.replace(factors=factors, kept_runs=None)
+    spec = design.spec.replace(factors=factors, kept_runs=None, hedge=0.0)
     try:
         value = search_task(spec.model_dump_json(), 0)["value"]
     except InputError:

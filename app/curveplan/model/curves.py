@@ -8,6 +8,7 @@ from scipy.interpolate import BSpline
 from curveplan.model import bases
 from curveplan.model.arrays import Floats
 from curveplan.model.spec import Factor, GivenCurve, Setting
+from curveplan.model.steps import nearest
 
 
 @dataclass(frozen=True)
@@ -65,12 +66,17 @@ class Curve:
         changes, lengths = np.diff(values), np.diff(times)
         s, weights = bases.quadrature([], 1, [self.times / self.duration])
         mean = weights @ self(s * self.duration)
+        moves = abs(changes) > slack
+        is_gradual = self.degree > 0 and moves.any()
         broken = {
             "range": values.min() < factor.low - slack or values.max() > factor.high + slack,
             "max_rise": factor.max_rise is not None and (changes > factor.max_rise * lengths + slack).any(),
             "max_fall": factor.max_fall is not None and (-changes > factor.max_fall * lengths + slack).any(),
             "start": factor.start is not None and abs(values[0] - factor.start) > slack,
             "mean": factor.mean is not None and not factor.mean[0] - slack <= mean <= factor.mean[1] + slack,
+            "values": factor.values is not None
+            and (abs(nearest(np.array(factor.values), values) - values).max() > slack or is_gradual),
+            "max_changes": factor.max_changes is not None and (moves.sum() > factor.max_changes or is_gradual),
         }
         return [key for key, is_broken in broken.items() if is_broken]
 

@@ -13,7 +13,7 @@ from curveplan.model.consistency import check_consistency
 from curveplan.model.errors import InputError, parse
 from curveplan.model.limits import Room, random_runs, rooms_of
 from curveplan.model.matrix import RANK_TOLERANCE, Model, rank
-from curveplan.model.spec import Spec, Term
+from curveplan.model.spec import LIMIT_KEYS, Spec, Term
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def check(given: Spec | dict[str, Any]) -> Workable:
 
 def _pool(model: Model, rooms: list[Room]) -> Floats:
     """Enough random runs to span whatever feasible runs can span."""
-    cells = max(len(room.lower) if room.categorical else 1 for room in rooms)
+    cells = max(len(room.lower) if room.categorical else 16 if room.is_stepped else 1 for room in rooms)
     return random_runs(rooms, max(model.spec.runs, 4 * model.size + 16 * cells), np.random.default_rng(0))
 
 
@@ -156,7 +156,7 @@ def _blame_limits(spec: Spec) -> InputError:
         if not _can_work(trial.with_factor(factor)):
             break
         trial = trial.with_factor(factor)
-    subsets = (keys for size in range(1, 6) for keys in combinations(factor.limits, size))
+    subsets = (keys for size in range(1, len(LIMIT_KEYS) + 1) for keys in combinations(factor.limits, size))
     guilty = next(
         keys for keys in subsets if not _can_work(trial.with_factor(factor.without(*set(factor.limits) - set(keys))))
     )
@@ -166,7 +166,13 @@ def _blame_limits(spec: Spec) -> InputError:
         ): "Every run would have the same average, so the average effect cannot be seen. Widen the mean's band.",
         ("start",): "A fixed start uses up one of its setpoints. Add breakpoints, or leave the start free.",
         ("resolution",): "It leaves too few different setpoints. Use a finer resolution.",
+        ("values",): "Add a value, or make the effects less detailed.",
+        ("max_changes",): "A run that never changes cannot show when the setting matters. Allow at least one change."
+        if factor.max_changes == 0
+        else "Allow more changes, or make the effect less detailed.",
     }
+    if len(factor.values or []) == 2 and any(term.factors == [factor.name] * 2 for term in spec.terms):
+        remedies["values",] = "Curvature needs at least three values. Add a third, or remove the curvature."
     return InputError(
         f"With its {' and '.join(guilty)}, {factor.name} cannot vary enough to estimate the model. "
         + remedies.get(guilty, "Ease one of these limits, or make the effect less detailed."),

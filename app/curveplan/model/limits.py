@@ -1,6 +1,6 @@
 """An incubator's limits as linear constraints on a factor's coded coefficients."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, floor
 
 import numpy as np
@@ -9,6 +9,7 @@ from curveplan.model import bases, units
 from curveplan.model.arrays import Floats
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Factor, Spec
+from curveplan.model.steps import random_steps
 
 # A change larger than the coded range, standing for "no limit".
 UNLIMITED = 4.0
@@ -21,6 +22,7 @@ class Room:
 
     lower ≤ x ≤ upper, -fall[j] ≤ x[j] - x[j-1] ≤ rise[j], and mean[0] ≤ weights · x ≤ mean[1]. If `step` is not 0,
     x - lower is a multiple of it, as are rise and fall. `lower` and `upper` themselves obey the ramp limits.
+    Steps may also keep to increasing `values`, and change at most `changes` times.
     A categorical factor's indicators are a room too: each is 0 or 1, and they sum to 1.
     """
 
@@ -32,11 +34,22 @@ class Room:
     mean: tuple[float, float] = (-UNLIMITED, UNLIMITED)
     step: float = 0.0
     categorical: bool = False
+    values: Floats | None = None
+    changes: int | None = None
 
     @classmethod
     def box(cls, lower: Floats, upper: Floats) -> "Room":
         free = np.full(len(lower), UNLIMITED)
         return cls(lower, upper, free, free, np.full(len(lower), 1 / len(lower)))
+
+    @property
+    def most_changes(self) -> int:
+        return min(len(self.lower) - 1, len(self.lower) if self.changes is None else self.changes)
+
+    @property
+    def is_stepped(self) -> bool:
+        """Whether fixed values or a limit on changes rule out the curves between two allowed ones."""
+        return self.values is not None or self.most_changes < len(self.lower) - 1
 
     @property
     def has_ramps(self) -> bool:
@@ -60,6 +73,8 @@ class Room:
         """
         if self.categorical:
             return np.eye(len(self.lower))[rng.permutation(max(count, len(self.lower)))[:count] % len(self.lower)]
+        if self.is_stepped:
+            return self._in_band(random_steps(self, count, rng))
         x = rng.random((count, len(self.lower)))
         if self.has_ramps:
             x[:, 0] = self._spread(x[:, 0], self.lower[:1], self.upper[:1])
@@ -70,8 +85,11 @@ class Room:
             x = self._spread(x, self.lower, self.upper)
         if not self.has_mean or count == 0:
             return x
-        x = self._into_band(x, rng)
-        means = x @ self.weights
+        return self._in_band(self._into_band(x, rng))
+
+    def _in_band(self, x: Floats) -> Floats:
+        """Repeat the runs whose mean is in the band, in place of the others."""
+        count, means = len(x), x @ self.weights
         x = x[(means >= self.mean[0] - SLACK) & (means <= self.mean[1] + SLACK)]
         return x[np.arange(count) % len(x)] if len(x) else x
 
@@ -116,7 +134,8 @@ def room_of(factor: Factor, duration: float, *, enclosing: bool = False) -> Room
         return Room(np.zeros(count), np.ones(count), free, free, np.ones(count), (1, 1), 1, categorical=True)
     degree, size, half = factor.basis.order - 1, factor.basis.functions, units.half_range(factor)
     knots = bases.clamp(bases.breakpoints(factor.basis, duration), degree)
-    low, high, step = _grid(factor)
+    values = _coded_values(factor)
+    low, high, step = _grid(factor) if values is None else (values[0], values[-1], 0.0)
     up, down = (np.inf if rate is None else rate * duration / half for rate in (factor.max_rise, factor.max_fall))
     if enclosing and degree == 3:
         # A quadratic's middle Bernstein coefficient is twice its middle value less the mean of its end values.
@@ -144,12 +163,48 @@ def room_of(factor: Factor, duration: float, *, enclosing: bool = False) -> Room
         start = _coded_start(factor, factor.start)
         lower, upper = np.maximum(lower, start - fall.cumsum()), np.minimum(upper, start + rise.cumsum())
     weights = (knots[degree + 1 :] - knots[:size]) / (degree + 1)
+    room = Room(lower, upper, rise, fall, weights, step=step, values=values, changes=factor.max_changes)
+    if factor.start is not None and room.most_changes == 0:
+        room = replace(room, lower=np.full(size, start), upper=np.full(size, start))
     if factor.mean is None:
-        return Room(lower, upper, rise, fall, weights, step=step)
+        return room
     band = units.to_coded(factor, factor.mean[0]), units.to_coded(factor, factor.mean[1])
-    room = Room(lower, upper, rise, fall, weights, band, step)
+    room = replace(room, mean=band)
     _check_mean(factor, factor.mean, room)
     return room
+
+
+def _coded_values(factor: Factor) -> Floats | None:
+    """The fixed values, once they and max_changes are known to suit the factor's basis, range, grid and start."""
+    for key in ("values", "max_changes"):
+        if key in factor.limits and factor.basis.order > 1:
+            raise InputError(
+                f"{key} needs steps (degree 0), but {factor.name} changes gradually, through every setting on its way. "
+                f"Choose steps, or leave out {key}.",
+                key,
+            )
+    if factor.values is None:
+        return None
+    for value in factor.values:
+        if not factor.low <= value <= factor.high:
+            raise InputError(
+                f"One of the values, {value:g}, is outside the range of {factor.name}, "
+                f"{factor.low:g} to {factor.high:g}. Widen the range, or remove that value.",
+                "values",
+            )
+        if (step := factor.resolution) and abs(value / step - round(value / step)) > 1e-7:
+            raise InputError(
+                f"One of the values, {value:g}, is not a multiple of the resolution, {step:g}. "
+                "Leave out the resolution: the values already say what can be set.",
+                "values",
+            )
+    if factor.start is not None and factor.start not in factor.values:
+        raise InputError(
+            f"The start, {factor.start:g}, is not one of the values of {factor.name}: "
+            f"{', '.join(f'{value:g}' for value in factor.values)}. Start at one of them, or leave the start free.",
+            "start",
+        )
+    return units.to_coded(factor, np.array(factor.values))
 
 
 def _grid(factor: Factor) -> tuple[float, float, float]:
@@ -197,20 +252,35 @@ def _check_mean(factor: Factor, band: tuple[float, float], room: Room) -> None:
     least, most = float(room.weights @ room.lower), float(room.weights @ room.upper)
     if room.mean[0] > most + SLACK or room.mean[1] < least - SLACK:
         rate = "max_rise" if room.mean[0] > most else "max_fall"
-        rivals = [key for key in ("start", rate) if key in factor.limits] if factor.start is not None else []
+        rivals = (
+            ["start", rate, *(["max_changes"] if room.most_changes == 0 else [])] if "start" in factor.limits else []
+        )
         reach = [units.middle(factor) + units.half_range(factor) * edge for edge in (least, most)]
-        named = " and ".join(f"{key} {getattr(factor, key):g}" for key in rivals or ["resolution"])
+        named = _named(factor, [*rivals, "values"]) or _named(factor, ["resolution"])
         raise InputError(
             f"{wanted} conflicts with {named}: {factor.name} can only average {reach[0]:.4g} to {reach[1]:.4g}. "
             "Move the mean into that band, or ease the other limit.",
             "mean",
         )
-    if room.step and room.has_mean and len(room.sample(256, np.random.default_rng(0))) == 0:
+    if not (room.step or room.is_stepped) or not room.has_mean or len(room.sample(256, np.random.default_rng(0))):
+        return
+    if room.is_stepped:
         raise InputError(
-            f"{wanted} conflicts with the resolution, {factor.resolution:g}: no curve of such setpoints was found "
-            "with that average. Widen the mean's band, or use a finer resolution.",
+            f"{wanted} conflicts with {_named(factor, ['values', 'max_changes', 'start', 'resolution'])}: no such "
+            "curve was found with that average. Widen the mean's band, add breakpoints, or ease the other limits.",
             "mean",
         )
+    raise InputError(
+        f"{wanted} conflicts with the resolution, {factor.resolution:g}: no curve of such setpoints was found "
+        "with that average. Widen the mean's band, or use a finer resolution.",
+        "mean",
+    )
+
+
+def _named(factor: Factor, keys: list[str]) -> str:
+    """Those of these limits that are set, with their numbers."""
+    given = {key: np.atleast_1d(getattr(factor, key)) for key in keys if key in factor.limits}
+    return " and ".join(f"{key} {', '.join(f'{number:g}' for number in numbers)}" for key, numbers in given.items())
 
 
 def rooms_of(spec: Spec) -> list[Room]:

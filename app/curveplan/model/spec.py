@@ -29,7 +29,9 @@ Breakpoints = Annotated[
     Discriminator(lambda given: "<times>" if isinstance(given, list | tuple) else "<count>"),
 ]
 # Two incubators at one temperature offer one value.
-Values = Annotated[list[Number], Field(min_length=1, max_length=100), AfterValidator(lambda given: sorted(set(given)))]
+Values = Annotated[
+    list[Number], Field(min_length=1, max_length=caps.VALUES), AfterValidator(lambda given: sorted(set(given)))
+]
 Series = Annotated[list[Number], Field(min_length=2, max_length=caps.KEPT_CURVE_POINTS, fail_fast=True)]
 
 MINUTES = {"min": 1, "h": 60, "d": 1440}
@@ -174,8 +176,10 @@ class KeptRun(Strict):
 class Sampling(Strict):
     """When each run will be measured, in order, and how many individuals each time."""
 
-    times: Annotated[list[Number], Field(min_length=1, max_length=5_000, fail_fast=True), AfterValidator(sorted)]
-    animals: Annotated[int, Field(ge=1, le=100_000)] = 1
+    times: Annotated[
+        list[Number], Field(min_length=1, max_length=caps.SAMPLING_TIMES, fail_fast=True), AfterValidator(sorted)
+    ]
+    animals: Annotated[int, Field(ge=1, le=caps.ANIMALS)] = 1
 
 
 class RateCurve(Strict):

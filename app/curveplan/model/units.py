@@ -7,6 +7,7 @@ import numpy as np
 
 from curveplan.model.arrays import Floats
 from curveplan.model.spec import Factor, Spec, Term
+from curveplan.model.steps import SAME_SETTING, nearest
 
 Value = TypeVar("Value", float, Floats)
 
@@ -30,8 +31,14 @@ def to_physical(factor: Factor, coded: Floats) -> Floats:
         values = np.round(values / factor.resolution) * factor.resolution
     digits = 13 - int(np.floor(np.log10(max(abs(factor.low), abs(factor.high)))))
     values = np.clip(np.round(values, digits), factor.low, factor.high) + 0.0
+    if factor.values:
+        values = nearest(np.array(factor.values), values)
     if factor.start is not None:
         values[..., 0] = factor.start
+    if factor.max_changes is not None:  # rounding error must not pass for a change
+        for j in range(1, values.shape[-1]):
+            is_held = abs(coded[..., j] - coded[..., j - 1]) <= SAME_SETTING
+            values[..., j] = np.where(is_held, values[..., j - 1], values[..., j])
     return values
 
 

@@ -15,6 +15,7 @@ from curveplan.model.errors import parse
 from curveplan.model.spec import Spec
 from curveplan.search.kernels.chain import Chain, run_chain
 from curveplan.search.kernels.layout import new_path, new_ratio, new_state
+from curveplan.search.kernels.moves import STEPPED_TRIES
 from curveplan.search.problem import Problem, problem_of
 from curveplan.search.threads import one_thread
 
@@ -30,10 +31,13 @@ def plan_chain(problem: Problem, index: int, target: float = 0.0) -> Chain:
     model, terms, bounds = problem.workable.model, problem.terms, problem.bounds
     limited = np.diff(bounds.first) @ (bounds.has_ramps | bounds.has_mean)
     visit = 3 * len(terms.column) + len(terms.partner) + model.size**2 + 30 * limited + 250
+    visit += STEPPED_TRIES * int((np.diff(bounds.first) + 10) @ (bounds.changes >= 0))
     sweep = len(problem.goal.free) * visit
     sweeps = 3200 * min(1, (8000 / sweep) ** 0.25)
     # With few setpoints for each parameter, local optima differ more and the best is rarer.
     ruggedness = np.clip(6 * (model.size / model.variables) ** 1.5, 1, 3) if model.size < 16 else 1
+    if (bounds.changes >= 0).all():
+        ruggedness = 0.3
     length = 1 if index < CHAINS["standard"] else 3
     budget = length * max(min(sweep * sweeps * ruggedness, 3e9), 12 * sweep)
     warm_sweeps = min(30 * max(1, model.size / 9) ** 3, 0.3 * budget / sweep)

@@ -7,10 +7,11 @@ from curveplan.model.arrays import Floats
 from curveplan.search.kernels.chance import bell, below, exponential, uniform
 from curveplan.search.kernels.descent import Descent, descend
 from curveplan.search.kernels.expansion import fill_row, fill_slopes
-from curveplan.search.kernels.information import refactor
+from curveplan.search.kernels.information import copy, refactor
 from curveplan.search.kernels.jit import entry, inner
 from curveplan.search.kernels.layout import Bounds, Expansion, Objective, Path, Ratio, State
 from curveplan.search.kernels.paths import best_response, snap
+from curveplan.search.kernels.proposals import propose
 
 # A chain ends early once this many fresh starts have all led to its best value.
 _CONFIRMATIONS = 6
@@ -28,15 +29,8 @@ class Chain(NamedTuple):
 
 
 @inner
-def _copy(source: Floats, out: Floats) -> None:
-    for n in range(source.shape[0]):
-        for j in range(source.shape[1]):
-            out[n, j] = source[n, j]
-
-
-@inner
 def _restore(terms: Expansion, goal: Objective, state: State, variables: Floats) -> None:
-    _copy(variables, state.X)
+    copy(variables, state.X)
     for n in goal.free:
         fill_row(terms, state.X[n], state.Z[n])
 
@@ -48,6 +42,13 @@ def _disturb(
     """Change one factor of run n, within its limits: mirror a stretch, copy one from another run, or redraw it."""
     x, seed, first, end = state.X[n], state.seed, bounds.first[f], bounds.first[f + 1]
     kind, share = uniform(seed), 1.0
+    if bounds.changes[f] >= 0:  # no blend of two such curves need be allowed, so walk from one to the next
+        for _ in range(24 if fresh or kind < 0.25 else 5):
+            if propose(bounds, f, x, path.target, seed):
+                for j in range(first, end):
+                    x[j] = path.target[j]
+        fill_row(terms, x, state.Z[n])
+        return
     if fresh or kind < 0.25 or bounds.categorical[f]:
         for k in range(len(state.V)):
             pull[k] = bell(seed)
@@ -102,14 +103,14 @@ def run_chain(
         stale += 1
         if found < rival:
             value = found
-            _copy(state.X, current)
+            copy(state.X, current)
         if found < record * (1 - tolerance):
             record, stale = found, 0
         if found < best_value * (1 - tolerance):
             confirmed = 0
         if found < best_value:
             best_value = found
-            _copy(state.X, best)
+            copy(state.X, best)
         if stale > _PATIENCE * len(free):
             confirmed = confirmed + 1 if record < best_value * (1 + tolerance) else 0
             value, record, stale = math.inf, math.inf, 0

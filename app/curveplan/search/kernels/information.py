@@ -29,7 +29,14 @@ def multiply_both(first: Floats, second: Floats, vector: Floats, first_out: Floa
 
 
 @inner
-def _product(left: Floats, right: Floats, out: Floats) -> None:
+def copy(source: Floats, out: Floats) -> None:
+    for n in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            out[n, j] = source[n, j]
+
+
+@inner
+def product(left: Floats, right: Floats, out: Floats) -> None:
     """leftᵀ right."""
     for k in range(0, out.shape[1], WIDTH):
         for i in range(0, len(out), 2):
@@ -43,23 +50,17 @@ def _product(left: Floats, right: Floats, out: Floats) -> None:
 
 
 @inner
-def refactor(goal: Objective, state: State) -> float:
-    """Recompute V and G from Z. Returns the criterion up to a constant factor, or infinity if M is singular."""
-    Z, V, scratch = state.Z, state.V, state.scratch
+def invert(V: Floats, scratch: Floats, with_determinant: bool) -> float:
+    """Invert V in place. Returns its log determinant if asked for, and infinity if it is singular."""
     size, width = V.shape
-    state.tally[0] += size * width * (len(Z) + 3 * size) // 24 + len(goal.Q) ** 2 * width // 24 + 100
-    if len(goal.Q):
-        _product(goal.Q, Z, state.QZ)
-    _product(Z, state.QZ if len(goal.Q) else Z, V)
     for i in range(size):
-        V[i, i] += goal.prior[i]
         scratch[0, i] = V[i, i]
     log_det = 0.0
     for i in range(size):  # Gauss-Jordan in place: M is positive definite, so it needs no pivoting
         pivot = V[i, i]
         if not pivot > 1e-13 * scratch[0, i] + 1e-14:
             return math.inf
-        if goal.determinant:
+        if with_determinant:
             log_det += math.log(pivot)
         for n in range(size):
             scratch[1, n], V[n, i] = V[n, i], 0.0
@@ -69,10 +70,27 @@ def refactor(goal: Objective, state: State) -> float:
             store(V, (i, k), row)
             for n in range(size):
                 store(V, (n, k), load(V, (n, k)) - row * scratch[1, n])
+    return log_det
+
+
+@inner
+def refactor(goal: Objective, state: State) -> float:
+    """Recompute V and G from Z. Returns the criterion up to a constant factor, or infinity if M is singular."""
+    Z, V, scratch = state.Z, state.V, state.scratch
+    size, width = V.shape
+    state.tally[0] += size * width * (len(Z) + 3 * size) // 24 + len(goal.Q) ** 2 * width // 24 + 100
+    if len(goal.Q):
+        product(goal.Q, Z, state.QZ)
+    product(Z, state.QZ if len(goal.Q) else Z, V)
+    for i in range(size):
+        V[i, i] += goal.prior[i]
+    log_det = invert(V, scratch, goal.determinant)
+    if log_det == math.inf:
+        return math.inf
     if goal.determinant:
         return math.exp(-log_det / size)
-    _product(goal.W, V, scratch)
-    _product(V, scratch, state.G)
+    product(goal.W, V, scratch)
+    product(V, scratch, state.G)
     value = 0.0
     for i in range(size):
         value += scratch[i, i]

@@ -10,7 +10,11 @@ from curveplan.search.kernels.lanes import padded
 
 
 class Bounds(NamedTuple):
-    """Every factor's `Room`, end to end. Factor f owns the variables from first[f] up to first[f + 1]."""
+    """Every factor's `Room`, end to end. Factor f owns the variables from first[f] up to first[f + 1].
+
+    Its fixed values are the first choices[f] entries of values[f]. changes[f] is how often it may change, or -1 if it
+    has neither fixed values nor a limit on that.
+    """
 
     first: Integers
     lower: Floats
@@ -23,6 +27,9 @@ class Bounds(NamedTuple):
     has_ramps: Flags
     has_mean: Flags
     categorical: Flags
+    values: Floats
+    choices: Integers
+    changes: Integers
 
 
 class Expansion(NamedTuple):
@@ -102,6 +109,11 @@ def bounds_of(rooms: list[Room]) -> Bounds:
     def joined(name: str) -> Floats:
         return np.concatenate([getattr(room, name) for room in rooms])
 
+    choices = np.array([0 if room.values is None else len(room.values) for room in rooms], dtype=np.int64)
+    values = np.zeros((len(rooms), choices.max() + 1))
+    for row, room in zip(values, rooms, strict=True):
+        if room.values is not None:
+            row[: len(room.values)] = room.values
     return Bounds(
         np.cumsum([0, *(len(room.lower) for room in rooms)], dtype=np.int64),
         joined("lower"),
@@ -114,6 +126,9 @@ def bounds_of(rooms: list[Room]) -> Bounds:
         np.array([room.has_ramps for room in rooms]),
         np.array([room.has_mean for room in rooms]),
         np.array([room.categorical for room in rooms]),
+        values,
+        choices,
+        np.array([room.most_changes if room.is_stepped else -1 for room in rooms], dtype=np.int64),
     )
 
 

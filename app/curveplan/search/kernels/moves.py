@@ -11,8 +11,10 @@ from curveplan.search.kernels.lanes import WIDTH, load, store
 from curveplan.search.kernels.layout import Bounds, Expansion, Path, Ratio
 from curveplan.search.kernels.line import Quartic, at, best_step, gain_at
 from curveplan.search.kernels.paths import best_response, ramp_room, room_along, snap, weighted
+from curveplan.search.kernels.proposals import propose, same
 
 _NO_ROOM = 1e-9
+STEPPED_TRIES = 24
 
 
 @inner
@@ -150,6 +152,56 @@ def level_moves(terms: Expansion, bounds: Bounds, f: int, x: Floats, ratio: Rati
             for j in range(first, end):
                 path.direction[j] = (j == level) - x[j]
             moved += _follow(terms, first, end, x, ratio, path.direction, 0.0, 1.0, 1.0, least)
+    return moved
+
+
+@inner
+def trial_gain(terms: Expansion, first: int, end: int, x: Floats, ratio: Ratio, path: Path) -> float:
+    """The ratio if `path.target` took the place of x from `first` up to `end`. `take_trial` may follow."""
+    u, vectors = ratio.u, ratio.vectors
+    for j in range(first, end):
+        path.direction[j] = path.target[j] - x[j]
+    fill_line(terms, first, end, x, path.direction, u, ratio.w)
+    for j in range(first, end):
+        path.direction[j] = 0.0
+    for k in range(0, len(u), WIDTH):
+        store(u, k, load(u, k) + load(ratio.w, k))
+    multiply_both(ratio.top, ratio.bottom, u, vectors[2], vectors[3])
+    above = vectors[4, 0] = ratio.level[0] + 2 * dot(ratio.top_new, u) + dot(u, vectors[2])
+    below = vectors[4, 1] = ratio.level[1] + 2 * dot(ratio.bottom_new, u) + dot(u, vectors[3])
+    return gain_at((above, 0.0, 0.0, 0.0, 0.0), (below, 0.0, 0.0, 0.0, 0.0), 0.0)
+
+
+@inlined
+def take_trial(first: int, end: int, x: Floats, ratio: Ratio, path: Path) -> None:
+    """Make the move that `trial_gain` last judged."""
+    for k in range(0, len(ratio.u), WIDTH):
+        store(ratio.new, k, load(ratio.new, k) + load(ratio.u, k))
+        store(ratio.top_new, k, load(ratio.top_new, k) + load(ratio.vectors, (2, k)))
+        store(ratio.bottom_new, k, load(ratio.bottom_new, k) + load(ratio.vectors, (3, k)))
+    ratio.level[0], ratio.level[1] = ratio.vectors[4, 0], ratio.vectors[4, 1]
+    for j in range(first, end):
+        x[j] = path.target[j]
+
+
+@inner
+def stepped_moves(
+    terms: Expansion, bounds: Bounds, f: int, x: Floats, ratio: Ratio, path: Path,
+    least: float, heat: float, seed: Integers,
+) -> int:  # fmt: skip
+    """Moves for fixed values or few changes: random proposals, then the best setting for each stretch that is held."""
+    first, end, moved = bounds.first[f], bounds.first[f + 1], 0
+    for _ in range(STEPPED_TRIES):
+        if propose(bounds, f, x, path.target, seed):
+            loss = ratio.level[0] / ratio.level[1] - trial_gain(terms, first, end, x, ratio, path)
+            if loss < -least or (loss < 8 * heat and loss < heat * exponential(seed)):
+                take_trial(first, end, x, ratio, path)
+                moved += 1
+    for j in range(first, first if bounds.choices[f] else end):
+        path.direction[j] = 1.0
+        if j + 1 == end or not same(x, j + 1):
+            low, high = room_along(bounds, f, x, path.direction)
+            moved += _follow(terms, first, end, x, ratio, path.direction, low, high, bounds.step[f], least)
     return moved
 
 
