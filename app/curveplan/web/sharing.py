@@ -27,5 +27,7 @@ def _any_withdrawn(engine: Engine, ids: list[str]) -> bool:
 async def refuse_withdrawn(request: Request) -> None:
     """Only what is named counts: an analysis that is still shared may draw on a design that is not."""
     ids = [] if request.state.is_member or request.scope["path"] == "/login" else ids_in(request)
-    if ids and await run_in_threadpool(_any_withdrawn, request.app.state.lab.engine, ids):
+    if not ids:
+        return
+    if await run_in_threadpool(_any_withdrawn, request.app.state.lab.engine, ids):
         raise HTTPException(410, "The lab has withdrawn this link. Ask them to share it again, or sign in.")
