@@ -7,6 +7,8 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
+from curveplan.formats.allowance import in_time
+
 Value = str | int | float | None
 Rows = Iterable[Sequence[Value]]
 
@@ -36,7 +38,7 @@ def csv_chunks(rows: Rows, *, decimal_comma: bool = False) -> Iterator[bytes]:
 
 
 def csv_bytes(rows: Rows, *, decimal_comma: bool = False) -> bytes:
-    return b"".join(csv_chunks(rows, decimal_comma=decimal_comma))
+    return b"".join(in_time(csv_chunks(rows, decimal_comma=decimal_comma)))
 
 
 def file_stem(name: str) -> str:

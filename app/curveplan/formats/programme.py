@@ -1,16 +1,18 @@
 """Holds and ramps to key into a controller."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from curveplan.formats import polyline
+from curveplan.formats.allowance import in_time
 from curveplan.formats.delimited import Value
 from curveplan.formats.incubator import Incubator
 from curveplan.formats.setpoints import shown
+from curveplan.model import caps
 from curveplan.model.arrays import Floats
 from curveplan.model.curves import Curve
 from curveplan.model.design import Design
@@ -28,6 +30,7 @@ class Options:
     """`tolerance` is a percentage of each factor's range. The incubator runs `factor`.
 
     With a convention or an incubator, times are whole minutes and a jump is a segment of its own.
+    `reactors` names the Pioreactors to drive.
     """
 
     convention: Convention | None = None
@@ -35,6 +38,7 @@ class Options:
     incubator: Incubator | None = None
     factor: str | None = None
     jump_minutes: int = 0
+    reactors: tuple[str, ...] = ()
 
     def allowed_gap(self, factor: Factor) -> float:
         return self.tolerance / 100 * (factor.high - factor.low)
@@ -88,13 +92,22 @@ def _bare(unit: str) -> str:
 
 def programmes(design: Design, runs: list[int], options: Options, only: Factor | None = None) -> list[Programme]:
     """Raises InputError, with the remedy, if one does not fit the incubator."""
-    spec, incubator = design.spec, options.incubator
+    return list(each_programme(design, runs, options, only))
+
+
+def each_programme(
+    design: Design, runs: list[int], options: Options, only: Factor | None = None, most: int = caps.DOWNLOAD_ROWS
+) -> Iterator[Programme]:
+    """One at a time, so that a file need not hold them all. Refuses to go beyond `most` segments."""
+    spec, incubator, count = design.spec, options.incubator, 0
     controlled = controlled_factor(spec, options.factor, incubator.unit) if incubator else None
-    return [
-        _programme(design, n, factor, options, incubator if factor is controlled else None)
-        for n in runs
-        for factor in ([only] if only else spec.factors)
-    ]
+    for n, factor in in_time(product(runs, [only] if only else spec.factors)):
+        made = _programme(design, n, factor, options, incubator if factor is controlled else None)
+        if (count := count + len(made.segments)) > most:
+            raise InputError(
+                f"That would be more than {most:,} segments, the most that fit. Choose one run, or a wider tolerance."
+            )
+        yield made
 
 
 def _programme(design: Design, n: int, factor: Factor, options: Options, incubator: Incubator | None) -> Programme:
@@ -196,13 +209,13 @@ def _check_fit(incubator: Incubator, segments: list[Segment], run: str, plan: Cu
 def delivered_efficiency(design: Design, delivered: dict[tuple[int, str], Curve]) -> float:
     """The efficiency, against the design, of these curves by run and factor. The others follow the plan."""
     runs = [{name: delivered.get((n, name), c) for name, c in run.items()} for n, run in enumerate(design.runs)]
-    return design.value / design.model.value(design.model.matrix_of(runs))
+    return design.value / design.model.value(np.vstack([design.model.matrix_of([run]) for run in in_time(runs)]))
 
 
-def programme_rows(made: list[Programme]) -> Iterator[list[Value]]:
+def programme_rows(made: Iterable[Programme]) -> Iterator[list[Value]]:
     """A header, then a row for each segment. `tolerance` is the most that the run strays from its planned curve."""
     yield [*COLUMNS]
-    for programme in made:
+    for programme in in_time(made):
         factor = programme.factor
         gap = float(f"{programme.gap * 1.06:.2g}") if programme.gap > 1e-9 * (factor.high - factor.low) else 0
         for number, s in enumerate(programme.segments, start=1):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -84,7 +85,13 @@ def setpoint_rows(
             "step",
         )
     times = sample_times(spec.duration, step)
-    clocks = [clock_times(spec, times, start, zone)] if start else []
+
+    @lru_cache(maxsize=8)
+    def clocks(first: int) -> list[list[str]]:
+        return [clock_times(spec, times[first : first + 5000], start, zone)] if start else []
+
+    if start:
+        clock_times(spec, times[[0, -1]], start, zone)
 
     def rows() -> Iterator[list[Value]]:
         yield ["run", "time", *(factor.label for factor in spec.factors), *(["clock_time"] if start else [])]
@@ -92,7 +99,7 @@ def setpoint_rows(
             for first in range(0, len(times), 5000):
                 part = slice(first, first + 5000)
                 values = [[shown(f, x) for x in design.runs[n][f.name](times[part]).tolist()] for f in spec.factors]
-                for row in zip(times[part].tolist(), *values, *(clock[part] for clock in clocks), strict=True):
+                for row in zip(times[part].tolist(), *values, *clocks(first), strict=True):
                     yield [n + 1, *row]
 
     return rows()

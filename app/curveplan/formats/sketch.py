@@ -5,6 +5,7 @@ from html import escape
 
 import numpy as np
 
+from curveplan.formats.allowance import in_time
 from curveplan.model.arrays import Floats
 from curveplan.model.design import Design
 from curveplan.model.spec import Factor
@@ -53,7 +54,7 @@ def run_sketch(design: Design, run: int, factor: Factor) -> str:
 def design_image(design: Design) -> str:
     """Every run and factor, on one sheet."""
     factors = design.spec.factors
-    panels = [run_sketch(design, run, factor) for run in range(design.spec.runs) for factor in factors]
+    panels = [run_sketch(design, run, factor) for run in in_time(range(design.spec.runs)) for factor in factors]
     across = len(factors) * max(1, 4 // len(factors))
     placed = "".join(
         f'<g transform="translate({k % across * WIDTH} {k // across * (HEIGHT + 10) + 6})">{panel}</g>'

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from curveplan.analysis.precision import Score, score_under
+from curveplan.formats.allowance import in_time
 from curveplan.formats.summary import settings
 from curveplan.model import caps
 from curveplan.model.errors import InputError
@@ -44,7 +45,7 @@ def compare(desk: AtDesk, d: Annotated[list[str], Query()] = [], model: str = ""
     if not designs:
         return render(desk.request, "compare.html", **context)
     reference = next((found for found in designs if found.row.id == model), designs[0])
-    scores = [_scored(reference, found) for found in designs]
+    scores = [_scored(reference, found) for found in in_time(designs)]
     good = {k: score for k, score in enumerate(scores) if isinstance(score, Score)}
     names = [f"{k}. {found.row.name[:40]}" for k, found in enumerate(designs, start=1)]
     effects = next((list(score.errors) for score in good.values()), [])[:8]
@@ -65,7 +66,7 @@ def compare(desk: AtDesk, d: Annotated[list[str], Query()] = [], model: str = ""
         },
         overlays=[
             [(f, overlay_figure(designs[k].design, f)) for f in own] if k in good else []
-            for k, own in enumerate(dynamic)
+            for k, own in in_time(enumerate(dynamic))
         ],
         settings=settings,
     )
