@@ -103,9 +103,10 @@ def test_memmert(client, design):
     assert archive.namelist() == [f"run-{run}-memmert.cel" for run in range(1, 7)]
     assert archive.read("run-2-memmert.cel") == get(client, design, "memmert.cel", run=2).content
     for run, name in enumerate(archive.namelist()):
-        first, config, *rows, last = [line.split("\t") for line in archive.read(name).decode().splitlines()]
+        first, *rows, last = [line.split("\t") for line in archive.read(name).decode().splitlines()]
         assert (first, last) == (["[CEL]"], ["RepeatCount=1"])
-        assert ElementTree.fromstring(config[0]).get("temperatureMin") == "-5"
+        config, rows = "\n".join(row[0] for row in rows[:3]), rows[3:]
+        assert ElementTree.fromstring(config).get("temperatureMin") == "-5"
         assert "".join(row[0] for row in rows) == "n" * (len(rows) - 1) + "l"
         ends = np.cumsum([0, *(minutes(row[1]) for row in rows)]) / 60
         assert ends[-1] == 240
@@ -115,7 +116,8 @@ def test_memmert(client, design):
         )
 
 
-def test_pioreactor(client, design):
+def test_pioreactor(client):
+    design = client.solve(spec(factor(2, 8), runs=6, effort="quick"))
     text = get(client, design, "pioreactor.yaml", run=3).text
     assert text.startswith('version: "1.0"\n')
     *actions, stop = yaml.safe_load(text)["common"]["jobs"]["temperature_automation"]["actions"]

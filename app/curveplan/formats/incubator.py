@@ -22,6 +22,7 @@ class Incubator(Strict):
     shortest_segment: Count | None = None
     longest_segment: Count | None = None
     most_segments: Count | None = None
+    serial: Text | None = None
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

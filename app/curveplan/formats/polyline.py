@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from curveplan.formats.allowance import check_time
 from curveplan.model.arrays import Floats
 from curveplan.model.curves import Curve
 
@@ -36,6 +37,7 @@ def straightened(curve: Curve, tolerance: float) -> Curve:
     times = _samples(curve, tolerance / 20)
     values, corners = curve(times), [0]
     while (at := corners[-1]) < len(times) - 1:
+        check_time()
         ahead = slice(at + 1, at + 4000)
         run, rise = times[ahead] - times[at], values[ahead] - values[at]
         low = np.maximum.accumulate((rise - 0.95 * tolerance) / run)
@@ -44,15 +46,29 @@ def straightened(curve: Curve, tolerance: float) -> Curve:
     return merged(times[corners], values[corners])
 
 
-def staircase(line: Curve, tolerance: float) -> Curve:
-    """Steps within `tolerance` of a polyline, each at its stretch's average."""
+def staircase(line: Curve, tolerance: float, shortest: float = 0) -> Curve:
+    """Steps within `tolerance` of a polyline, each at its stretch's average. No ramp is cut finer than `shortest`."""
     times, values = [0.0], []
     for k in np.flatnonzero(np.diff(line.times) > 0):
         low, high = line.coefficients[k : k + 2]
         count = max(1, int(np.ceil(abs(high - low) / (2 * tolerance))))
+        if shortest:
+            count = max(1, min(count, int((line.times[k + 1] - line.times[k]) / shortest)))
         times += np.linspace(line.times[k], line.times[k + 1], count + 1)[1:].tolist()
         values += (low + (high - low) * (np.arange(count) + 0.5) / count).tolist()
     return Curve(0, np.array(times), np.array(values))
+
+
+def lengthened(steps: Curve, shortest: float) -> Curve:
+    """Steps that last at least `shortest`, if the whole does: shorter ones are joined, at their average."""
+    times, edges = steps.times.tolist(), [0]
+    for k, time in enumerate(times):
+        if time - times[edges[-1]] >= shortest and times[-1] - time >= shortest:
+            edges.append(k)
+    if len(edges) == len(times) - 1:
+        return steps
+    kept = steps.times[[*edges, -1]]
+    return Curve(0, kept, np.add.reduceat(steps.coefficients * np.diff(steps.times), edges) / np.diff(kept))
 
 
 def largest_gap(curve: Curve, other: Curve, jump_time: float) -> float:

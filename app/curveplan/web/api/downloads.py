@@ -6,6 +6,7 @@ from fastapi import APIRouter, Depends, Query, Response
 
 from curveplan.formats.sketch import design_image
 from curveplan.formats.workbook import workbook
+from curveplan.model import caps
 from curveplan.model.errors import InputError
 from curveplan.web.api.designs import describe
 from curveplan.web.deps import AtDesk
@@ -24,11 +25,13 @@ Exported = Annotated[Export, Depends(_export)]
 
 
 def _file(export: Export, kind: Format) -> Response:
-    run = export.options.run
+    run, number, runs = export.options.run, export.options.round, export.runs
+    if kind == "yaml" and number:
+        return download(export.profile(runs, number), export.source.row.name, f"round-{number}-{ENDINGS[kind]}")
     if kind in ("cel", "yaml") and run is None:
         raise InputError("This file holds one run. Say which with run=1, or download programmes.zip.", "run")
-    ending = f"run-{run}-{ENDINGS[kind]}" if run else ENDINGS[kind]
-    return download(export.file(kind, export.runs), export.source.row.name, ending)
+    ending = f"run-{run}-{ENDINGS[kind]}" if run else f"round-{number}-{ENDINGS[kind]}" if number else ENDINGS[kind]
+    return download(export.file(kind, runs), export.source.row.name, ending)
 
 
 @router.get("/setpoints.csv")
@@ -51,13 +54,16 @@ def memmert(export: Exported) -> Response:
 
 @router.get("/pioreactor.yaml")
 def pioreactor(export: Exported) -> Response:
-    """One run for a Pioreactor. It follows the published schema, and has not been tried on hardware."""
+    """One run, or with `round` and `reactors` one round. With no `reactors` it drives every one in the experiment.
+
+    It follows the published schema, and has not been tried on hardware.
+    """
     return _file(export, "yaml")
 
 
 @router.get("/programmes.zip")
 def archive(export: Exported) -> Response:
-    """One file of the chosen format for each run."""
+    """One file of the chosen format for each run, or with `per=round` one profile for each round."""
     return download(export.archive(), export.source.row.name, f"{export.options.format}.zip")
 
 
@@ -66,9 +72,8 @@ def excel(export: Exported) -> Response:
     """Summary, run sheet, programmes, and a sheet for the measurements."""
     source = export.source
     address = link(source.desk.request, f"/d/{source.row.id}")
-    return download(
-        workbook(source.design, export.runs, export.programmes(export.runs), address), source.row.name, "workbook.xlsx"
-    )
+    made = export.programmes(export.runs, caps.WORKBOOK_ROWS)
+    return download(workbook(source.design, export.runs, made, address), source.row.name, "workbook.xlsx")
 
 
 @router.get("/design.json")

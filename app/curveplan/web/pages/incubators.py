@@ -21,7 +21,7 @@ def incubators_page(desk: AtDesk, edit: str = "") -> Response:
 @router.post("")
 def save(desk: AtDesk, values: Posted) -> Response:
     try:
-        incubator = record_of(Incubator, values, words=["name"], unit=values.get("unit", "").strip())
+        incubator = record_of(Incubator, values, words=["name", "serial"], unit=values.get("unit", "").strip())
         save_incubator(desk, incubator, values.get("id"))
     except REFUSALS as error:
         desk.session.rollback()
