@@ -79,9 +79,9 @@ def connect(url, **options):
 
 
 @contextmanager
-def without_workers(folder, **settings):
+def without_workers(folder, pool=None, **settings):
     """A client of an app that runs in this process, so that it starts at once and its parts can be reached."""
-    app, port = create_app(Settings(data=folder, **settings), LocalPool(0)), free_port()
+    app, port = create_app(Settings(data=folder, **settings), pool or LocalPool(0)), free_port()
     server = uvicorn.Server(uvicorn.Config(app, port=port, log_level="warning"))
     (thread := threading.Thread(target=server.run, daemon=True)).start()
     until(lambda: server.started)

@@ -7,17 +7,23 @@ that is killed at the wrong moment breaks the pool for all of them.
 import logging
 import multiprocessing
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
+from multiprocessing.process import BaseProcess
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from curveplan.jobs import worker
-from curveplan.jobs.pool import InterruptedTaskError, PoolState, Task, WorkerLostError
+from curveplan.jobs.pool import InterruptedTaskError, PoolState, Startup, Task, WorkerLostError
 
 log = logging.getLogger(__name__)
+
+# Failures to start, in a row, after which the cache is suspected.
+_DOUBTFUL = 2
+_RETRY_SECONDS = 5.0
 
 
 class LocalPool:
@@ -27,6 +33,8 @@ class LocalPool:
         self._closing = threading.Event()
         self._ready: set[int] = set()
         self._interrupted: set[Future[Any]] = set()
+        self._compiling_since: float | None = None
+        self._trouble: str | None = None
         self._threads = [threading.Thread(target=self._keep_worker, daemon=True) for _ in range(workers)]
 
     def start(self, on_change: Callable[[], None]) -> None:
@@ -37,6 +45,13 @@ class LocalPool:
     @property
     def state(self) -> PoolState:
         return "ready" if self._ready else "starting"
+
+    @property
+    def startup(self) -> Startup:
+        since = self._compiling_since
+        if self._ready:
+            return Startup()
+        return Startup(None if self._trouble or since is None else time.monotonic() - since, self._trouble)
 
     @property
     def capacity(self) -> int:
@@ -58,47 +73,68 @@ class LocalPool:
 
     def _keep_worker(self) -> None:
         """Start a worker, feed it tasks, and start another when it dies."""
+        failures = 0
         while not self._closing.is_set():
-            executor = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
-            process = None
+            executor = process = None
+            has_started = False
             try:
+                if self._compiling_since is None and worker.must_compile():
+                    self._compiling_since = time.monotonic()
+                executor = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
                 pid = executor.submit(worker.attach).result()
                 process = next((child for child in multiprocessing.active_children() if child.pid == pid), None)
-                if process is not None:
-                    self._serve(executor, process)
-            except (BrokenProcessPool, WorkerLostError, InterruptedTaskError):
-                pass
-            except Exception:
-                log.exception("A worker could not start. Trying again.")
-                self._closing.wait(5)
+                if process is None:
+                    raise WorkerLostError
+                self._run(executor, process, self._warm, None)
+                has_started, failures, self._compiling_since, self._trouble = True, 0, None, None
+                self._serve(executor, process)
+            except Exception as error:
+                if not has_started and not self._closing.is_set():
+                    self._recover(failures := failures + 1, error)
             finally:
                 self._ready.discard(threading.get_ident())
                 if process is not None:
                     process.kill()
-                executor.shutdown(wait=False, cancel_futures=True)
-            self._closing.wait(0.1)
+                if executor is not None:
+                    executor.shutdown(wait=False, cancel_futures=True)
+            self._closing.wait(_RETRY_SECONDS if failures > _DOUBTFUL else 0.1)
 
-    def _serve(self, executor: ProcessPoolExecutor, process: multiprocessing.process.BaseProcess) -> None:
-        def run(task: Task, future: Future[Any] | None) -> Any:
-            try:
-                running = executor.submit(task)
-                while not wait([running], timeout=0.1).done:
-                    if self._closing.is_set() or future in self._interrupted:
-                        raise InterruptedTaskError
-                    if not process.is_alive():
-                        raise WorkerLostError
-                return running.result()
-            except BrokenProcessPool:
-                raise WorkerLostError from None
+    def _recover(self, failures: int, error: Exception) -> None:
+        """One failure to start may be chance. After a second the kernels are compiled afresh. Then people are told."""
+        if failures == _DOUBTFUL and not self._ready and self._compiling_since is None:
+            log.warning("Workers do not start (%r), so their cache is being made again.", error)
+            self._compiling_since = time.monotonic()
+            worker.discard_kernels()
+        elif failures > _DOUBTFUL:
+            is_lost = isinstance(error, BrokenProcessPool | WorkerLostError)
+            cause = "each one stops at once, perhaps for lack of memory" if is_lost else repr(error)[:300]
+            if failures == _DOUBTFUL + 1:
+                log.error("A worker cannot start. Trying again every %g seconds.", _RETRY_SECONDS, exc_info=error)
+            self._trouble = (
+                f"The workers cannot start: {cause}. Curveplan keeps trying, and nothing is lost. "
+                "If this stays, look at the server's log, or install Curveplan again."
+            )
 
-        run(self._warm, None)
+    def _run(self, executor: ProcessPoolExecutor, process: BaseProcess, task: Task, future: Future[Any] | None) -> Any:
+        try:
+            running = executor.submit(task)
+            while not wait([running], timeout=0.1).done:
+                if self._closing.is_set() or future in self._interrupted:
+                    raise InterruptedTaskError
+                if not process.is_alive():
+                    raise WorkerLostError
+            return running.result()
+        except BrokenProcessPool:
+            raise WorkerLostError from None
+
+    def _serve(self, executor: ProcessPoolExecutor, process: BaseProcess) -> None:
         self._ready.add(threading.get_ident())
         self._on_change()
         while process.is_alive() and not self._closing.is_set():
             with suppress(Empty):
                 task, future = self._queue.get(timeout=0.1)
                 try:
-                    future.set_result(run(task, future))
+                    future.set_result(self._run(executor, process, task, future))
                 except (WorkerLostError, InterruptedTaskError) as error:
                     self._ready.discard(threading.get_ident())
                     future.set_exception(error)

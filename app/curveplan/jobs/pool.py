@@ -2,10 +2,17 @@
 
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 Task = Callable[[], Any]
 PoolState = Literal["starting", "ready", "unreachable"]
+
+
+class Startup(NamedTuple):
+    """Why a pool has no workers yet: it has been `compiling` for so many seconds, or there is `trouble`."""
+
+    compiling: float | None = None
+    trouble: str | None = None
 
 
 class WorkerLostError(Exception):

@@ -18,7 +18,7 @@ from sqlmodel import Session, col, select
 
 from curveplan.jobs import ledger
 from curveplan.jobs.kinds import KINDS, Plan
-from curveplan.jobs.pool import InterruptedTaskError, Pool, WorkerLostError
+from curveplan.jobs.pool import InterruptedTaskError, Pool, Startup, WorkerLostError
 from curveplan.model.errors import InputError
 from curveplan.model.version import __version__
 from curveplan.store.database import explain
@@ -67,6 +67,11 @@ class Runner:
         self._wake, self._stale, self._stopping = threading.Event(), threading.Event(), threading.Event()
         self._last_design = 0.0
         self._thread = threading.Thread(target=self._run, name="runner", daemon=True)
+
+    @property
+    def startup(self) -> Startup:
+        """A pool need not report this."""
+        return getattr(self.pool, "startup", Startup())
 
     def start(self) -> None:
         self.pool.start(self.notify)

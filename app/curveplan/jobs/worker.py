@@ -1,13 +1,16 @@
-"""What runs inside a worker process."""
+"""What runs inside a worker process, and the cache of kernels that it starts from."""
 
 import multiprocessing
 import os
+import shutil
 import signal
 import sys
 import threading
+from pathlib import Path
 
 from curveplan.analysis.alternatives import review_task
 from curveplan.model.spec import Basis, Factor, Spec, Term
+from curveplan.search.kernels.jit import cache_folder
 from curveplan.search.restarts import search_task
 from curveplan.search.threads import one_thread
 
@@ -25,6 +28,15 @@ def _end_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(0)
+
+
+def must_compile() -> bool:
+    return not any(Path(cache_folder()).glob("*.nbi"))
+
+
+def discard_kernels() -> None:
+    """A damaged kernel can load without complaint, then crash its worker."""
+    shutil.rmtree(cache_folder(), ignore_errors=True)
 
 
 def warm() -> None:

@@ -80,6 +80,7 @@ def render(request: Request, template: str, status: int = 200, /, **context: Any
         "pool_state": lab.runner.pool.state,
         "on_cluster": bool(lab.settings.scheduler),
         "trouble": lab.runner.trouble,
+        "startup": lab.runner.startup,
         "values": {},
         "faults": {},
     }
