@@ -3,10 +3,14 @@
 import subprocess
 import sys
 from contextlib import ExitStack
+from functools import partial
 
 import pytest
+from distributed import Client
 
 from curveplan import optimise
+from curveplan.jobs.cluster import ClusterPool
+from curveplan.jobs.pool import InterruptedTaskError
 from support.servers import Server, free_port, until
 from support.specs import slow, spec
 
@@ -55,3 +59,25 @@ def test_the_cluster_gives_the_same_designs_and_survives_losing_a_worker_and_its
         assert "scheduler cannot be reached" in client.get(client.json(path)["url"]).text
         dask("scheduler"), dask("worker")
         assert client.ended(path)["coefficients"] == expected
+
+
+def test_an_interrupted_task_that_has_not_started_never_runs(dask, tmp_path):
+    dask("scheduler")
+    (pool := ClusterPool(dask.address)).start(lambda: None)
+    try:
+        until(lambda: pool.state == "starting")
+        with Client(dask.address, set_as_default=False) as observer:
+
+            def queued():
+                return observer.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
+
+            unwanted = pool.submit(partial((tmp_path / "unwanted").touch))
+            until(queued)
+            pool.interrupt(unwanted)
+            assert isinstance(unwanted.exception(), InterruptedTaskError)
+            until(lambda: not queued(), patience=30)
+        dask("worker")
+        pool.submit(partial((tmp_path / "wanted").touch)).result(120)
+        assert [path.name for path in tmp_path.glob("*wanted")] == ["wanted"]
+    finally:
+        pool.close()

@@ -28,6 +28,11 @@ def _run(task: Task, version: str) -> tuple[Any, Exception | None]:
         return None, error
 
 
+def _cancel(remote: Any) -> None:
+    with suppress(Exception):  # the scheduler has gone, and the task with it
+        remote.cancel()
+
+
 class ClusterPool:
     """Connects, and reconnects, in the background. Tasks that were out when the scheduler went are interrupted."""
 
@@ -78,7 +83,10 @@ class ClusterPool:
             future.set_result(result) if error is None else future.set_exception(error)
 
     def interrupt(self, future: Future[Any]) -> None:
-        """Dask drops a task that nobody holds. One that has started runs to its end, and is ignored."""
+        """Dask drops a task that has not started. One that has runs to its end, and is ignored."""
+        # Its callback holds the task, so letting go is not enough. Cancelling waits for the scheduler, hence a thread.
+        if (remote := self._remote.get(future)) is not None and self._client is not None:
+            threading.Thread(target=_cancel, args=[remote], daemon=True).start()
         with suppress(InvalidStateError):
             future.set_exception(InterruptedTaskError())
 
