@@ -3,7 +3,7 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing
-from pathlib import Path
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -11,6 +11,7 @@ from alembic.migration import MigrationContext
 from sqlalchemy import event
 from sqlmodel import SQLModel
 
+from curveplan.store import database
 from curveplan.store.database import FILE_NAME, StoreError, connect, explaining, migrate, open_database, restore
 from curveplan.web.examples import LARVAE
 from curveplan.web.forms.design import values_of_spec
@@ -108,3 +109,35 @@ def test_a_full_or_read_only_disk_is_explained_and_keeps_the_form(tmp_path, prag
 def test_a_folder_that_cannot_be_written_is_explained(tmp_path, number, words):
     with pytest.raises(StoreError, match=words), explaining(tmp_path):
         raise OSError(number, "from the system")
+
+
+@pytest.mark.parametrize(
+    ("path", "uri"),
+    [
+        (PureWindowsPath(r"\\server\lab share\a.sqlite3"), "file:////server/lab%20share/a.sqlite3"),
+        (PureWindowsPath(r"C:\Łukasz\a#1?.sqlite3"), "file:///C:/%C5%81ukasz/a%231%3F.sqlite3"),
+        (PurePosixPath("/srv/100%/a.sqlite3"), "file:///srv/100%25/a.sqlite3"),
+    ],
+)
+def test_a_backup_on_a_share_has_an_address_that_sqlite_takes(path, uri):
+    assert database.read_only_uri(path) == f"{uri}?mode=ro"
+    with pytest.raises(sqlite3.OperationalError, match="unable to open"):  # and not "invalid uri authority"
+        sqlite3.connect(database.read_only_uri(PurePosixPath("//no such folder/share/a")), uri=True)
+
+
+def test_which_sqlite_versions_have_the_reset_race():
+    racy, mended = [(3, 40, 1), (3, 44, 5), (3, 45, 9), (3, 51, 2)], [(3, 44, 6), (3, 50, 7), (3, 51, 3), (3, 53, 0)]
+    assert list(filter(database.has_reset_race, racy + mended)) == racy
+
+
+def test_with_the_reset_race_the_log_is_written_only_under_one_lock(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 40, 1))
+    log, held = tmp_path / f"{FILE_NAME}-wal", []
+    with open_database(tmp_path).connect() as connection:
+        before = log.stat().st_size
+        connection.exec_driver_sql("INSERT INTO upload VALUES ('a', 0, NULL, '', '', zeroblob(9000000))")
+        assert log.stat().st_size == before
+        lock = database.SerialConnection.committing
+        connection.connection.dbapi_connection.set_trace_callback(lambda text: held.append((text, lock.locked())))
+        connection.commit()
+    assert (held, log.stat().st_size > 9000000) == ([("COMMIT", True)], True)

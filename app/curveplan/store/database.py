@@ -1,11 +1,14 @@
 """Open, migrate, back up and restore the data folder's database."""
 
 import errno
+import os
 import sqlite3
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 from alembic import command
 from alembic.config import Config
@@ -69,8 +72,14 @@ def alembic_config() -> Config:
     return config
 
 
+def read_only_uri(path: PurePath) -> str:
+    """For an absolute path. SQLite refuses a URI with a host, so a Windows share is file:////server/share/…."""
+    text = quote(os.fsencode(path.as_posix()), safe="/:")
+    return f"file://{'' if text.startswith('/') else '/'}{text}?mode=ro"
+
+
 def _read_only(path: Path) -> closing[sqlite3.Connection]:
-    return closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, timeout=30))
+    return closing(sqlite3.connect(read_only_uri(path.resolve()), uri=True, timeout=30))
 
 
 def _revision(path: Path) -> str | None:
@@ -89,15 +98,45 @@ def _revision(path: Path) -> str | None:
     return str(revision)
 
 
+def has_reset_race(version: tuple[int, int, int]) -> bool:
+    """Whether this SQLite can lose commits when one connection resets the write-ahead log while another checkpoints.
+
+    That is the "WAL-reset bug", mended in 3.51.3, and for two older lines in 3.50.7 and 3.44.6.
+    """
+    return version < {(3, 44): (3, 44, 6), (3, 50): (3, 50, 7)}.get(version[:2], (3, 51, 3))
+
+
+class SerialConnection(sqlite3.Connection):
+    """Commits one at a time, in the whole process.
+
+    A checkpoint is the last part of a commit, after SQLite's own write lock is released. With `cache_spill` off, the
+    log is written and reset only within a commit too. So the two cannot meet, and no other process ever writes.
+    """
+
+    committing = threading.Lock()
+
+    def commit(self) -> None:
+        if self.in_transaction:
+            with self.committing:
+                super().commit()
+
+
 def connect(path: Path) -> Engine:
+    is_racy = has_reset_race(sqlite3.sqlite_version_info)
+    options = {"timeout": 30, "factory": SerialConnection if is_racy else sqlite3.Connection}
     # Requests keep a connection between their steps, so a limit on connections could stall them all.
     engine = create_engine(
-        URL.create("sqlite", database=str(path)), connect_args={"timeout": 30}, max_overflow=-1, pool_size=24
+        URL.create("sqlite", database=str(path)), connect_args=options, max_overflow=-1, pool_size=24
     )
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: object) -> None:
-        for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+        for pragma in (
+            "journal_mode = WAL",
+            "synchronous = FULL",
+            "foreign_keys = ON",
+            *["cache_spill = OFF"] * is_racy,
+        ):
             connection.execute(f"PRAGMA {pragma}")
 
     return engine
