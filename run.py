@@ -11,6 +11,7 @@ The first use installs what it needs into `.venv`, at the versions in `constrain
 
 import hashlib
 import os
+import platform
 import signal
 import subprocess
 import sys
@@ -29,12 +30,21 @@ def install(label: str, *requirements: str) -> None:
     stamp = ENVIRONMENT / f"installed-{label}-{wanted.hexdigest()[:12]}"
     if stamp.exists():
         return
+    if sys.platform == "darwin" and platform.machine() == "x86_64":
+        sys.exit(
+            "Curveplan needs Numba, which has no packages for Intel Macs. Use Docker (see docs/lab.md) or another "
+            "computer. If this Mac has Apple silicon, this Python is an Intel build: install a native one."
+        )
     print("Installing what Curveplan needs. This happens once, and takes a minute or two.", file=sys.stderr)
     if not any(SCRIPTS.glob("pip*")):
         venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
     pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
     if subprocess.call([*pip, "-c", "constraints.txt", *requirements], cwd=ROOT, stdout=sys.stderr):
-        sys.exit("The installation failed. Check the network, and run this again.")
+        sys.exit(
+            "The installation failed, and pip's message above says why. If it could not connect, check the network "
+            "and run this again. If it found no matching version or could not build one, a library has no package "
+            f"for Python {platform.python_version()} on {platform.system()} {platform.machine()}."
+        )
     stamp.touch()
 
 

@@ -16,6 +16,8 @@ RUN useradd --uid 10001 --create-home curveplan && install -d -o curveplan -g cu
 USER 10001
 # Kernels are compiled for the processor that runs them, so they are cached on the volume and not in the image.
 ENV PATH=/opt/curveplan/bin:$PATH CURVEPLAN_HOST=0.0.0.0 CURVEPLAN_DATA=/data NUMBA_CACHE_DIR=/data/cache
+# Keeps the container's own host name out of links, whatever runs the image.
+ENV container=oci
 VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --interval=30s --timeout=5s --start-period=30s \

@@ -15,7 +15,13 @@ services:
       args: {EXTRAS: "${CURVEPLAN_SCHEDULER:+[cluster]}"}
     ports: ["8000:8000"]
     volumes: ["data:/data"]
-    environment: [CURVEPLAN_PASSPHRASE, CURVEPLAN_PUBLIC_URL, CURVEPLAN_ALLOW_HOST, CURVEPLAN_WORKERS, CURVEPLAN_SCHEDULER]
+    environment:
+      - CURVEPLAN_PASSPHRASE
+      - CURVEPLAN_PUBLIC_URL
+      - CURVEPLAN_ALLOW_HOST
+      - CURVEPLAN_WORKERS
+      - CURVEPLAN_SCHEDULER
+      - FORWARDED_ALLOW_IPS
     init: true
     restart: unless-stopped
 

@@ -1,5 +1,6 @@
 """Each install goes to a folder of its own, and borrows only its dependencies from the tests' environment."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -43,9 +44,8 @@ def test_an_install_outside_the_checkout_runs_the_main_job(source, tmp_path, rou
     env = {"PYTHONPATH": str(target)}
     where = [sys.executable, "-c", "from curveplan.web.assets import bundled; print(bundled('templates'))"]
     assert subprocess.check_output(where, env=clean_environment(**env), text=True).startswith(str(target))
-    with Server(
-        tmp_path / "data", workers=1, command=[shutil.which("curveplan", path=target / "bin")], env=env
-    ) as server:
+    command = shutil.which("curveplan", path=os.pathsep.join(str(target / name) for name in ("bin", "Scripts")))
+    with Server(tmp_path / "data", workers=1, command=[command], env=env) as server:
         design = server.client.solve(spec())
         assert design["value"] == pytest.approx(23.4305, rel=1e-4)
         for address in re.findall(r'"(/static/[^"]+)"', server.client.get(design["url"]).raise_for_status().text):

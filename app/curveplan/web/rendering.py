@@ -1,6 +1,5 @@
 """Templates, links and downloads."""
 
-import socket
 import time
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -70,13 +69,23 @@ def _environment() -> Environment:
     return environment
 
 
+def _is_local(request: Request) -> bool:
+    """Whether the links on this page lead to the reader's own computer."""
+    settings: Settings = request.app.state.lab.settings
+    host = request.headers.get("host", "")
+    return not (settings.public_url or settings.outside_name) and (
+        is_loopback(host) or is_loopback(host.rpartition(":")[0])
+    )
+
+
 def render(request: Request, template: str, status: int = 200, /, **context: Any) -> HTMLResponse:
     lab = request.app.state.lab
     common = {
         "path": request.scope["path"],
         "member": getattr(request.state, "is_member", False),
         "has_login": bool(lab.gate.passphrase),
-        "is_shared": lab.settings.is_shared,
+        "is_shared": lab.settings.is_shared and not _is_local(request),
+        "listens_widely": not is_loopback(lab.settings.host),
         "pool_state": lab.runner.pool.state,
         "on_cluster": bool(lab.settings.scheduler),
         "trouble": lab.runner.trouble,
@@ -106,8 +115,8 @@ def link(request: Request, path: str) -> str:
     if settings.public_url:
         return settings.public_url + path
     address = request.base_url
-    if not is_loopback(settings.host) and is_loopback(address.hostname or ""):
-        address = address.replace(hostname=socket.gethostname())
+    if settings.outside_name and is_loopback(address.hostname or ""):
+        address = address.replace(hostname=settings.outside_name)
     return f"{address.scheme}://{address.netloc}{path}"
 
 

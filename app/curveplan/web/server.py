@@ -38,13 +38,18 @@ def _announce(settings: Settings, gate: Gate, port: int) -> str:
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
     address = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
     lines = [f"Curveplan is running at {address}", f"Data folder: {settings.data}"]
-    if settings.public_url or everywhere:
-        lines.append(f"Colleagues reach it at {settings.public_url or f'http://{socket.gethostname()}:{port}'}")
+    if settings.public_url or (everywhere and settings.outside_name):
+        lines.append(f"Colleagues reach it at {settings.public_url or f'http://{settings.outside_name}:{port}'}")
+    elif everywhere:
+        lines.append("Colleagues reach it by the IP address of the computer that runs this container.")
     if gate.is_new:
         lines.append(f"Lab passphrase: {gate.passphrase}")
     if gate.passphrase and not settings.passphrase:
         lines.append(f"The passphrase is kept in {settings.data / PASSPHRASE_FILE}")
-    print(*lines, "Press Ctrl-C to stop.", sep="\n", flush=True)
+    # Output that is redirected on Windows cannot hold every letter of a folder's name.
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    text = "\n".join([*lines, "Press Ctrl-C to stop."])
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
     return address
 
 

@@ -20,6 +20,12 @@ def default_workers() -> int:
     return min(cores, 8)
 
 
+def in_container() -> bool:
+    """A container's own host name means nothing outside it."""
+    marks = ("container", "KUBERNETES_SERVICE_HOST")
+    return any(map(os.environ.get, marks)) or Path("/.dockerenv").exists() or Path("/run/.containerenv").exists()
+
+
 def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
     try:
         return ipaddress.ip_address(host.strip("[]"))
@@ -47,6 +53,15 @@ class Settings:
     def is_shared(self) -> bool:
         """Whether other computers may reach the server."""
         return not is_loopback(self.host) or bool(self.public_url or self.allowed_hosts)
+
+    @cached_property
+    def outside_name(self) -> str | None:
+        """The name by which other computers reach this one directly, if that can be known."""
+        if is_loopback(self.host):
+            return None
+        if names := [name for name in self.allowed_hosts if not is_loopback(name)]:
+            return names[0]
+        return None if in_container() else socket.gethostname()
 
     @cached_property
     def _names(self) -> set[str]:
