@@ -1,6 +1,7 @@
 """What pages share."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from fastapi import Response
@@ -9,15 +10,16 @@ from curveplan.store.tables import Titled
 from curveplan.web.deps import Desk
 from curveplan.web.rendering import link, render
 from curveplan.web.services.records import path_of
+from curveplan.web.services.stages import stages_of
 
 PANELS = 12
 
 
 def record_page(desk: Desk, template: str, row: Titled, status: int = 200, /, **context: Any) -> Response:
     """A page about something that has a name and a share link."""
-    return render(
-        desk.request, template, status, row=row, home=path_of(row), link=link(desk.request, path_of(row)), **context
-    )
+    home, stages = path_of(row), partial(stages_of, desk, row)
+    common = {"row": row, "home": home, "link": link(desk.request, home), "stages": stages}
+    return render(desk.request, template, status, **common, **context)
 
 
 @dataclass(frozen=True)
