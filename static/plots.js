@@ -3,7 +3,9 @@
 
 (() => {
   const source = document.currentScript.dataset.plotly;
-  const AXIS = { gridcolor: "#e6ebee", zerolinecolor: "#9aa5ad", automargin: true, exponentformat: "e" };
+  // Thousands in full, and powers of ten only where the digits would no longer fit.
+  const DIGITS = { exponentformat: "power", minexponent: 6, separatethousands: true };
+  const AXIS = { gridcolor: "#e6ebee", zerolinecolor: "#9aa5ad", automargin: true, ...DIGITS };
   let loading;
 
   const figureOf = (plot) => JSON.parse(plot.querySelector("script").textContent);
@@ -30,7 +32,9 @@
         legend: data.length > 4 ? {} : { orientation: "h", y: 1.02, yanchor: "bottom" },
         xaxis: axis,
         yaxis: axis,
+        scene: { xaxis: DIGITS, yaxis: DIGITS, zaxis: DIGITS },
       },
+      data: { heatmap: [{ colorbar: DIGITS }], surface: [{ colorbar: DIGITS }] },
     };
     if (layout.scene && plot.clientWidth < 480) {
       // Step back, or the axes fall outside a narrow frame.

@@ -50,11 +50,7 @@ def band(x: ArrayLike, middle: ArrayLike, margin: ArrayLike) -> list[Json]:
 def field(x: Any, y: Any, z: ArrayLike, unit: str, reach: float, **more: Any) -> Json:
     """A heat map of z[y][x], with zero in white."""
     scale = {"colorscale": DIVERGING, "zmin": -reach, "zmax": reach}
-    bar = {
-        "title": {"text": f" <br>{text(unit)}" if unit else "", "side": "right"},
-        "thickness": 12,
-        "exponentformat": "e",
-    }
+    bar = {"title": {"text": f" <br>{text(unit)}" if unit else "", "side": "right"}, "thickness": 12}
     return {"type": "heatmap", "x": x, "y": y, "z": short(z, 4), "colorbar": bar, **scale, **more}
 
 
