@@ -5,7 +5,16 @@ from curveplan.formats.setpoints import shown
 from curveplan.model.blocks import placement
 from curveplan.model.design import Design
 from curveplan.model.spec import Spec
-from curveplan.model.wording import CRITERIA, at_least, describe_effect, describe_factor, describe_limits, run_list
+from curveplan.model.wording import (
+    CRITERIA,
+    at_least,
+    describe_effect,
+    describe_factor,
+    describe_limits,
+    describe_organism,
+    describe_sampling,
+    run_list,
+)
 
 CITATION = (
     "May, C., Ladas, T., Pigoli, D. and Mylona, K. "
@@ -19,6 +28,12 @@ def settings(spec: Spec) -> list[tuple[str, str]]:
     lines += [(f.name, "; ".join([describe_factor(f), *describe_limits(f, spec.time_unit)])) for f in spec.factors]
     lines += [(f"Effect of {term.label}", describe_effect(term.basis)) for term in spec.terms]
     lines.append(("Criterion", f"{spec.criterion}: {CRITERIA[spec.criterion][0].lower()}"))
+    if spec.hedge:
+        lines.append(("Also learns", f"the rate at each setting, for up to {100 * spec.hedge:g}% of the efficiency"))
+    if known := describe_organism(spec):
+        lines.append(("Already known", known))
+    if spec.sampling:
+        lines.append(("Sampling", describe_sampling(spec)))
     if spec.penalty:
         lines.append(("Roughness penalty", f"λ = {spec.penalty:g}"))
     if spec.chambers:
@@ -32,16 +47,17 @@ def settings(spec: Spec) -> list[tuple[str, str]]:
 
 
 def run_sheet(design: Design) -> list[list[Value]]:
-    """A header, then each run's place and constant settings."""
+    """A header, then each run's place, its constant settings, and with a sampling plan, how many animals it needs."""
     spec, place = design.spec, placement(design.spec)
     constants = [factor for factor in spec.factors if factor.is_constant]
-    rows: list[list[Value]] = [["run", "round", "chamber", *(factor.label for factor in constants), "note"]]
+    animals = {"animals needed": spec.sampling.animals * len(spec.sampling.times)} if spec.sampling else {}
+    rows: list[list[Value]] = [["run", "round", "chamber", *(factor.label for factor in constants), *animals, "note"]]
     for n, run in enumerate(design.runs):
         note = "kept: already done" if n in spec.kept else ""
         if not note and design.replicates[n]:
             note = f"same as {run_list(design.replicates[n])}"
         values = [shown(factor, run[factor.name].coefficients[0]) for factor in constants]
-        rows.append([n + 1, int(place["round"][n]) + 1, int(place["chamber"][n]) + 1, *values, note])
+        rows.append([n + 1, int(place["round"][n]) + 1, int(place["chamber"][n]) + 1, *values, *animals.values(), note])
     return rows
 
 
@@ -60,12 +76,19 @@ def methods(design: Design, version: str, bound: float | None) -> str:
         sentences.append(f"Their roughness was penalised with λ = {spec.penalty:g}, in coded units.")
     if spec.block_by:
         sentences.append(f"Runs were blocked by {' and '.join(spec.block_by)}, in {spec.chambers} chambers.")
+    if spec.sampling:
+        sentences.append(f"The sampling plan was {describe_sampling(spec)}.")
     if spec.free_runs:
         kept = f" Of the runs, {len(spec.kept)} were fixed beforehand." if spec.kept else ""
         sentences.append(
             f"The design was found by a search for {spec.criterion}-optimality in Curveplan {version} "
             f"({spec.effort} effort, seed {spec.seed}), and has the criterion value {design.value:.5g}.{kept}"
         )
+        if spec.hedge:
+            sentences.append(
+                f"Up to {100 * spec.hedge:g}% of the best efficiency was given up, so that the runs would also show "
+                "the rate of development at each setting."
+            )
     else:
         sentences.append(f"Curveplan {version} gave this design the {spec.criterion} value {design.value:.5g}.")
     if bound:

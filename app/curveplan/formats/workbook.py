@@ -14,6 +14,7 @@ from curveplan.formats.setpoints import round_step, sample_times
 from curveplan.model import caps
 from curveplan.model.design import Design
 from curveplan.model.errors import InputError
+from curveplan.model.spec import Spec
 
 
 def workbook(design: Design, runs: list[int], made: list[Programme], link: str) -> bytes:
@@ -22,17 +23,30 @@ def workbook(design: Design, runs: list[int], made: list[Programme], link: str) 
     if sum(len(programme.segments) for programme in made) > caps.WORKBOOK_ROWS:
         raise InputError(f"A workbook holds {caps.WORKBOOK_ROWS:,} segments at most. Download one run, or the CSV.")
     header, *places = summary.run_sheet(design)
-    times = sample_times(spec.duration, round_step(spec.duration, 20)).tolist()
     facts: list[tuple[str, Value]] = [("Design", spec.name or "Untitled"), *summary.settings(spec)]
-    blanks: list[list[Value]] = [["run", f"time ({spec.time_unit})", "response"]]
+    blanks = _blank_measurements(spec, runs)
     book = Workbook(write_only=True)
     _add(book, "Summary", [*facts, (f"{spec.criterion} value", design.value), ("Link", link)], [34, 90])
     _add(book, "Run sheet", [header, *(places[n] for n in runs)], [8, 8, 10, *[24] * (len(header) - 3)])
     _add(book, "Programmes", programme_rows(made), [6, 22, *[14] * 9])
-    _add(book, "Measurements", [*blanks, *([n + 1, time, None] for n in runs for time in times)], [8, 12, 14])
+    _add(book, "Measurements", blanks, [8, 12, 14, 14])
     output = io.BytesIO()
     book.save(output)
     return output.getvalue()
+
+
+def _blank_measurements(spec: Spec, runs: list[int]) -> list[list[Value]]:
+    """A row for each animal of the sampling plan. If that is too many, or there is no plan, one for each time."""
+    plan = spec.sampling
+    times = plan.times if plan else sample_times(spec.duration, round_step(spec.duration, 20)).tolist()
+    if len(runs) * len(times) > caps.WORKBOOK_ROWS:
+        raise InputError(f"A workbook holds {caps.WORKBOOK_ROWS:,} measurements at most. Download one run at a time.")
+    time_heading = f"time ({spec.time_unit})"
+    if plan and plan.animals > 1 and len(runs) * len(times) * plan.animals <= caps.WORKBOOK_ROWS:
+        animals = range(1, plan.animals + 1)
+        rows: list[list[Value]] = [[n + 1, time, k, None] for n in runs for time in times for k in animals]
+        return [["run", time_heading, "animal", "response"], *rows]
+    return [["run", time_heading, "response"], *([n + 1, time, None] for n in runs for time in times)]
 
 
 def _add(book: Workbook, title: str, rows: Rows, widths: list[int]) -> None:

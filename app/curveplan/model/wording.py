@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import groupby
 
-from curveplan.model.spec import Basis, Criterion, Factor
+from curveplan.model.spec import Basis, Criterion, Factor, Spec
 
 SHAPES = {0: "steps", 1: "ramps", 2: "smooth", 3: "very smooth"}
 CRITERIA: dict[Criterion, tuple[str, str]] = {
@@ -11,6 +11,11 @@ CRITERIA: dict[Criterion, tuple[str, str]] = {
     "D": ("Most precise taken together", "Makes the joint uncertainty of all the estimates smallest."),
     "IV": ("Most precise effect curve", "Makes the uncertainty of the effect smallest, averaged over the whole run."),
 }
+TRAYS_ASSUME = (
+    "Each tray is one run, however many animals it holds. A tray takes a while to reach the new temperature, and the "
+    "design treats a move as instant. An incubator's other quirks, such as its light or humidity, cannot be told from "
+    "its temperature."
+)
 
 
 def counted(count: int, noun: str) -> str:
@@ -65,6 +70,31 @@ def describe_limits(factor: Factor, time_unit: str) -> list[str]:
     return [
         said.get(key) or wording[key].format(getattr(factor, key), unit=unit, time=time_unit) for key in factor.limits
     ]
+
+
+def describe_sampling(spec: Spec) -> str:
+    if spec.sampling is None:
+        return ""
+    times, animals = spec.sampling.times, spec.sampling.animals
+    when = f"at {listed(f'{time:g}' for time in times)}"
+    if len(times) > 8:
+        when = f"at {len(times):,} times from {times[0]:g} to {times[-1]:g}"
+    needed = f"{animals * len(times):,} for each run, if none is measured twice"
+    return f"{counted(animals, 'animal')} {when} {spec.time_unit} ({needed})"
+
+
+def describe_organism(spec: Spec) -> str:
+    known, factor = spec.organism, spec.clock_factor
+    if known is None or factor is None:
+        return ""
+    parts = [f"the {name} fitted to earlier runs" for name in ("rate", "growth") if getattr(known, name)]
+    for words, value in (("development stops below", known.threshold), ("it is fastest at", known.optimum)):
+        if value is not None and not known.rate:
+            parts.append(f"{words} {describe_setting(factor, value)}")
+    if known.stage_length and not known.growth:
+        where = "mid-range" if known.stage_setting is None else describe_setting(factor, known.stage_setting)
+        parts.append(f"the stage lasts {known.stage_length:g} {spec.time_unit} at {where}")
+    return "; ".join(parts)
 
 
 def describe_effect(basis: Basis) -> str:
