@@ -10,9 +10,12 @@ from curveplan.model.spec import Basis, Factor, Spec, Term
 
 @dataclass(frozen=True)
 class Example:
+    """One with `visits` gets a schedule that starts next Monday."""
+
     blurb: str
     spec: Spec
     scenario: Scenario | None = None
+    visits: str = ""
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,21 @@ LARVAE = _spec("Larval growth under temperature", [_temperature(1, 9)], (_HEAT, 
 
 DESIGNS = {
     "larvae": Example("Twelve ten-day runs between 15 and 30 °C, to find when warmth matters most.", LARVAE),
+    "trays": Example(
+        "No programming: move each tray twice at most, on weekday mornings, by a dated schedule.",
+        _spec(
+            "Three incubators and some trays",
+            [
+                _temperature(0, 2, values=[15, 22, 30], max_changes=2).replace(
+                    basis=Basis(degree=0, breakpoints=[0, 24, 48, 72, 96, 168, 192, 216, 240])
+                )
+            ],
+            (_HEAT, _spline(1, 3)),
+            hedge=0.2,
+            sampling={"times": [48, 96, 168, 240], "animals": 10},
+        ),
+        visits="weekdays at 9:00",
+    ),
     "two-factors": Example(
         "The two-factor case of May et al.: one condition in steps, and one that changes smoothly.",
         _spec(

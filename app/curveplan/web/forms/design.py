@@ -8,17 +8,21 @@ from collections.abc import Iterator
 from typing import Any
 
 from curveplan.formats.incubator import Incubator
+from curveplan.formats.schedule.timetable import Timetable
 from curveplan.model.errors import InputError, Location
 from curveplan.model.spec import MINUTES, Basis, Factor, KeptRun, Spec
 from curveplan.web.deps import Values
 from curveplan.web.errors import faults_of
-from curveplan.web.forms.values import Faults, number, numbers, text_of
+from curveplan.web.forms.aims import AIM_FIELDS, aim_values, read_aims
+from curveplan.web.forms.trays import DATE_FIELDS, USUAL_MOVES, is_by_trays, read_dates, tray_factor, tray_values
+from curveplan.web.forms.values import Faults, as_float, number, numbers, text_of
 
 _NUMBERS = ("runs", "duration", "penalty", "chambers", "seed")
 _CHOICES = ("name", "time_unit", "criterion", "effort")
 _RATES = ("max_rise", "max_fall", "start")
 _FLAT = {"family": "polynomial", "degree": 0}
 NEW_FACTOR = {"name": "", "kind": "dynamic", "shape": "1", "changes": "7", "effect.shape": "1", "effect.detail": "2"}
+NEW_FACTOR |= {"way": "programmed", "moves": USUAL_MOVES}
 NEW_CURVATURE = {"curve.shape": "constant", "curve.detail": "1"}
 
 
@@ -49,6 +53,7 @@ def _factor_values(spec: Spec, factor: Factor) -> Values:
         return values | {"kind": "levels", "levels": "\n".join(factor.levels)}
     values |= {key: text_of(getattr(factor, key)) for key in ("low", "high", "resolution", *_RATES)}
     values |= dict(zip(("mean_low", "mean_high"), map(text_of, factor.mean or ()), strict=False))
+    values |= tray_values(spec, factor)
     if curved := next((term for term in spec.terms if term.factors == [factor.name] * 2), None):
         values |= {"curved": "on"} | under("curve", _effect_values(curved.basis))
     if factor.is_constant:
@@ -71,7 +76,7 @@ def values_of_spec(spec: Spec) -> Values:
     for k, term in enumerate(term for term in spec.terms if len(set(term.factors)) == 2):
         pair = {"a": keys[term.factors[0]], "b": keys[term.factors[1]]}
         values |= under(f"x{k}", pair | under("effect", _effect_values(term.basis)))
-    return values
+    return values | aim_values(spec, keys)
 
 
 def incubator_values(incubator: Incubator, values: Values, key: str) -> Values:
@@ -80,7 +85,7 @@ def incubator_values(incubator: Incubator, values: Values, key: str) -> Values:
     filled = {"unit": incubator.unit, "resolution": text_of(incubator.resolution)}
     for rate in ("max_rise", "max_fall"):
         filled[rate] = f"{limit * per_unit:.10g}" if (limit := getattr(incubator, rate)) else ""
-    low, high = (_float(values.get(f"{key}.{end}", "")) for end in ("low", "high"))
+    low, high = (as_float(values.get(f"{key}.{end}", "")) for end in ("low", "high"))
     low, high = max(incubator.low, low), min(incubator.high, high)
     if not low < high or values.get(f"{key}.unit", "") not in ("", incubator.unit):
         low, high = incubator.low, incubator.high
@@ -89,18 +94,11 @@ def incubator_values(incubator: Incubator, values: Values, key: str) -> Values:
         filled["shape"] = "1"
     most: list[float] = [(incubator.most_segments or 10**6) - 1]
     if incubator.shortest_segment:
-        most.append(_float(values.get("duration", "")) * per_unit * 60 // (2 * incubator.shortest_segment))
+        most.append(as_float(values.get("duration", "")) * per_unit * 60 // (2 * incubator.shortest_segment))
     pieces = min(most) // 2 if filled.get("shape", values.get(f"{key}.shape")) == "0" else min(most)
-    if _float(values.get(f"{key}.changes", "")) + 1 > pieces:
+    if as_float(values.get(f"{key}.changes", "")) + 1 > pieces:
         filled["changes"] = str(max(0, int(pieces) - 1))
     return under(key, filled)
-
-
-def _float(text: str) -> float:
-    try:
-        return float(number(text) or "nan")
-    except ValueError:
-        return float("nan")
 
 
 class DesignForm:
@@ -109,7 +107,8 @@ class DesignForm:
     def __init__(self, values: Values, kept: list[KeptRun]) -> None:
         self.values, self.kept = values, kept
         self.factors = keys_of(values, "f")
-        self._fields: dict[Location, str] = {(key,): key for key in (*_NUMBERS, *_CHOICES)}
+        self.by_trays = [key for key in self.factors if is_by_trays(values, key)]
+        self._fields: dict[Location, str] = {(key,): key for key in (*_NUMBERS, *_CHOICES, *DATE_FIELDS)} | AIM_FIELDS
         self._fields |= {("block_by",): "chambers", ("kept_runs",): "done"}
 
     def get(self, name: str) -> str:
@@ -130,7 +129,14 @@ class DesignForm:
                 (*loc, "basis"): f"{prefix}.{'times' if self.get(f'{prefix}.times') else 'detail'}",
             }
             spec["terms"].append({"factors": [self.get(f"{key}.name") or "?" for key in keys], "basis": basis})
+        spec |= read_aims(self.values, any("low" in factor for factor in spec["factors"]), bool(self.by_trays))
         return spec | {"kept_runs": self._kept_runs() or None}
+
+    def timetable(self) -> Timetable | None:
+        """A design for trays is made for its dates. It keeps the visits if its moves were planned around them."""
+        if not self.by_trays:
+            return None
+        return read_dates(self.values, with_visits=not all(self.get(f"{key}.move_times") for key in self.by_trays))
 
     def faults(self, error: Exception) -> Faults:
         placed: Faults = {}
@@ -158,15 +164,31 @@ class DesignForm:
             return factor | {
                 "levels": [part.strip() for part in text.split("\n" if "\n" in text else ",") if part.strip()]
             }
-        factor |= {name: number(self.get(f"{key}.{name}")) for name in ("low", "high", "resolution")}
+        factor |= self._trays(loc, key) if key in self.by_trays else self._range(loc, key)
         mean = [number(self.get(f"{key}.mean_{end}")) for end in ("low", "high")]
         if any(mean):
             factor["mean"] = [mean[0] or factor["low"], mean[1] or factor["high"]]
         factor["unit"] = self.get(f"{key}.unit")
         if kind == "constant":
             return factor | {"basis": {"degree": 0, "breakpoints": 2}}
+        if key in self.by_trays:
+            return factor | {"start": number(self.get(f"{key}.start"))}
         basis = {"degree": self.get(f"{key}.shape"), "breakpoints": times or self._count(f"{key}.changes", 0, 2)}
-        return factor | {"basis": basis} | {name: number(self.get(f"{key}.{name}")) for name in _RATES}
+        limits = {name: number(self.get(f"{key}.{name}")) for name in (*_RATES, "max_changes")}
+        return factor | {"basis": basis} | limits
+
+    def _range(self, loc: Location, key: str) -> dict[str, Any]:
+        self._fields |= {(*loc, "values"): f"{key}.only", (*loc, "max_changes"): f"{key}.max_changes"}
+        ends = {name: number(self.get(f"{key}.{name}")) for name in ("low", "high", "resolution")}
+        return ends | {"values": numbers(self.get(f"{key}.only"))}
+
+    def _trays(self, loc: Location, key: str) -> dict[str, Any]:
+        self._fields |= dict.fromkeys(
+            [(f"{key}.values",), *((*loc, n) for n in ("low", "high", "values"))], f"{key}.values"
+        )
+        self._fields[*loc, "max_changes"] = f"{key}.moves"
+        self._fields[*loc, "basis"] = f"{key}.move_times" if self.get(f"{key}.move_times") else "visits"
+        return tray_factor(self.values, key)
 
     def _terms(self) -> Iterator[tuple[list[str], str, str]]:
         """Each effect's factors, the prefix of its basis's fields, and the field to blame for it."""
@@ -201,8 +223,8 @@ class DesignForm:
                 raise InputError(message, "kept_runs")
             settings = {
                 self.get(f"{key}.name"): part
-                if self.get(f"{key}.kind") == "levels" or _float(part) != _float(part)
-                else _float(part)
+                if self.get(f"{key}.kind") == "levels" or as_float(part) != as_float(part)
+                else as_float(part)
                 for key, part in zip(self.factors, parts, strict=True)
             }
             runs.append({"run": place, "settings": settings})

@@ -13,6 +13,7 @@ from curveplan.model.errors import InputError, parse
 from curveplan.model.estimability import check, runs_needed
 from curveplan.model.matrix import Model
 from curveplan.model.spec import Factor, Spec, Term
+from curveplan.model.wording import counted
 from curveplan.web.deps import Values
 from curveplan.web.forms.design import DesignForm
 from curveplan.web.forms.values import Faults, text_of
@@ -35,6 +36,7 @@ class Preview:
     effective: float | None = None
     sketches: list[str] = field(default_factory=list)
     tips: list[Tip] = field(default_factory=list)
+    visits: str = ""
 
 
 def preview(form: DesignForm) -> Preview:
@@ -46,7 +48,10 @@ def preview(form: DesignForm) -> Preview:
         found.spec, found.needed = spec, runs_needed(Model(spec))
         found.sketches = [_factor_sketch(spec, factor) for factor in spec.factors if not factor.is_constant]
         found.sketches += [_effect_sketch(spec, term) for term in spec.terms if term.basis.functions > 1]
-        found.tips = _run_tips(spec, found.needed) + _basis_tips(form, spec)
+        found.tips = _run_tips(spec, found.needed) + _basis_tips(form, spec) + _hedge_tips(spec)
+        if (timetable := form.timetable()) and timetable.visits:
+            chances = max(spec.factor(form.get(f"{key}.name")).basis.functions for key in form.by_trays) - 1
+            found.visits = f"Someone is in {timetable.visits}, which gives {counted(chances, 'chance')} to move."
         workable = check(spec)
         if workable.model.prior.any():
             found.effective = workable.model.effective_parameters(workable.model.matrix(workable.witness))
@@ -57,7 +62,13 @@ def preview(form: DesignForm) -> Preview:
 
 def _factor_sketch(spec: Spec, factor: Factor) -> str:
     wave = np.sin(2.4 * np.arange(factor.basis.functions) ** 1.2 - 1)
-    curve = Curve.in_basis(factor, spec.duration, factor.low + (factor.high - factor.low) * (1 + wave) / 2)
+    setpoints = factor.low + (factor.high - factor.low) * (1 + wave) / 2
+    if factor.max_changes is not None:
+        stays = np.arange(len(wave)) * min(factor.max_changes + 1, len(wave)) // len(wave)
+        setpoints = setpoints[stays]
+    if factor.values:
+        setpoints = np.array(factor.values)[abs(setpoints[:, None] - factor.values).argmin(axis=1)]
+    curve = Curve.in_basis(factor, spec.duration, setpoints)
     span = factor.low, factor.high
     return sketch(f"{factor.label}: how a run may vary", [curve.outline()], span, spec.duration, spec.time_unit)
 
@@ -81,10 +92,19 @@ def _run_tips(spec: Spec, needed: int | None) -> list[Tip]:
     return tips
 
 
+def _hedge_tips(spec: Spec) -> list[Tip]:
+    factor = spec.clock_factor
+    if spec.hedge and factor and len(factor.values or []) == 2:
+        return [Tip(f"Two settings cannot show whether the rate bends. If you can, add a {factor.name} between them.")]
+    return []
+
+
 def _basis_tips(form: DesignForm, spec: Spec) -> list[Tip]:
     tips = []
     for advice in misalignments(spec):
         key, points = form.factors[spec.factors.index(advice.factor)], advice.breakpoints
+        if key in form.by_trays:  # nobody is in at other times
+            continue
         text = f"{advice.factor.name} misses some of its effect's breakpoints. Designs do better when they line up."
         if isinstance(points, int):
             tips.append(

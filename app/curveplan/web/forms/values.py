@@ -22,6 +22,14 @@ def number(text: str) -> str | None:
     return text or None
 
 
+def as_float(text: str) -> float:
+    """NaN if it is blank, or not a number."""
+    try:
+        return float(number(text) or "nan")
+    except ValueError:
+        return float("nan")
+
+
 def numbers(text: str) -> list[str | None] | None:
     """A list, separated by semicolons if it has any, and otherwise by commas or spaces."""
     return [number(part) for part in re.split(";" if ";" in text else r"[,\s]", text) if part.strip()] or None

@@ -4,10 +4,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
+from curveplan.formats.schedule.timetable import Diary
 from curveplan.model.estimability import check
 from curveplan.web.deps import MEMBERS, AtDesk, Desk, Posted, Values
 from curveplan.web.errors import REFUSALS
 from curveplan.web.examples import LARVAE
+from curveplan.web.forms.aims import USUAL_HEDGE
 from curveplan.web.forms.design import (
     NEW_CURVATURE,
     NEW_FACTOR,
@@ -18,12 +20,14 @@ from curveplan.web.forms.design import (
     values_of_spec,
 )
 from curveplan.web.forms.preview import preview
+from curveplan.web.forms.trays import date_values
 from curveplan.web.forms.values import Faults
 from curveplan.web.pages.table import table_form
 from curveplan.web.rendering import redirect, render
 from curveplan.web.services.designs import open_design, submit_design
 from curveplan.web.services.incubators import all_incubators
 from curveplan.web.services.records import path_of
+from curveplan.web.services.schedules import diary_of, store_diary
 
 router = APIRouter(prefix="/new", dependencies=MEMBERS)
 
@@ -50,10 +54,12 @@ def _show(desk: Desk, template: str, values: Values, faults: Faults | None = Non
 
 
 @router.get("")
-def new_design(desk: AtDesk, source: Annotated[str, Query(alias="from")] = "") -> Response:
-    spec = open_design(desk, source).spec if source else LARVAE.replace(name="")
-    kept = {"kept_from": source, "keep": "on"} if spec.kept else {}
-    return _show(desk, "form/page.html", values_of_spec(spec) | kept)
+def new_design(desk: AtDesk, source: Annotated[str, Query(alias="from")] = "", learn: str = "") -> Response:
+    spec = open_design(desk, source).spec if source else LARVAE.replace(name="", hedge=USUAL_HEDGE)
+    values = values_of_spec(spec) | ({"kept_from": source, "keep": "on"} if spec.kept else {})
+    values |= {"learn": learn} if learn in ("clock", "timing") else {}
+    diary = diary_of(desk, source) if source else None
+    return _show(desk, "form/page.html", values | date_values(diary.timetable if diary else None, keys_of(values, "f")))
 
 
 @router.post("")
@@ -62,7 +68,11 @@ def submit(desk: AtDesk, values: Posted) -> Response:
     try:
         if values.get("action") == "table":
             return table_form(desk, check(form.spec()).model.spec)
-        return redirect(path_of(submit_design(desk, form.spec())))
+        spec, timetable = form.spec(), form.timetable()
+        row = submit_design(desk, spec)
+        if timetable:
+            store_diary(desk, row.id, Diary(timetable=timetable))
+        return redirect(path_of(row))
     except REFUSALS as error:
         desk.session.rollback()
         return _show(desk, "form/page.html", values, form.faults(error))
