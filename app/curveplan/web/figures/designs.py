@@ -4,11 +4,13 @@ import numpy as np
 
 from curveplan.analysis import precision
 from curveplan.analysis.loggers import Tracking
+from curveplan.analysis.occupancy import time_at_settings
+from curveplan.formats.sketch import COLOURS
 from curveplan.model.arrays import Floats
 from curveplan.model.curves import Curve
 from curveplan.model.design import Design
 from curveplan.model.spec import Factor, Spec
-from curveplan.web.figures.base import Json, axis, field, figure, line, text
+from curveplan.web.figures.base import Json, axis, field, figure, line, short, text
 
 
 def time_axis(spec: Spec, title: str = "Time") -> Json:
@@ -30,6 +32,15 @@ def run_figure(design: Design, run: int, factor: Factor) -> Json:
 def overlay_figure(design: Design, factor: Factor) -> Json:
     curves = {f"Run {n}": run[factor.name] for n, run in enumerate(design.runs, start=1)}
     return curves_figure(design.spec, factor, curves, legend=True)
+
+
+def settings_figure(design: Design, factor: Factor) -> Json:
+    """How long the average run spends at each setting."""
+    labels, shares = time_at_settings(design, factor)
+    times = short(shares * design.spec.duration, 3)
+    bars = {"type": "bar", "name": "Average run", "x": labels, "y": times, "marker": {"color": COLOURS[0]}}
+    heights = axis(f"Time ({design.spec.time_unit})")
+    return figure([bars], axis(factor.label, type="category"), heights, showlegend=False)
 
 
 def log_figure(design: Design, log: Tracking) -> Json:

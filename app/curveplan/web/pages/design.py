@@ -12,7 +12,7 @@ from curveplan.model.design import Design
 from curveplan.store.tables import ACTIVE
 from curveplan.web.api.shapes import PageNumber
 from curveplan.web.deps import AtDesk
-from curveplan.web.figures.designs import overlay_figure, precision_figures, run_figure
+from curveplan.web.figures.designs import overlay_figure, precision_figures, run_figure, settings_figure
 from curveplan.web.pages.common import Paging, record_page
 from curveplan.web.rendering import reload_page, render
 from curveplan.web.services.designs import open_design
@@ -83,6 +83,7 @@ def quality(desk: AtDesk, design_id: str, seen: int = -1) -> Response:
         strays=strays,
         untouched=unpenalised_effects(spec),
         figures=precision_figures(design),
+        settings_figure=spec.clock_factor and settings_figure(design, spec.clock_factor),
         methods=summary.methods(design, found.job.version, found.efficiency_bound),
         citation=summary.CITATION,
     )
