@@ -185,7 +185,7 @@ def test_search_compare_rename_and_archive(page, client):
     press(page, "Compare ticked designs")
     expect(page.locator("#scores tbody tr td:nth-child(3) strong")).to_have_text(["100%", "60%"])
     follow(page, "2. Moth 5")
-    follow(page, "Name, notes and archive")
+    follow(page, "Name, notes and sharing")
     field(page, "name").fill("Moth, coarse")
     press(page, "Archive")
     expect(page.get_by_role("heading", name="Moth, coarse")).to_be_visible()
