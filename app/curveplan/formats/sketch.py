@@ -28,7 +28,7 @@ def sketch(
 
     parts = [f'<text x="{_LEFT}" y="14" font-weight="600">{escape(title[:44])}</text>']
     for edge, y in zip(span or (), height(np.array(span or ())), strict=True):
-        parts.append(f'<text x="{_LEFT - 5}" y="{y + 4:.0f}" text-anchor="end">{edge:.4g}</text>')
+        parts.append(f'<text x="{_LEFT - 5}" y="{y + 4:.0f}" text-anchor="end">{edge:.7g}</text>')
     parts.append(f'<path d="M{_LEFT} {_TOP}V{_BOTTOM}H{_RIGHT}" fill="none" stroke="#9aa5ad"/>')
     for share, anchor in ((0, "start"), (0.5, "middle"), (1, "end")):
         label = f"{share * duration:g}" + (f" {unit}" if share == 1 else "")

@@ -35,7 +35,8 @@ _MEDIA = {
 def _number(value: float | None, digits: int = 4) -> str:
     if value is None:
         return "–"
-    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value + 0:.{digits}g}"
+    short = f"{value + 0:.{digits}g}"
+    return f"{value:,.0f}" if 10**digits <= abs(float(short)) < 1e9 else short
 
 
 def _percent(share: float | None) -> str:
