@@ -198,3 +198,9 @@ def test_a_script_withdraws_a_link_and_no_spelling_of_it_gets_through(lab, store
     assert lab.client.get(path).status_code == 410
     lab.member.patch(path, json={"withdrawn": False})
     assert lab.client.get(path).status_code == 200
+
+
+def test_every_page_says_that_htmx_may_get_another(client, larvae):
+    for headers in ({}, {"HX-Request": "true"}):
+        vary = client.get(f"/d/{larvae['id']}", headers=headers).headers["vary"]
+        assert sorted(vary.split(", ")) == ["Accept-Encoding", "HX-Request"]

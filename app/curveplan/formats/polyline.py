@@ -38,10 +38,13 @@ def straightened(curve: Curve, tolerance: float) -> Curve:
     values, corners = curve(times), [0]
     while (at := corners[-1]) < len(times) - 1:
         check_time()
-        ahead = slice(at + 1, at + 4000)
-        run, rise = times[ahead] - times[at], values[ahead] - values[at]
-        low = np.maximum.accumulate((rise - 0.95 * tolerance) / run)
-        high = np.minimum.accumulate((rise + 0.95 * tolerance) / run)
+        for reach in (64, 4000):  # most chords end within the first
+            ahead = slice(at + 1, at + reach)
+            run, rise = times[ahead] - times[at], values[ahead] - values[at]
+            low = np.maximum.accumulate((rise - 0.95 * tolerance) / run)
+            high = np.minimum.accumulate((rise + 0.95 * tolerance) / run)
+            if low[-1] > high[-1]:
+                break
         corners.append(at + 1 + int(np.flatnonzero((low <= rise / run) & (rise / run <= high))[-1]))
     return merged(times[corners], values[corners])
 

@@ -105,7 +105,8 @@ def each_programme(
         made = _programme(design, n, factor, options, incubator if factor is controlled else None)
         if (count := count + len(made.segments)) > most:
             raise InputError(
-                f"That would be more than {most:,} segments, the most that fit. Choose one run, or a wider tolerance."
+                f"That would be more than {most:,} segments, the most that fit. "
+                + ("Choose one run, or a wider tolerance." if len(runs) > 1 else "Choose a wider tolerance.")
             )
         yield made
 

@@ -50,9 +50,10 @@ def _cost(export: Export, run: int, own: Sequence[Programme | Steps]) -> dict[st
     """How far the files stray, and the efficiency that they keep. With very many segments, only for this run."""
     design, made = export.source.design, [*own]
     count = sum(len(each.curve.times) for each in own)
+    expected = count * design.spec.runs
     # An incubator that a later run does not fit is refused here, too.
     for n in in_time(n for n in range(design.spec.runs) if n != run):
-        if count > _PREVIEW_POINTS:
+        if max(count, expected) > _PREVIEW_POINTS:
             made, efficiency = [*own], None
             break
         made += (more := _delivered(export, n))
