@@ -89,7 +89,7 @@ def test_the_page_puts_the_next_task_first_and_a_label_opens_one_tray(client, de
     client.put(api, json={"start": start, "timezone": "UTC"}).raise_for_status()
     first = client.get(f"/d/{design['id']}/schedule").text.partition('id="next"')[2].partition("</section>")[0]
     assert "In 6 hours" in first
-    assert "Move tray 3 from 30 °C to 22 °C." in first
+    assert "Move tray 3 from 30 °C to 22 °C." in " ".join(first.split())
     assert "should now be in <strong>30 °C" in client.get(f"/d/{design['id']}/schedule?run=1").text
 
 
