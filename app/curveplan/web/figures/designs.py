@@ -5,6 +5,7 @@ import numpy as np
 from curveplan.analysis import precision
 from curveplan.analysis.loggers import Tracking
 from curveplan.analysis.occupancy import time_at_settings
+from curveplan.formats.allowance import in_time
 from curveplan.formats.sketch import COLOURS
 from curveplan.model.arrays import Floats
 from curveplan.model.curves import Curve
@@ -12,13 +13,15 @@ from curveplan.model.design import Design
 from curveplan.model.spec import Factor, Spec
 from curveplan.web.figures.base import Json, axis, field, figure, line, short, text
 
+OVERLAY_POINTS = 25_000
+
 
 def time_axis(spec: Spec, title: str = "Time") -> Json:
     return axis(f"{title} ({spec.time_unit})", range=[0, spec.duration])
 
 
 def curves_figure(spec: Spec, factor: Factor, curves: dict[str, Curve], *more: Json, legend: bool = False) -> Json:
-    lines = [line(name, *curve.outline(), k) for k, (name, curve) in enumerate(curves.items())] + [*more]
+    lines = [line(name, *curve.outline(), k) for k, (name, curve) in enumerate(in_time(curves.items()))] + [*more]
     values = [factor.low, factor.high, *(y for trace in lines for y in (min(trace["y"]), max(trace["y"])))]
     pad = 0.06 * (max(values) - min(values))
     heights = axis(factor.label, range=[min(values) - pad, max(values) + pad])
@@ -30,8 +33,14 @@ def run_figure(design: Design, run: int, factor: Factor) -> Json:
 
 
 def overlay_figure(design: Design, factor: Factor) -> Json:
-    curves = {f"Run {n}": run[factor.name] for n, run in enumerate(design.runs, start=1)}
-    return curves_figure(design.spec, factor, curves, legend=True)
+    """As many runs as a page can carry, which but for the very largest designs is all of them."""
+    points = np.cumsum([len(run[factor.name].outline()[0]) for run in in_time(design.runs)])
+    most = max(1, int(np.searchsorted(points, OVERLAY_POINTS, side="right")))
+    curves = {f"Run {n}": run[factor.name] for n, run in enumerate(design.runs[:most], start=1)}
+    overlay = curves_figure(design.spec, factor, curves, legend=True)
+    if most < design.spec.runs:
+        overlay["layout"]["xaxis"]["title"]["text"] += f", for the first {most} of {design.spec.runs} runs"
+    return overlay
 
 
 def settings_figure(design: Design, factor: Factor) -> Json:
