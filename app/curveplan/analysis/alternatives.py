@@ -27,6 +27,7 @@ def review_task(spec_json: str, result: dict[str, Any]) -> dict[str, Any]:
         "values": {criterion: model.value(z, criterion) for criterion in CRITERIA},
         "effective_parameters": model.effective_parameters(z),
         "without_run": efficiency_without_each_run(design),
+        "hedge": design.hedge,
         "by_changes": by_changes(design),
         **against_random(design),
         **against_constant(design),
@@ -77,7 +78,8 @@ def by_changes(design: Design) -> dict[str, list[Allowance]]:
         if own is None or own >= steps - 1:
             continue
         counts = [*range(max(own - 2, 0), min(own + 4, steps - 1)), None]
-        values = [design.value if count == own else value_with(factor, count) for count in counts]
+        unhedged = design.hedge["unhedged_value"] if design.hedge else design.value
+        values = [unhedged if count == own else value_with(factor, count) for count in counts]
         # A design with fewer changes is allowed with more, so a search that fell short cannot show a loss.
         best = np.minimum.accumulate(values).tolist()
         found[factor.name] = [

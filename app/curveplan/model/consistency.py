@@ -210,6 +210,8 @@ def _organism_faults(spec: Spec) -> Iterator[Fault]:
             )
     if known.growth:
         yield from _series_faults("growth", "ages", known.growth.ages, known.growth.values)
+        if known.growth.ages[0] < 0 or known.growth.ages[-1] < 1 / caps.MAGNITUDE:
+            yield Fault(("organism", "growth", "ages"), "Ages count up from 0, at the start of a run. Check them.")
         if np.ptp(known.growth.values) == 0:
             yield Fault(
                 ("organism", "growth", "values"), "A response that never changes shows no clock. Leave growth out."

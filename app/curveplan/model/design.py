@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -13,17 +13,28 @@ from curveplan.model.matrix import Model
 from curveplan.model.spec import KeptRun, Spec
 
 
+class Trade(TypedDict):
+    """What a hedge gave up and gained, against the best unhedged design found. Variances are `clock_variance`'s."""
+
+    unhedged_value: float
+    efficiency_kept: float
+    clock_variance: float
+    unhedged_clock_variance: float
+
+
 @dataclass(frozen=True)
 class Design:
     """The curves to run, and the criterion's value for them (lower is better).
 
     `coefficients` maps a factor's name to a runs × functions array. A categorical factor has one column, its level's
     position from 0. A kept run that the factor's basis cannot draw has a row of NaN: `runs` has its exact curve.
+    `hedge` is None unless the spec has one.
     """
 
     spec: Spec
     value: float
     coefficients: dict[str, Floats]
+    hedge: Trade | None = None
 
     @classmethod
     def from_variables(cls, model: Model, free_variables: Floats) -> "Design":
@@ -47,11 +58,12 @@ class Design:
     @classmethod
     def from_result(cls, spec: Spec, result: dict[str, Any]) -> "Design":
         arrays = {name: np.array(rows, dtype=float) for name, rows in result["coefficients"].items()}
-        return cls(spec, result["value"], arrays)
+        return cls(spec, result["value"], arrays, result.get("hedge"))
 
     def result(self) -> dict[str, Any]:
-        """The value and coefficients as JSON data, with null for NaN."""
-        return {"value": self.value, "coefficients": {name: nullable(a) for name, a in self.coefficients.items()}}
+        """The value, coefficients and any hedge as JSON data, with null for NaN."""
+        coefficients = {name: nullable(values) for name, values in self.coefficients.items()}
+        return {"value": self.value, "coefficients": coefficients} | ({"hedge": self.hedge} if self.hedge else {})
 
     @cached_property
     def model(self) -> Model:
@@ -72,14 +84,19 @@ class Design:
         ]
 
     @cached_property
-    def matrix(self) -> Floats:
-        """Z, in the model's working basis."""
+    def variables(self) -> Floats:
+        """The free runs as the search sees them: shape (free runs, model.variables)."""
         parts = []
         for factor in self.spec.factors:
             values = self.coefficients[factor.name][self.spec.free_runs]
             levels = len(factor.levels or [])
             parts.append(np.eye(levels)[values[:, 0].astype(int)] if levels else units.to_coded(factor, values))
-        return self.model.matrix(np.hstack(parts))
+        return np.hstack(parts)
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """Z, in the model's working basis."""
+        return self.model.matrix(self.variables)
 
     @cached_property
     def replicates(self) -> list[list[int]]:

@@ -66,7 +66,7 @@ def _nearer_the_band(room: "Room", x: Floats, rng: np.random.Generator) -> Float
     (count, size), steps = x.shape, np.arange(x.shape[1])
     head, last = np.sort(np.clip(rng.integers(-size // 3, size + size // 3, (2, count, 1)), 0, size - 1), axis=0)
     stretch = (head <= steps) & (steps <= last)
-    needed = rng.uniform(*np.clip(room.mean, -1, 1), count) - (x * ~stretch) @ room.weights
+    needed = rng.uniform(max(room.mean[0], -1), min(room.mean[1], 1), count) - (x * ~stretch) @ room.weights
     neighbour = np.clip(np.where(rng.random((count, 1)) < 0.5, head - 1, last + 1), 0, size - 1)
     options = _allowed(room, needed / (stretch @ room.weights))[:, None], np.take_along_axis(x, neighbour, axis=1)
     trial = np.clip(np.where(stretch, np.where(rng.random((count, 1)) < 0.6, *options), x), room.lower, room.upper)

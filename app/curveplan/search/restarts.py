@@ -13,6 +13,7 @@ from curveplan.model.blocks import random_order
 from curveplan.model.design import Design
 from curveplan.model.errors import parse
 from curveplan.model.spec import Spec
+from curveplan.search.hedge import choose, offers_from
 from curveplan.search.kernels.chain import Chain, run_chain
 from curveplan.search.kernels.layout import new_path, new_ratio, new_state
 from curveplan.search.kernels.moves import STEPPED_TRIES
@@ -20,13 +21,15 @@ from curveplan.search.problem import Problem, problem_of
 from curveplan.search.threads import one_thread
 
 CHAINS = {"quick": 2, "standard": 8, "thorough": 32}
+# Hedging a chain may take this many times the work that the chain took.
+_HEDGE_WORK = 3
 
 
 def chain_count(spec: Spec) -> int:
     return CHAINS[spec.effort] if spec.free_runs else 1
 
 
-def plan_chain(problem: Problem, index: int, target: float = 0.0) -> Chain:
+def plan_chain(problem: Problem, index: int, target: float = 0.0, *, most: float = 3e9) -> Chain:
     """The work allowed to one chain, in the kernels' tally. One unit takes a few nanoseconds."""
     model, terms, bounds = problem.workable.model, problem.terms, problem.bounds
     limited = np.diff(bounds.first) @ (bounds.has_ramps | bounds.has_mean)
@@ -39,35 +42,48 @@ def plan_chain(problem: Problem, index: int, target: float = 0.0) -> Chain:
     if (bounds.changes >= 0).all():
         ruggedness = 0.3
     length = 1 if index < CHAINS["standard"] else 3
-    budget = length * max(min(sweep * sweeps * ruggedness, 3e9), 12 * sweep)
+    budget = length * max(min(sweep * sweeps * ruggedness, most), 12 * sweep)
     warm_sweeps = min(30 * max(1, model.size / 9) ** 3, 0.3 * budget / sweep)
     return Chain(int(budget), target, int(warm_sweeps), max(0.13, 3.6 / max(model.size, 9)) / model.size)
 
 
 def search(problem: Problem, seed: Sequence[int], chain: Chain | None) -> Design:
     """Run one chain from the witness, and put the runs in a random order. With no chain, only do the latter."""
+    return _search(problem, seed, chain)[0]
+
+
+def _search(problem: Problem, seed: Sequence[int], chain: Chain | None) -> tuple[Design, int]:
+    """The design, and the work that it took."""
     model, witness = problem.workable.model, problem.workable.witness
     rng, free = np.random.default_rng(seed), problem.goal.free
     best = np.zeros((model.spec.runs, model.variables))
-    best[free] = witness
+    best[free], work = witness, 0
     if chain is not None:
         state = new_state(best, model.matrix(witness), int(rng.integers(2**63)))
         workspace = new_ratio(model.size), new_path(model.variables), best.copy()
         run_chain(problem.terms, problem.bounds, problem.goal, state, *workspace, best, chain)
+        work = int(state.tally[0])
     design = Design.from_variables(model, best[random_order(model.spec, rng)][free])
     # The kernels' test for a singular M is cheaper and laxer than the model's, which the witness has passed.
-    return design if np.isfinite(design.value) else Design.from_variables(model, witness)
+    return design if np.isfinite(design.value) else Design.from_variables(model, witness), work
 
 
 def search_task(spec_json: str, index: int) -> dict[str, Any]:
-    """The result of chain number `index`."""
+    """The result of chain number `index`. With a hedge it also holds the offers that `best_result` chooses from."""
     problem = problem_of(spec_json)
+    spec = problem.workable.model.spec
     chain = plan_chain(problem, index) if len(problem.goal.free) else None
-    return search(problem, (problem.workable.model.spec.seed, index), chain).result()
+    design, work = _search(problem, (spec.seed, index), chain)
+    if not spec.hedge:
+        return design.result()
+    offers = offers_from(problem, design, (spec.seed, index), _HEDGE_WORK * work)
+    return choose(spec.hedge, [offers], []) | {"offers": offers, "share": spec.hedge}
 
 
 def best_result(results: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """The first of the results with the lowest value."""
+    """The first of the results with the lowest value, or with a hedge, the best offer that keeps its efficiency."""
+    if "offers" in results[0]:
+        return choose(results[0]["share"], [result["offers"] for result in results], CHAINS.values())
     return min(results, key=lambda result: result["value"])
 
 
