@@ -8,10 +8,8 @@ import sys
 import threading
 from pathlib import Path
 
-from curveplan.analysis.alternatives import review_task
-from curveplan.model.spec import Basis, Factor, Spec, Term
 from curveplan.search.kernels.jit import cache_folder
-from curveplan.search.restarts import search_task
+from curveplan.search.loading import load_kernels
 from curveplan.search.threads import one_thread
 
 
@@ -40,9 +38,5 @@ def discard_kernels() -> None:
 
 
 def warm() -> None:
-    """Load every kernel, compiling those that are not in the cache, by finding and proving one small design."""
     one_thread()
-    factor = Factor(name="x", low=0, high=1, basis=Basis(degree=1, breakpoints=7))
-    term = Term(factors=["x"], basis=Basis(degree=2, breakpoints=2))
-    spec_json = Spec(runs=4, duration=1, factors=[factor], terms=[term]).model_dump_json()
-    review_task(spec_json, search_task(spec_json, 0))
+    load_kernels()
