@@ -152,14 +152,19 @@ def _jobs(spec: Spec, curve: Curve) -> list[str]:
         "jobs:",
         "  stirring:",
         "    actions:",
-        f"    - {{type: start, t: {first}}}",
-        f"    - {{type: stop, t: {end}}}",
+        *_action("start", first),
+        *_action("stop", end),
         "  temperature_automation:",
         "    actions:",
-        f"    - {{type: start, t: {first}, options: {{automation_name: thermostat, {start}}}}}",
-        *(f"    - {{type: update, t: {t}, options: {{{target}}}}}" for t, target in zip(later, targets, strict=True)),
-        f"    - {{type: stop, t: {end}}}",
+        *_action("start", first, "automation_name: thermostat", start),
+        *(line for t, target in zip(later, targets, strict=True) for line in _action("update", t, target)),
+        *_action("stop", end),
     ]
+
+
+def _action(kind: str, elapsed: str, *options: str) -> list[str]:
+    settings = ["      options:", *(f"        {option}" for option in options)] if options else []
+    return [f"    - type: {kind}", f"      t: {elapsed}", *settings]
 
 
 def _quoted(text: str | None) -> str:
