@@ -26,6 +26,8 @@ _PAGE = re.compile(r"(/api)?/\w+/\w+(/progress|/quality|/runs|/slices)?")
 _WATCH = 0.1
 # Seconds. A client that reads its download slowly, or not at all, does not keep its place for longer.
 _LEASE = 60.0
+# Requests for one link that may wait. More are refused at once.
+_QUEUE = 200
 
 
 @dataclass
@@ -43,7 +45,7 @@ class Lane:
         self._waiting[turn] = link
         self._admit()
         try:
-            if not turn.done():
+            if not turn.done() and sum(other == link for other in self._waiting.values()) <= _QUEUE:
                 await asyncio.wait([turn], timeout=self.patience)
         except asyncio.CancelledError:
             if turn.done():
