@@ -90,3 +90,10 @@ def test_cancelling_frees_the_worker_and_a_full_queue_refuses(bench, monkeypatch
             ledger.check_room(session, 1)
         ledger.cancel(session, [sleeping])
     assert bench.ended(bench.add("clock")).status == "done"
+
+
+def test_results_that_cannot_be_joined_fail_their_own_job(bench, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setitem(kinds.KINDS, "trial", lambda *_: kinds.Plan([os.getpid], lambda got: got[1]))
+        assert "IndexError" in bench.ended(bench.add("pid")).error
+    assert bench.ended(bench.add("clock")).status == "done"

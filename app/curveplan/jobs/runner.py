@@ -192,11 +192,16 @@ class Runner:
             has_ended = work.error is not None or count == total
             if not has_ended and (count == work.saved[1] or now - work.saved[0] < _PROGRESS_INTERVAL):
                 continue
+            if has_ended and not work.error:
+                try:
+                    result = work.plan.join([work.results[k] for k in range(total)])
+                except Exception as error:  # one job's fault, which must not pause the others
+                    work.error = _failure(error)
             with Session(self._engine) as session:
                 if work.error:
                     ledger.end(session, work.job_id, "failed", error=work.error)
                 elif has_ended:
-                    self._finish(session, work.job_id, work.plan.join([work.results[k] for k in range(total)]))
+                    self._finish(session, work.job_id, result)
                 else:
                     best = min((r["value"] for r in work.results.values() if r and "value" in r), default=None)
                     ledger.change(session, work.job_id, status="running", progress=count / total, best=best)
