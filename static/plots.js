@@ -30,7 +30,7 @@
         font: { family: getComputedStyle(plot).fontFamily, size: isSmall ? 10 : 12, color: "#1c2a33" },
         margin: { l: 40, r: 12, t: 8, b: 30 },
         legend: data.length > 4 ? {} : { orientation: "h", y: 1.02, yanchor: "bottom" },
-        xaxis: axis,
+        xaxis: plot.clientWidth < 200 ? { ...axis, nticks: 4, tickangle: 0 } : axis,
         yaxis: axis,
         scene: { xaxis: DIGITS, yaxis: DIGITS, zaxis: DIGITS },
       },

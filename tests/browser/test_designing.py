@@ -49,6 +49,27 @@ def test_the_form_advises_refuses_and_keeps_what_was_typed(page, client):
     assert finished(page, client)["spec"] == design["spec"] | {"runs": 6}
 
 
+def test_the_draft_follows_the_form_and_the_design_says_what_its_hedge_did(page, client):
+    page.goto("/new")
+    expect(page.locator(".drafted svg")).to_have_count(12)
+    field(page, "runs").fill("9")
+    expect(page.locator(".drafted svg")).to_have_count(9)
+    drafted = float(field(page, "draft-value").inner_text())
+    press(page, "Find the best curves")
+    design = finished(page, client)
+    assert design["spec"]["hedge"] == 0.2
+    assert drafted == pytest.approx(design["value"], rel=0.15)
+    kept = design["review"]["hedge"]["efficiency_kept"]
+    expect(page.locator("#aims")).to_contain_text(f"Given up: {1 - kept:.0%} of the efficiency")
+    assert page.locator("#aims .canvas").is_visible()
+
+
+def test_thousands_are_written_in_full_on_axes(page, client):
+    light = factor(name="Light", unit="lux", low=0, high=20_000)
+    page.goto(client.solve(spec(light, terms=[term(spline(0, 3), "Light")], duration=14_400, time_unit="min"))["url"])
+    expect(page.locator(".panel").first.locator(".ytick").last).to_have_text("20,000")
+
+
 def test_factors_of_each_kind_curvature_and_an_interaction(page, client):
     page.goto("/new")
     field(page, "runs").fill("16")

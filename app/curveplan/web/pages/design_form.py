@@ -1,14 +1,18 @@
 """Describe an experiment."""
 
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, closing
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, FastAPI, Query, Response
 
 from curveplan.formats.schedule.timetable import Diary
+from curveplan.model.design import Design
 from curveplan.model.estimability import check
 from curveplan.web.deps import MEMBERS, AtDesk, Desk, Posted, Values
 from curveplan.web.errors import REFUSALS
 from curveplan.web.examples import LARVAE
+from curveplan.web.figures.drafts import draft_view
 from curveplan.web.forms.aims import USUAL_HEDGE
 from curveplan.web.forms.design import (
     NEW_CURVATURE,
@@ -25,11 +29,19 @@ from curveplan.web.forms.values import Faults
 from curveplan.web.pages.table import table_form
 from curveplan.web.rendering import redirect, render
 from curveplan.web.services.designs import open_design, submit_design
+from curveplan.web.services.drafts import PATIENCE, Drafter, draft_of
 from curveplan.web.services.incubators import all_incubators
 from curveplan.web.services.records import path_of
 from curveplan.web.services.schedules import diary_of, store_diary
 
-router = APIRouter(prefix="/new", dependencies=MEMBERS)
+
+@asynccontextmanager
+async def _drafting(app: FastAPI) -> AsyncIterator[None]:
+    with closing(Drafter()) as app.state.drafter:
+        yield
+
+
+router = APIRouter(prefix="/new", dependencies=MEMBERS, lifespan=_drafting)
 
 
 def _form(desk: Desk, values: Values) -> DesignForm:
@@ -39,6 +51,9 @@ def _form(desk: Desk, values: Values) -> DesignForm:
 
 def _show(desk: Desk, template: str, values: Values, faults: Faults | None = None) -> Response:
     seen = preview(_form(desk, values))
+    # A whole page does not wait for its draft.
+    patience = 0 if template == "form/page.html" else PATIENCE
+    draft = draft_of(desk, seen.spec, patience) if seen.spec and not seen.faults else None
     return render(
         desk.request,
         template,
@@ -47,6 +62,8 @@ def _show(desk: Desk, template: str, values: Values, faults: Faults | None = Non
         faults=faults or seen.faults,
         refused=bool(faults),
         preview=seen,
+        draft=draft_view(draft) if isinstance(draft, Design) else None,
+        draft_is_due=draft == "later",
         factors=keys_of(values, "f"),
         pairs=keys_of(values, "x"),
         incubators=all_incubators(desk),
@@ -81,6 +98,11 @@ def submit(desk: AtDesk, values: Posted) -> Response:
 @router.post("/preview")
 def live_preview(desk: AtDesk, values: Posted) -> Response:
     return _show(desk, "form/preview.html", values)
+
+
+@router.post("/draft")
+def late_draft(desk: AtDesk, values: Posted) -> Response:
+    return _show(desk, "form/draft.html", values)
 
 
 @router.post("/change")
