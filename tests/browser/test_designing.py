@@ -27,6 +27,7 @@ def test_from_an_example_to_its_link_and_downloads(page, client):
 def test_the_form_advises_refuses_and_keeps_what_was_typed(page, client):
     page.goto("/new")
     field(page, "name").fill("Blowflies")
+    field(page, "learn-timing").check()
     field(page, "f0.shape").select_option("0")
     field(page, "f0.changes").fill("6")
     press(page, "Use 7 changes (9 breakpoints)")
@@ -72,6 +73,7 @@ def test_thousands_are_written_in_full_on_axes(page, client):
 
 def test_factors_of_each_kind_curvature_and_an_interaction(page, client):
     page.goto("/new")
+    field(page, "learn-timing").check()
     field(page, "runs").fill("16")
     for key in ("f1", "f2", "f3"):
         press(page, "Add a factor")
@@ -95,6 +97,7 @@ def test_factors_of_each_kind_curvature_and_an_interaction(page, client):
 
 def test_a_penalty_is_offered_when_runs_are_short(page, client):
     page.goto("/new")
+    field(page, "learn-timing").check()
     field(page, "f0.changes").fill("15")
     field(page, "f0.effect.detail").fill("8")
     field(page, "runs").fill("8")
@@ -118,6 +121,7 @@ def test_a_saved_incubator_fills_the_form_and_checks_the_programme(page, client)
         field(page, name).fill(text)
     press(page, "Save incubator")
     page.goto("/new")
+    field(page, "learn-timing").check()
     page.get_by_text("What the incubator can do").click()
     field(page, "f0.incubator").select_option(label="Cold room")
     expect(field(page, "f0.high")).to_have_value("28")
