@@ -1,9 +1,10 @@
-"""Design pages for 20 readers and 10,000 stored designs, with the workers idle and busy."""
+"""The form's drafts, and design pages for 20 readers and 10,000 stored designs, with the workers idle and busy."""
 
 import random
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ from benchmarks.common import HARDEST, LARGE, header, many, row, timed
 from curveplan import optimise
 from curveplan.store.database import open_database
 from curveplan.store.tables import Job, StoredDesign
+from curveplan.web.examples import DESIGNS, LARVAE
+from curveplan.web.forms.design import values_of_spec
 from support.servers import Server, connect, until
 
 STORED, READERS, REQUESTS, ROUNDS = 10_000, 20, 25, 3
@@ -49,11 +52,29 @@ def read(url, ids, pause):
         return np.concatenate([*pool.map(reader, [connect(url) for _ in range(READERS)])])
 
 
+def drafts(client):
+    """From a changed form to its draft, against finding the design itself. Each has a new seed, so none is reused."""
+
+    def drafted(values):
+        until(lambda: "draft-value" in client.post("/new/preview", data=values).text, pause=0.001)
+
+    header("Form", "Preview with its draft", "The design itself", "Ratio")
+    dates = {"start": "2027-03-01T09:00", "timezone": "UTC"}
+    cases = {"Timing only": LARVAE, "With the hedge": LARVAE.replace(hedge=0.2), "Trays": DESIGNS["trays"].spec}
+    for label, spec in cases.items():
+        forms = [values_of_spec(spec.replace(seed=seed)) | dates for seed in range(22)]
+        draft = np.median([timed(partial(drafted, values))[0] for values in forms][1:])
+        full, design = timed(partial(client.solve, spec.plain(), 0.005))
+        client.reviewed(design)
+        row(label, f"{1000 * draft:.0f} ms", f"{1000 * full:.0f} ms", f"{full / draft:.0f}")
+
+
 def run():
     with tempfile.TemporaryDirectory() as folder:
         ids = fill(folder)
         with Server(folder) as server:
             client = server.client
+            drafts(client)
             header("Readers", "95th percentile, idle", "With all workers busy", "Ratio")
             for label, pause in (("Without a pause", 0), ("Pausing half a second", 0.5)):
                 idle, busy = [], []
