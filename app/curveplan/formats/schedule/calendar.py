@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 from icalendar import Alarm, Calendar, Event
 
+from curveplan.formats.allowance import in_time
 from curveplan.formats.schedule.schedule import Schedule
 from curveplan.formats.schedule.tasks import Task
 from curveplan.model.version import __version__
@@ -22,7 +23,7 @@ def calendar_file(schedule: Schedule, tasks: list[Task], key: str, link: str) ->
     calendar.add("prodid", f"-//Curveplan//Curveplan {__version__}//EN")
     calendar.add("version", "2.0")
     calendar.add("name", _literal(name))
-    for task in tasks:
+    for task in in_time(tasks):
         kinds = listed(dict.fromkeys(_TITLES[action.kind] for action in task.actions if action.kind in _TITLES))
         lines = [f"{action.text} ({action.remark}.)" if action.remark else action.text for action in task.actions]
         event, alarm = Event(), Alarm()

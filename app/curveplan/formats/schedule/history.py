@@ -4,6 +4,7 @@ import numpy as np
 
 from curveplan.analysis.loggers import as_run
 from curveplan.analysis.readings import Readings
+from curveplan.formats.allowance import in_time
 from curveplan.formats.schedule.clocks import time_of
 from curveplan.formats.schedule.schedule import Schedule
 from curveplan.formats.schedule.timetable import IncubatorLog
@@ -27,7 +28,7 @@ def real_runs(schedule: Schedule) -> list[Run]:
                 setting: _incubator_curve(schedule, own.start.timestamp(), [g for g in logs if g.setting == setting])
                 for setting in {log.setting for log in logs}
             }
-            for n in own.runs:
+            for n in in_time(own.runs):
                 stays = schedule.stays(n)
                 times = np.array([*(time_of(stay.since - own.start, spec.time_unit) for stay in stays), spec.duration])
                 steps = Curve(0, times, np.array([stay.place[position] for stay in stays]))

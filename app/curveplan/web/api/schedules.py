@@ -6,6 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Form, Response, UploadFile
 from pydantic import BaseModel
 
+from curveplan.formats.allowance import in_time
 from curveplan.formats.schedule.history import real_runs
 from curveplan.formats.schedule.schedule import Place
 from curveplan.formats.schedule.tasks import Action, Kind
@@ -160,7 +161,7 @@ def _describe(found: OpenSchedule) -> ScheduleOut:
                 text=task.text,
                 actions=[action(each) for each in task.actions],
             )
-            for task in found.tasks
+            for task in in_time(found.tasks)
         ],
         moves_noted=schedule.diary.slips,
         logs=[LogOut(**log.model_dump(include=set(LogOut.model_fields))) for log in schedule.diary.logs],

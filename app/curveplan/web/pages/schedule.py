@@ -51,10 +51,9 @@ def _cautions(schedule: Schedule, tasks: list[Task]) -> list[str]:
     """What is easily overlooked in a list of dates."""
     cautions, zone, visits = [], schedule.zone, schedule.visits
     if away := [task for task in tasks if visits and not visits.cover(task.due, zone)]:
-        remedy = "edit a copy, to plan around this start" if schedule.moved else "change the sampling plan"
         cautions.append(
             f"Nobody is in for {counted(len(away), 'task')}, from {schedule.when(away[0].due)}. "
-            f"Arrange cover, choose another start, or {remedy}."
+            "Arrange cover, choose another start, or edit a copy of the design to change its times."
         )
     offsets = [task.due.astimezone(zone).utcoffset() for task in tasks]
     if changed := next((task for task, offset in zip(tasks, offsets, strict=True) if offset != offsets[0]), None):
