@@ -68,8 +68,8 @@ def test_for_trays_the_range_and_breakpoints_follow_from_the_incubators_and_visi
     ("field", "typed", "words"),
     [
         ("f0.values", "20", "two or more incubators"),
-        ("f0.moves", "0", "max_changes"),
-        ("visits", "Mondays at 9", "breakpoints"),
+        ("f0.moves", "0", "With so few moves"),
+        ("visits", "Mondays at 9", "in too seldom"),
         ("visits", "when I can", "not a day or a time"),
         ("start", "", "a date and a time"),
         ("timezone", "Nowhere", "not a known time zone"),

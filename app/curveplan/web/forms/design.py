@@ -14,7 +14,15 @@ from curveplan.model.spec import MINUTES, Basis, Factor, KeptRun, Spec
 from curveplan.web.deps import Values
 from curveplan.web.errors import faults_of
 from curveplan.web.forms.aims import AIM_FIELDS, aim_values, read_aims
-from curveplan.web.forms.trays import DATE_FIELDS, USUAL_MOVES, is_by_trays, read_dates, tray_factor, tray_values
+from curveplan.web.forms.trays import (
+    DATE_FIELDS,
+    USUAL_MOVES,
+    in_tray_words,
+    is_by_trays,
+    read_dates,
+    tray_factor,
+    tray_values,
+)
 from curveplan.web.forms.values import Faults, as_float, number, numbers, text_of
 
 _NUMBERS = ("runs", "duration", "penalty", "chambers", "seed")
@@ -143,7 +151,7 @@ class DesignForm:
         for fault in faults_of(error):
             paths = (fault.loc[:length] for length in range(len(fault.loc), 0, -1))
             placed.setdefault(next((self._fields[path] for path in paths if path in self._fields), ""), fault.msg)
-        return placed
+        return {name: in_tray_words(name, text) for name, text in placed.items()} if self.by_trays else placed
 
     def _count(self, name: str, least: int, plus: int) -> int:
         if not re.fullmatch(r"[0-9]{1,9}", self.get(name)) or int(self.get(name)) < least:

@@ -95,7 +95,7 @@ def _run_tips(spec: Spec, needed: int | None) -> list[Tip]:
 def _hedge_tips(spec: Spec) -> list[Tip]:
     factor = spec.clock_factor
     if spec.hedge and factor and len(factor.values or []) == 2:
-        return [Tip(f"Two settings cannot show whether the rate bends. If you can, add a {factor.name} between them.")]
+        return [Tip("Two settings cannot show whether the rate bends. If you can, add a third between them.")]
     return []
 
 

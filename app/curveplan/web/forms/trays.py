@@ -24,6 +24,13 @@ from curveplan.web.forms.values import as_float, number, numbers, text_of
 
 DATE_FIELDS = ("start", "timezone", "visits")
 USUAL_MOVES = "2"
+_TRAY_WORDS = {
+    "its max_changes": "so few moves",
+    "Max changes": "The most moves",
+    "its values": "these incubators",
+    "three values": "three incubators",
+    "one change.": "one move.",
+}
 
 
 def is_by_trays(values: Values, key: str) -> bool:
@@ -99,6 +106,15 @@ def tray_factor(values: Values, key: str) -> dict[str, Any]:
         "values": settings,
         "max_changes": number(values.get(f"{key}.moves", "")),
     }
+
+
+def in_tray_words(field: str, message: str) -> str:
+    """The model's refusals name a spec's keys, and offer breakpoints at which nobody may be in."""
+    if field == "visits" and "too few breakpoints" in message:
+        return "Someone is in too seldom to show this much detail. Add days or times, or make the effect less detailed."
+    for theirs, ours in _TRAY_WORDS.items():
+        message = message.replace(theirs, ours)
+    return message
 
 
 def _is_even(times: list[float], duration: float) -> bool:
