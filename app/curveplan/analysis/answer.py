@@ -1,0 +1,224 @@
+"""A result in two or three sentences: whether it matters, when, how much, and how sure."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from curveplan.analysis.phrases import (
+    change_text,
+    is_temperature,
+    more,
+    p_text,
+    response_name,
+    rounded,
+    span_text,
+    with_unit,
+)
+from curveplan.analysis.questions import Stretch, stepped, stretch_change, usual_run
+from curveplan.inference.checks import LEVEL
+from curveplan.inference.prediction import Change, change
+from curveplan.inference.result import Result
+from curveplan.model.curves import Curve
+from curveplan.model.exposure import Histories
+from curveplan.model.spec import Factor
+
+Finding = Literal["untestable", "none", "effect", "window", "order", "clock", "size"]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`finding` is about the leading `term`. `stretch` and `time` are the example that the sentences give."""
+
+    sentences: list[str]
+    finding: Finding
+    term: int
+    stretch: Stretch | None = None
+    time: float | None = None
+
+
+def _is_clear(p: float | None) -> bool:
+    return p is not None and p < LEVEL
+
+
+def _leading_term(result: Result) -> int:
+    """The clock's, or else the first main effect that is clear, with changing factors first."""
+    spec, clock = result.spec, result.development
+
+    def rank(k: int) -> tuple[bool, ...]:
+        names, p = spec.terms[k].factors, result.p_value(k, "effect")
+        return (
+            not clock or names != [clock.factor],
+            len(names) > 1,
+            not _is_clear(p),
+            p is None,
+            not result.supports[k].timing,
+        )
+
+    return min(range(len(spec.terms)), key=rank)
+
+
+def _step(result: Result, factor: Factor) -> float:
+    """A round change of about a fifth of the range that was tried."""
+    size = np.ptp(result.tried[factor.name]) / 5 or 1.0
+    power = 10 ** np.floor(np.log10(size))
+    return float(f"{power * min((1, 2, 3, 5, 10), key=lambda digit: abs(digit - size / power)):.1g}")
+
+
+def _strongest(found: Change) -> int:
+    """The last time at which the change is clear and near its largest, or else the last that has an answer."""
+    value, lower, upper = (np.log(v) if found.is_ratio else v for v in (found.value, found.lower, found.upper))
+    sizes = np.where(lower * upper > 0, abs(value), 0)
+    return int(np.flatnonzero(np.isfinite(value) & (sizes >= 0.8 * sizes.max())).max(initial=0))
+
+
+def _window(result: Result, term: int) -> tuple[float, float]:
+    """Where the effect is at least half of its peak, in the column of the surface that stands out most."""
+    surface = next(own for own in result.surfaces if own.term == term)
+    estimate = np.nan_to_num(surface.estimate)
+    strength = estimate**2 / np.maximum(np.nan_to_num(surface.error), 1e-300)
+    strength = strength * abs(surface.clear) if surface.clear.any() else strength
+    column = int(strength.sum(axis=0).argmax())
+    peak = int(strength[:, column].argmax())
+    weak = np.flatnonzero(estimate[:, column] * np.sign(estimate[peak, column]) < abs(estimate[peak, column]) / 2)
+    first, last = weak[weak < peak].max(initial=-1) + 1, weak[weak > peak].min(initial=len(result.s)) - 1
+    grain = 10 ** np.floor(np.log10(result.spec.duration / 15))
+    start, end = (float(f"{np.round(result.s[k] / grain) * grain:.6g}") for k in (first, last))
+    start = min(start, result.spec.duration - grain)
+    return start, min(max(end, start + grain), result.spec.duration)
+
+
+def _capital(sentence: str) -> str:
+    return sentence[:1].upper() + sentence[1:] if sentence.startswith(("the ", "a ")) else sentence
+
+
+def _example(result: Result, stretch: Stretch, *, is_sure: bool, beyond_clock: bool = False) -> tuple[list[str], float]:
+    found = stretch_change(result, stretch, beyond_clock=beyond_clock)
+    k, factor = _strongest(found), result.spec.factor(stretch.factor)
+    when = "throughout" if stretch.end - stretch.start >= result.spec.duration else "in that stretch"
+    text = change_text(result, found, k, is_sure=is_sure)
+    aside = ", apart from the change of pace" if beyond_clock else ""
+    return [f"{more(factor, stretch.by)} {when} {text}{aside}."] * bool(text), float(found.times[k])
+
+
+def _between_levels(result: Result, factor: Factor, term: int, *, is_sure: bool) -> list[str]:
+    levels = factor.levels or []
+    effects = np.array([np.nansum(own.estimate[:, -1]) for own in result.surfaces if own.term == term])
+    tried = np.clip(np.arange(len(levels)), *result.tried[factor.name]).astype(int)
+    pair = tried[effects[tried].argmin()], tried[effects[tried].argmax()]
+    runs = [usual_run(result) | {factor.name: Curve.constant(k, result.spec.duration)} for k in pair]
+    found = change(result, Histories.of(result.spec, runs))
+    text = change_text(result, found, _strongest(found), is_sure=is_sure)
+    return [f"{levels[pair[1]]} in place of {levels[pair[0]]} {text}."] * bool(text)
+
+
+def _order(result: Result, factor: Factor, term: int) -> list[str]:
+    """For runs that share their average, which can only set one time against another."""
+    by, end = _step(result, factor), result.posterior.structure.end * result.spec.duration
+    edges = [0, min(end, result.spec.duration) / 2, min(end, result.spec.duration)]
+    runs = [stepped(result, factor.name, edges, [sign * by, -sign * by]) for sign in (-1, 1)]
+    found = change(result, Histories.of(result.spec, runs))
+    k, is_clear = _strongest(found), _is_clear(result.p_value(term, "timing"))
+    text = change_text(result, found, k, is_sure=is_clear)
+    sentences = [
+        f"{more(factor, by)} in the first half and {more(factor, -by)} in the second, against the reverse, {text}."
+    ]
+    what = "heat" if is_temperature(factor) else f"high {factor.name}"
+    early, late = ("lowers", "raises") if found.value[k] < found.is_ratio else ("raises", "lowers")
+    unknown = f"whether early {what} {early} it or late {what} {late} it" if is_clear else "whether the average matters"
+    return [*sentences * bool(text), f"All the runs had nearly the same average, so they cannot say {unknown}."]
+
+
+def _past(result: Result, k: int) -> Answer:
+    spec, term, name = result.spec, result.spec.terms[k], response_name(result)
+    effect, timing, factor = result.p_value(k, "effect"), result.p_value(k, "timing"), spec.factor(term.factors[0])
+    if effect is None:
+        cause = "too few of them differ in it, apart from the other factors and blocks"
+        return Answer([f"These runs cannot tell whether {term.label} affects {name}: {cause}."], "untestable", k)
+    is_simple = len(term.factors) == 1 and not factor.levels
+    if is_simple and not result.supports[k].average:
+        p = effect if timing is None else timing
+        opening = (
+            f"When {term.label} is high matters for {name}"
+            if _is_clear(p)
+            else f"There is no clear sign that the timing of {term.label} affects {name}"
+        )
+        return Answer([f"{opening} ({p_text(p)}).", *_order(result, factor, k)], "order" if _is_clear(p) else "none", k)
+    span, opening = (0.0, spec.duration), f"{term.label} affects {name} ({p_text(effect)})"
+    finding: Finding = "effect"
+    if not _is_clear(effect):
+        finding, opening = "none", f"There is no clear sign that {term.label} affects {name} ({p_text(effect)})"
+        opening += (
+            f", though there is a hint that timing counts ({p_text(timing)})" if timing and timing < LEVEL else ""
+        )
+    elif timing is None:
+        opening += "" if factor.levels or len(term.factors) > 1 else ", but these runs cannot show when it matters"
+    elif timing < LEVEL:
+        finding, span = "window", _window(result, k)
+        opening += f", and when it comes matters ({p_text(timing)}): most from {span_text(result, *span)}"
+    else:
+        opening += f", with no clear sign that one time counts more than another ({p_text(timing)})"
+    if not is_simple:
+        sizes = _between_levels(result, factor, k, is_sure=finding != "none") if len(term.factors) == 1 else []
+        return Answer([opening + ".", *sizes], finding, k)
+    stretch = Stretch(factor=factor.name, by=_step(result, factor), start=span[0], end=span[1])
+    sizes, time = _example(result, stretch, is_sure=finding != "none")
+    return Answer([opening + ".", *sizes], finding, k, stretch, time)
+
+
+def _development(result: Result, k: int) -> Answer:
+    clock, name = result.development, response_name(result)
+    assert clock is not None
+    factor, effect = result.spec.factor(clock.factor), result.p_value(k, "effect")
+    timing, beyond = result.p_value(k, "timing"), result.p_value(k, "beyond")
+    at = int(clock.rate.argmax() if clock.lower[clock.rate.argmax()] > 1.05 else clock.rate.argmin())
+    scale, settings = min(clock.upper[at] - clock.lower[at], 1) or 1, (clock.settings[at], clock.reference)
+    here, usual = (with_unit(f"{setting:.3g}", factor.unit) for setting in settings)
+    opening = (
+        f"{factor.name} sets the pace of development{'' if effect is None else f' ({p_text(effect)})'}: at {here} it "
+        "is "
+        f"{rounded(clock.rate[at], max(scale, 0.1))} times as fast as at {usual} (95% interval "
+        f"{rounded(clock.lower[at], max(scale, 0.1))} to {rounded(clock.upper[at], max(scale, 0.1))})."
+    )
+    span = _window(result, k) if _is_clear(timing) else (0.0, result.spec.duration)
+    stretch = Stretch(factor=factor.name, by=_step(result, factor), start=span[0], end=span[1])
+    untold = "These runs cannot show whether it matters when the change comes."
+    if timing is not None and timing < LEVEL:
+        between = span_text(result, *span)
+        second = f"Beyond that, one stretch of time matters more than the others ({p_text(timing)}): {between}."
+        sizes, time = _example(result, stretch, is_sure=True, beyond_clock=True)
+        return Answer([opening, second, *sizes], "window", k, stretch, time)
+    if beyond is not None and beyond < LEVEL:
+        whenever = "" if timing is None else f", whenever it comes (for timing, {p_text(timing)})"
+        second = f"It also changes {name} at the same developmental age ({p_text(beyond)}){whenever}."
+        sizes, time = _example(result, stretch, is_sure=True, beyond_clock=True)
+        return Answer([opening, second, *sizes, *[untold] * (timing is None)], "size", k, stretch, time)
+    if timing is not None:
+        second = (
+            "The clock explains the results: there is no clear sign that any stretch of time matters more than the "
+            f"others ({p_text(timing)})."
+        )
+    else:
+        second = f"The clock explains the results. {untold}" if beyond is not None or result.is_event else untold
+    return Answer([opening, second], "clock", k, stretch)
+
+
+def _others(result: Result, leading: int) -> list[str]:
+    groups: dict[str, list[str]] = {}
+    for k, term in enumerate(result.spec.terms):
+        p, timing = result.p_value(k, "effect"), result.p_value(k, "timing")
+        if k != leading:
+            note = (
+                f"; its timing too, {p_text(timing)}" if _is_clear(p) and timing is not None and timing < LEVEL else ""
+            )
+            heading = "Not testable with these runs" if p is None else "Also clear" if p < LEVEL else "No clear effect"
+            groups.setdefault(heading, []).append(term.label + ("" if p is None else f" ({p_text(p)}{note})"))
+    return [" ".join(f"{heading}: {', '.join(labels)}." for heading, labels in sorted(groups.items()))] * bool(groups)
+
+
+def answer_of(result: Result) -> Answer:
+    k = _leading_term(result)
+    is_clocks = result.development is not None and result.spec.terms[k].factors == [result.development.factor]
+    found = _development(result, k) if is_clocks else _past(result, k)
+    sentences = [_capital(sentence) for sentence in found.sentences] + _others(result, k)
+    return Answer(sentences, found.finding, k, found.stretch, found.time)

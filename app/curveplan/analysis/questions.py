@@ -1,0 +1,109 @@
+"""Questions that people put to a result: a stretch of time, the time to a size, and the age of an individual."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from curveplan.inference.links import to_linear
+from curveplan.inference.prediction import Change, Prediction, change, predict_moments
+from curveplan.inference.rates import Interval, degree_days
+from curveplan.inference.result import Result
+from curveplan.model.arrays import Floats
+from curveplan.model.curves import Curve, Run
+from curveplan.model.errors import InputError
+from curveplan.model.exposure import Histories
+from curveplan.model.spec import Name, NotNegative, Number, Strict
+
+
+class Stretch(Strict):
+    """The `factor` is `by` higher from `start` to `end`, in the spec's time unit, than in the usual run."""
+
+    factor: Name
+    by: Number
+    start: NotNegative
+    end: NotNegative
+
+
+def usual_run(result: Result) -> Run:
+    """Every number held at the runs' average, and every category at its first level."""
+    return {name: Curve.constant(value, result.spec.duration) for name, value in result.usual.items()}
+
+
+def stepped(result: Result, factor: str, edges: list[float], offsets: list[float]) -> Run:
+    """The usual run, with this factor moved by each offset between successive `edges`."""
+    times = np.array([0.0, *edges, result.spec.duration])
+    kept = np.diff(times) > 0
+    values = result.usual[factor] + np.array([0.0, *offsets, 0.0])
+    return usual_run(result) | {factor: Curve(0, np.append(0.0, times[1:][kept]), values[kept])}
+
+
+def stretch_change(
+    result: Result, stretch: Stretch, times: Floats | None = None, *, beyond_clock: bool = False
+) -> Change:
+    spec = result.spec
+    numeric = [factor.name for factor in spec.factors if not factor.levels]
+    if stretch.factor not in numeric:
+        raise InputError(f"Choose a factor that has numbers: {', '.join(numeric) or 'this design has none'}.", "factor")
+    if not stretch.start < stretch.end <= spec.duration:
+        raise InputError(f"The stretch must end after it starts, and by {spec.duration:g} {spec.time_unit}.", "end")
+    factor = spec.factor(stretch.factor)
+    if abs(stretch.by) > factor.high - factor.low:
+        raise InputError(f"That is more than the whole range of {factor.name}. Choose a smaller change.", "by")
+    runs = [usual_run(result), stepped(result, stretch.factor, [stretch.start, stretch.end], [stretch.by])]
+    return change(result, Histories.of(spec, runs), times, beyond_clock=beyond_clock)
+
+
+def outside_tried(result: Result, histories: Histories) -> list[str]:
+    """A warning for each factor that goes beyond what the runs had."""
+    warnings = []
+    for factor in result.spec.factors:
+        (low, high), values = result.tried[factor.name], histories.settings[factor.name]
+        share = float(((values < low - 0.02 * (high - low)) | (values > high + 0.02 * (high - low))).mean(axis=1).max())
+        if share and not factor.levels:
+            warnings.append(
+                f"For {max(share, 0.01):.0%} of the time, {factor.name} is outside the {low:.3g} to {high:.3g} "
+                f"{factor.unit} that the runs had. That part is an extrapolation.".replace("  ", " ")
+            )
+    return warnings
+
+
+@dataclass(frozen=True)
+class Span:
+    """The times that fit a size. `best` are those at which the average has it. An end that is open may lie further."""
+
+    first: float
+    last: float
+    best: list[float]
+    is_open: bool
+
+
+def spans_of(times: Floats, mean: Floats, lower: Floats, upper: Floats, size: float) -> list[Span]:
+    """Each stretch of time in which the band holds `size`. A curve that turns back gives more than one."""
+    fine = np.linspace(times[0], times[-1], 20 * len(times))
+    mean, lower, upper = (np.interp(fine, times, values) for values in (mean, lower, upper))
+    crosses = np.append((mean[1:] - size) * (mean[:-1] - size) <= 0, False)
+    inside, known = np.flatnonzero((lower <= size) & (size <= upper) | crosses), np.flatnonzero(np.isfinite(mean))
+    groups = np.split(inside, np.flatnonzero(np.diff(inside) > 1) + 1) if len(inside) else []
+    return [
+        Span(
+            float(fine[own[0]]), float(fine[own[-1]]), fine[own[crosses[own]]].tolist()[:4], bool(own[-1] == known[-1])
+        )
+        for own in groups
+    ]
+
+
+def looking_back(result: Result, histories: Histories, ages: Floats) -> Prediction:
+    """The size now, at the end of one history, of individuals that began each of these `ages` ago."""
+    settings = {}
+    for name, (values,) in histories.settings.items():
+        skipped = np.round(len(values) * (1 - ages / (histories.span * result.spec.duration))).astype(int)
+        settings[name] = values[np.minimum(np.arange(len(values)) + skipped[:, None], len(values) - 1)]
+    found = predict_moments(result, Histories(settings, histories.span), np.arange(len(ages)), ages)
+    return Prediction(ages, *found[:, None, :])
+
+
+def degree_days_to(result: Result, size: float) -> Interval | None:
+    """Above the threshold, until the average first has this size."""
+    if result.development is None or not np.isfinite(linear := to_linear(result.scale, size)):
+        return None
+    return degree_days(result.spec, result.posterior, result.development, linear)

@@ -1,0 +1,47 @@
+"""Likelihood-ratio tests between a fitted model and the same without some of its components."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from scipy.special import chdtrc
+
+from curveplan.inference.mixed import Solution, maximise
+
+
+def ratio(full: Solution, null: Solution) -> float:
+    """Twice the log likelihood ratio. The priors of unknowns that both models have count as part of each."""
+    shared = null.problem.names
+    return 2 * (full.likelihood + full.log_prior(shared) - null.objective)
+
+
+def p_value(statistic: float, variances: int) -> float:
+    """A variance that is truly zero is estimated as zero half of the time, so the ratio is a mixture of χ²s."""
+    if statistic <= 0:
+        return 1.0
+    mixture = {1: 0.5} if variances == 1 else {1: 0.5, 2: 0.25}
+    return float(sum(share * chdtrc(freedom, statistic) for freedom, share in mixture.items()))
+
+
+@dataclass(frozen=True)
+class Comparison:
+    full: Solution
+    null: Solution
+    dropped: Collection[str]
+
+    @classmethod
+    def of(cls, full: Solution, dropped: Collection[str]) -> "Comparison":
+        # Runs must be free to take up what the dropped components explained, even by ways that had shrunk to nothing.
+        top = max(value for name, value in full.values.items() if name.startswith("run "))
+        start = {name: max(u, top - 4) if name.startswith("run ") else u for name, u in full.values.items()}
+        return cls(full, maximise(full.problem.without(dropped), start), dropped)
+
+    @property
+    def statistic(self) -> float:
+        return ratio(self.full, self.null)
+
+    @property
+    def p_value(self) -> float:
+        return p_value(self.statistic, len(self.dropped))
+
+    def without_run(self, run: int) -> "Comparison":
+        return Comparison.of(maximise(self.full.problem.without_run(run), self.full.values), self.dropped)

@@ -1,0 +1,226 @@
+"""A linear mixed model, with its variances and lengths chosen by marginal likelihood.
+
+    y = Xθ + e,   θ ~ N(0, D),   e ~ N(0, V),   so y ~ N(0, S) with S = XDXᵀ + V and α = S⁻¹y
+
+D is diagonal. Runs are independent, so V has a block Vₙ = LₙLₙᵀ for each run: a sum of known kernels with unknown
+variances. Arrays are padded to shape (runs, slots). Only systems of one run's size are solved, and one with the
+smaller of X's two sizes.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.blas import dsyrk, dtrmm
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from curveplan.model.arrays import Flags, Floats
+
+# Logarithms of variances and lengths, by name.
+Values = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """The logarithm u of a variance or length, with the log prior  tilt·u − ((u − start) / width)² / 2."""
+
+    start: float
+    low: float
+    high: float
+    width: float = np.inf
+    tilt: float = 0.0
+
+    def log_prior(self, u: float) -> float:
+        return self.tilt * u - ((u - self.start) / self.width) ** 2 / 2
+
+
+@dataclass(frozen=True)
+class Component:
+    """Columns of X, shape (runs, slots, size), whose variances add up to the unknown of the same name.
+
+    `frequencies` gives, for each unknown length, every column's frequency. The columns share the variance as in the
+    spectrum of a Matérn process, which falls as the power `decay`. A `fixed` variance is that of each column.
+    """
+
+    name: str
+    columns: Floats
+    frequencies: Mapping[str, Floats] = field(default_factory=dict)
+    decay: float = 3.0
+    fixed: float | None = None
+
+    def variances(self, values: Values) -> tuple[Floats, dict[str, Floats]]:
+        """D's entries, and their logarithms' derivatives by each unknown."""
+        size = self.columns.shape[2]
+        if self.fixed is not None:
+            return np.full(size, self.fixed), {}
+        shares, slopes = np.ones(size), {}
+        for name, frequency in self.frequencies.items():
+            squared = frequency**2 * np.exp(2 * values[name]) / (2 * self.decay - 1)
+            shares = shares * (1 + squared) ** -self.decay
+            slopes[name] = -2 * self.decay * squared / (1 + squared)
+        shares /= shares.sum()
+        slopes = {name: slope - shares @ slope for name, slope in slopes.items()}
+        return np.exp(values[self.name]) * shares, slopes | {self.name: np.ones(size)}
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`y` and `present` have shape (runs, slots), and each kernel (runs, slots, slots). Padding holds zeros."""
+
+    y: Floats
+    present: Flags
+    components: list[Component]
+    kernels: dict[str, Floats]
+    unknowns: dict[str, Unknown]
+
+    @cached_property
+    def x(self) -> Floats:
+        return np.concatenate([component.columns for component in self.components], axis=2)
+
+    @cached_property
+    def stacked(self) -> Floats:
+        return np.array([kernel.ravel() for kernel in self.kernels.values()])
+
+    @cached_property
+    def spans(self) -> dict[str, slice]:
+        ends = np.cumsum([0, *(component.columns.shape[2] for component in self.components)]).tolist()
+        return {component.name: slice(ends[k], ends[k + 1]) for k, component in enumerate(self.components)}
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The unknowns that this problem depends on."""
+        own = [name for c in self.components if c.fixed is None for name in (c.name, *c.frequencies)]
+        return list(dict.fromkeys([*own, *self.kernels]))
+
+    def without(self, names: Collection[str]) -> "Problem":
+        return replace(self, components=[component for component in self.components if component.name not in names])
+
+    def without_run(self, run: int) -> "Problem":
+        kept = np.arange(len(self.y)) != run
+        components = [replace(component, columns=component.columns[kept]) for component in self.components]
+        kernels = {name: kernel[kept] for name, kernel in self.kernels.items()}
+        return Problem(self.y[kept], self.present[kept], components, kernels, self.unknowns)
+
+
+def _inverse_root(tall: Floats) -> Floats:
+    """The upper triangle T with TTᵀ = (I + tallᵀ tall)⁻¹."""
+    gram = dsyrk(1.0, tall.T)
+    gram.flat[:: len(gram) + 1] += 1
+    upper, failed = dpotrf(gram, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("The variances differ too much in size.")
+    return np.asarray(dtrtri(upper, overwrite_c=True)[0])
+
+
+class Solution:
+    """The problem solved at these values of its unknowns. A tilde marks what is multiplied by L⁻¹, and X̃ by √D too."""
+
+    def __init__(self, problem: Problem, values: Values) -> None:
+        self.problem, self.values = problem, values
+        runs, slots = problem.y.shape
+        blocks = (np.exp([values[name] for name in problem.kernels]) @ problem.stacked).reshape(runs, slots, slots)
+        self.blocks: Floats = blocks + np.eye(slots) * ~problem.present[:, :, None]
+        self.whitener: Floats = np.linalg.inv(np.linalg.cholesky(self.blocks))
+        variances, self._slopes = zip(*(component.variances(values) for component in problem.components), strict=True)
+        self.spread: Floats = np.sqrt(np.concatenate(variances))
+        self._x = (self.whitener @ problem.x).reshape(runs * slots, -1)
+        self._x *= self.spread
+        self._is_wide = self._x.shape[1] > runs * slots
+        self._root = _inverse_root(self._x.T if self._is_wide else self._x)
+        y = (self.whitener @ problem.y[:, :, None]).ravel()
+        self._residual = self._solve(y)
+        self._standard = self._residual @ self._x
+        log_determinant = np.log(np.diag(self._root)).sum() + np.log(np.einsum("nii->ni", self.whitener)).sum()
+        self.likelihood = float(log_determinant - y @ self._residual / 2)
+
+    def _solve(self, right: Floats) -> Floats:
+        """S̃⁻¹ times `right`."""
+        if self._is_wide:
+            return np.asarray(self._root @ (self._root.T @ right))
+        return np.asarray(right - self._x @ (self._root @ (self._root.T @ (self._x.T @ right))))
+
+    def log_prior(self, names: Collection[str]) -> float:
+        return sum(self.problem.unknowns[name].log_prior(self.values[name]) for name in names)
+
+    @cached_property
+    def objective(self) -> float:
+        return self.likelihood + self.log_prior(self.problem.names)
+
+    @property
+    def coefficients(self) -> Floats:
+        return np.asarray(self.spread * self._standard)
+
+    @property
+    def covariance_root(self) -> Floats:
+        """R, with RRᵀ the posterior covariance of θ."""
+        return self.spread[:, None] * (_inverse_root(self._x) if self._is_wide else self._root)
+
+    @cached_property
+    def alpha(self) -> Floats:
+        return np.asarray((self._residual.reshape(len(self.whitener), 1, -1) @ self.whitener)[:, 0])
+
+    @cached_property
+    def precisions(self) -> Floats:
+        """Each run's diagonal block of S⁻¹."""
+        runs, slots = self.problem.y.shape
+        part = self._root if self._is_wide else dtrmm(1.0, self._root, self._x.T, trans_a=True).T
+        part = part.reshape(runs, slots, -1)
+        inner = part @ part.transpose(0, 2, 1)
+        inner = inner if self._is_wide else np.eye(slots) - inner
+        return np.asarray(self.whitener.transpose(0, 2, 1) @ inner @ self.whitener)
+
+    def left_out(self) -> tuple[Floats, Floats]:
+        """Each run's errors when it is predicted from the others, and the log density of that prediction."""
+        errors = np.linalg.solve(self.precisions, self.alpha[:, :, None])[:, :, 0].astype(float)
+        return errors, (np.linalg.slogdet(self.precisions)[1] - (errors * self.alpha).sum(axis=1)) / 2
+
+    def derivatives(self) -> tuple[Floats, Floats]:
+        """The likelihood's gradient by the problem's unknowns, and their average information."""
+        problem, place = self.problem, {name: k for k, name in enumerate(self.problem.names)}
+        slopes = np.zeros((len(self.spread), len(place)))
+        for span, own in zip(problem.spans.values(), self._slopes, strict=True):
+            for name, slope in own.items():
+                slopes[span, place[name]] = slope
+        if self._is_wide:
+            learnt = (dtrmm(1.0, self._root, self._x.T, side=1) ** 2).sum(axis=1)
+        else:
+            learnt = 1 - (self._root**2).sum(axis=1)
+        gradient = (self._standard**2 - learnt) @ slopes / 2
+        changes = self._x @ (self._standard[:, None] * slopes)
+        own_places, sizes = [place[name] for name in problem.kernels], np.exp([self.values[k] for k in problem.kernels])
+        excess = self.alpha[:, :, None] * self.alpha[:, None, :] - self.precisions
+        gradient[own_places] = sizes * (problem.stacked @ excess.ravel()) / 2
+        pulled = problem.stacked.reshape(-1, *self.blocks.shape) @ self.alpha[:, :, None]
+        changes[:, own_places] = (self.whitener @ pulled[..., 0].transpose(1, 2, 0)).reshape(-1, len(sizes)) * sizes
+        return gradient, changes.T @ self._solve(changes) / 2
+
+
+def maximise(problem: Problem, start: Values, steps: int = 40, tolerance: float = 0.02) -> Solution:
+    """Newton's method with the average information, until a step gains less log density than `tolerance`."""
+    names, unknowns = problem.names, [problem.unknowns[name] for name in problem.names]
+    centre, low, high, width, tilt = np.array([(u.start, u.low, u.high, u.width, u.tilt) for u in unknowns]).T
+    at = np.clip([start.get(name, usual) for name, usual in zip(names, centre, strict=True)], low, high)
+    best = Solution(problem, dict(zip(names, at.tolist(), strict=True)))
+    for _ in range(steps):
+        slope, information = best.derivatives()
+        gradient = slope + tilt - (at - centre) / width**2
+        free = ~((at <= low) & (gradient < 0) | (at >= high) & (gradient > 0))
+        # On the log scale a vanishing variance has a curvature of its slope, which the information leaves out.
+        curvature = information + np.diag(width**-2.0 + np.maximum(-slope, 0) + abs(gradient) / 4 + 1e-3)
+        step = np.zeros(len(at))
+        step[free] = np.linalg.solve(curvature[np.ix_(free, free)], gradient[free])
+        if step @ gradient < tolerance:
+            break
+        for share in (1, 0.3, 0.08):
+            moved = np.clip(at + share * step.clip(-3, 3), low, high)
+            try:
+                trial = Solution(problem, dict(zip(names, moved.tolist(), strict=True)))
+            except np.linalg.LinAlgError:
+                continue
+            if trial.objective > best.objective:
+                best, at = trial, moved
+                break
+        else:
+            break
+    return best

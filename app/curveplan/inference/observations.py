@@ -1,0 +1,102 @@
+"""What a fit is given: the readings, the runs' histories, and what was asked for."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from curveplan.model.errors import InputError
+from curveplan.model.exposure import Histories
+from curveplan.model.packing import Array
+from curveplan.model.spec import Spec, Strict, Text
+from curveplan.model.wording import counted
+
+Kind = Literal["amount", "count", "proportion", "time"]
+
+
+class Options(Strict):
+    """How to fit. `clock` names the factor that sets the pace of development."""
+
+    model: Literal["past", "development", "auto"] = "auto"
+    response_kind: Kind = "amount"
+    scale: Literal["linear", "log"] = "linear"
+    clock: Text | None = None
+
+
+@dataclass(frozen=True)
+class Observations:
+    """One entry for each reading. Runs count from 0, and times are in the spec's unit.
+
+    A proportion's `values` are successes out of `totals`. A time to an event is in `values`, and is only a lower bound
+    where `unfinished`.
+    """
+
+    run: Array
+    times: Array
+    values: Array
+    totals: Array | None = None
+    unfinished: Array | None = None
+    name: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """`histories` has every run of the spec, measured or not."""
+
+    spec: Spec
+    histories: Histories
+    observations: Observations
+    options: Options
+
+    @property
+    def clock_factor(self) -> str | None:
+        """The one named, or else the first that changes during a run, or else the first that differs between runs."""
+        settings = self.histories.settings
+        numeric = [f.name for f in self.spec.factors if not f.levels and np.ptp(settings[f.name]) > 0]
+        changing = [name for name in numeric if np.ptp(settings[name], axis=1).any()]
+        known = self.spec.organism.factor if self.spec.organism else None
+        return self.options.clock or known or next(iter(changing + numeric), None)
+
+    def check(self) -> None:
+        """Raise InputError if this cannot be fitted, by what can be seen without fitting."""
+        options, seen, kind = self.options, self.observations, self.options.response_kind
+        numeric = [factor.name for factor in self.spec.factors if not factor.levels]
+        if options.clock and options.clock not in numeric:
+            listed = f"Choose from: {', '.join(numeric)}." if numeric else "Leave it out."
+            raise InputError(
+                f"The clock must be a factor that has numbers, and “{options.clock}” is not. {listed}", "clock"
+            )
+        if (runs := len(np.unique(seen.run))) < 3:
+            raise InputError(
+                f"There are measurements for only {counted(runs, 'run')}. Runs are the replicates, so chance cannot "
+                "be told from an effect with fewer than 3. Add runs.",
+                "file",
+            )
+        if options.scale == "log" and kind != "amount":
+            raise InputError(f"The log scale is for amounts. A {kind} has a scale of its own: leave it out.", "scale")
+        if (options.scale == "log" or kind == "time") and (seen.values <= 0).any():
+            first = int(np.argmax(seen.values <= 0))
+            need, remedy = (
+                ("A time to an event", "Correct it") if kind == "time" else ("The log scale", "Use the linear scale")
+            )
+            raise InputError(
+                f"{need} needs values above 0, and run {seen.run[first] + 1} has {seen.values[first]:g}. "
+                f"{remedy}, or remove such readings.",
+                "file" if kind == "time" else "scale",
+            )
+        if kind == "proportion" and (seen.totals is None or (seen.totals < np.maximum(seen.values, 1e-9)).any()):
+            raise InputError("A proportion needs each row's successes and a total that is no smaller. Add it.", "file")
+        if kind in ("count", "proportion") and (seen.values < 0).any():
+            raise InputError(f"A {kind} cannot be negative. Correct it, or fit the response as an amount.", "file")
+        if kind == "time" and seen.unfinished is not None and len(np.unique(seen.run[~seen.unfinished])) < 3:
+            raise InputError(
+                "The event happened in fewer than 3 runs, which is too few. Add runs, or longer ones.", "file"
+            )
+        if (
+            np.ptp(seen.values / seen.totals if seen.totals is not None else seen.values)
+            <= 1e-12 * abs(seen.values).max()
+        ):
+            raise InputError("Every reading is the same, so there is nothing to explain. Check the column.", "file")
+        if kind != "time" and seen.times.max() <= 0:
+            raise InputError("No reading was taken after the start, so nothing could act. Check the times.", "file")

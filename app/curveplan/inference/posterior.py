@@ -1,0 +1,88 @@
+"""What a fit leaves to answer later questions with: its coefficients, and how uncertain they are."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from curveplan.inference.estimation import Estimation
+from curveplan.inference.mixed import Solution
+from curveplan.inference.structure import Coefficients, Mean, Structure, combined
+from curveplan.inference.variation import Variation, spread_features
+from curveplan.model.arrays import Floats
+from curveplan.model.packing import Array
+
+_OVERRUN = 0.05
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The coefficients are `coefficients` + `roots` × a vector with Student's t on `freedom` degrees of freedom.
+
+    `youngest` and `oldest` are the ages between which there were readings. Predictions `reach` a little further:
+    hardly at all if the oldest runs ended early, as when larvae pupate, and most if growth had levelled off.
+    """
+
+    structure: Structure
+    coefficients: Coefficients
+    roots: dict[str, Array]
+    freedom: float
+    variation: Variation
+    youngest: float
+    oldest: float
+    reach: float
+
+    @property
+    def quantile(self) -> float:
+        """Standard errors in half of a 95% interval."""
+        return float(stdtrit(self.freedom, 0.975))
+
+    def loadings(self, rows: dict[str, Floats]) -> Floats:
+        """How Σ rows × coefficients moves with each independent source of error: shape (len(rows), sources)."""
+        return np.asarray(sum(own @ self.roots[name] for name, own in rows.items()))
+
+    def errors(self, mean: Mean) -> Floats:
+        return np.asarray(np.linalg.norm(self.loadings(mean.rows), axis=1))
+
+    def noise(self, draws: int) -> Floats:
+        """Seeded draws of the sources of error, shape (sources, draws), in opposite pairs."""
+        rng = np.random.default_rng(0)
+        normal = rng.standard_normal((next(iter(self.roots.values())).shape[1], draws // 2))
+        half = normal * np.sqrt(self.freedom / rng.chisquare(self.freedom, draws // 2))
+        return np.hstack([half, -half])
+
+
+def run_freedom(solution: Solution) -> float:
+    """The runs, less the parameters that were spent on the main way in which runs differ."""
+    present = solution.problem.present
+    blocks = solution.blocks * present[:, :, None]
+    main = np.linalg.eigh(blocks)[1][:, :, -1:]
+    left = main.transpose(0, 2, 1) @ solution.precisions @ main
+    return float((left.ravel() / ((solution.whitener @ main) ** 2).sum(axis=(1, 2))).sum())
+
+
+def posterior_of(fitted: Estimation) -> Posterior:
+    solution, structure, coefficients = fitted.solution, fitted.structure, fitted.coefficients
+    mean, spans, root = structure.mean(fitted.exposed, coefficients), solution.problem.spans, solution.covariance_root
+    weights = None if fitted.weights is None else fitted.weights.tolist()
+    if "noise" in solution.values:
+        sizes = spread_features(mean, structure)[:, 1].mean()
+        weights = [float(np.exp(solution.values["noise"])), float(np.exp(solution.values["relative noise"]) / sizes), 0]
+    oldest, is_last = float(mean.age.max()), np.diff(fitted.cells.run, append=-1) != 0
+    leaves = bool((is_last & (mean.age > 0.75 * oldest) & (fitted.cells.times < 0.85 * structure.end)).any())
+    reach = oldest * (1 + _OVERRUN)
+    if structure.clock and structure.baseline and not leaves:
+        grown = combined(structure.growth_rows(np.linspace(mean.age.min(), oldest, 50)), coefficients, 50)
+        reach = oldest * (1 + 4 * _OVERRUN)
+        if np.ptp(grown[-8:]) < 0.06 * np.ptp(grown):
+            structure, reach = replace(structure, plateau=oldest), 2 * oldest
+    return Posterior(
+        structure,
+        {name: coefficients[name] for name in mean.rows},
+        {name: root[spans[name]].astype(np.float32) for name in mean.rows},
+        max(run_freedom(solution), 1.5),
+        Variation(solution.values, weights, fitted.working.dispersion),
+        float(mean.age.min()),
+        oldest,
+        reach,
+    )

@@ -1,0 +1,190 @@
+"""The response under any history, with null (NaN) wherever the data cannot support it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from curveplan.inference.checks import LEVEL
+from curveplan.inference.links import to_response, unit_variance
+from curveplan.inference.posterior import Posterior
+from curveplan.inference.result import Result
+from curveplan.inference.structure import Mean
+from curveplan.inference.support import exposures
+from curveplan.model.arrays import Flags, Floats, Integers
+from curveplan.model.exposure import Histories
+from curveplan.model.spec import Spec
+
+# Predictions reach this share of the ages that were measured beyond them, at either end.
+_OVERRUN = 0.05
+# A time to an event is followed for this many durations.
+HORIZON = 6.0
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """On the response's own scale, shape (runs, times). `lower` to `upper` is a 95% interval for the `mean`, and
+    `lowest` to `highest` holds 95% of single individuals, or of single runs for a proportion."""
+
+    times: Floats
+    mean: Floats
+    lower: Floats
+    upper: Floats
+    lowest: Floats
+    highest: Floats
+
+
+def _first_crossing(grid: Floats, values: Floats, target: Floats) -> Floats:
+    """When each row first reaches its target, or NaN."""
+    rising = np.maximum.accumulate(values, axis=1)
+    return np.array([np.interp(goal, row, grid, right=np.nan) for goal, row in zip(target, rising, strict=True)])
+
+
+def event_times(spec: Spec, posterior: Posterior, histories: Histories, target: Floats | None = None) -> Floats:
+    """Five rows with a column for each run, in the spec's time unit: as the arrays of a Prediction, in their order.
+
+    A history holds its last setting once it has ended.
+    """
+    structure, runs = posterior.structure, histories.runs
+    grid = np.unique(np.concatenate([np.linspace(0, 1, 161), np.geomspace(1, HORIZON, 40)])) * max(
+        histories.span, structure.end
+    )
+    found = np.zeros((5, runs))
+    for n in range(runs):
+        exposed = structure.expose(spec, histories.picked(np.array([n])), np.zeros(len(grid), dtype=int), grid)
+        mean = structure.mean(exposed, posterior.coefficients)
+        margin = posterior.quantile * posterior.errors(mean)
+        others = posterior.variation.between_runs(mean, structure, grid)
+        wider = np.hypot(
+            margin, 1.96 * mean.value * np.sqrt(others + posterior.variation.between_individuals(mean, structure))
+        )
+        curves = mean.value + np.array([0 * margin, margin, -margin, wider, -wider])
+        found[:, n] = _first_crossing(grid, curves, np.full(5, 1.0 if target is None else target[n]))
+    return found * spec.duration
+
+
+def is_covered(result: Result, histories: Histories) -> Flags:
+    """Which histories differ from the runs only in ways that the runs could learn about."""
+    clock, covered = result.posterior.structure.clock, np.ones(histories.runs, dtype=bool)
+    terms = zip(
+        result.spec.terms,
+        result.supports,
+        exposures(result.spec, histories, result.posterior.structure.end),
+        strict=True,
+    )
+    for term, support, exposure in terms:
+        if not (clock and set(term.factors) == {clock.factor}):
+            covered &= support.covers(exposure)
+    return covered
+
+
+def moments(
+    result: Result, histories: Histories, run: Integers, times: Floats, *, same_age: bool = False
+) -> tuple[Mean, Flags]:
+    """The mean of `run[i]` at `times[i]`, in the spec's unit, and whether the data support it.
+
+    With `same_age`, every run's clock is that of the first history.
+    """
+    posterior, structure, coded = result.posterior, result.posterior.structure, times / result.spec.duration
+    exposed = structure.expose(result.spec, histories, run, coded)
+    mean = structure.mean(
+        structure.with_clock(exposed, histories, 0 * run) if same_age else exposed, posterior.coefficients
+    )
+    slack = _OVERRUN * max(posterior.oldest, 1e-9)
+    known = (mean.age >= posterior.youngest - slack) & (mean.age <= posterior.reach)
+    # A clock runs on after the last reading's time, but nothing is known of the terms there.
+    beyond = [
+        test.p_value
+        for test in result.tests
+        if test.question == "beyond" or result.p_value(test.term, "beyond") is None
+    ]
+    if structure.clock is None or any(p is not None and p < LEVEL for p in beyond):
+        known &= coded <= structure.end * (1 + _OVERRUN)
+    return mean, known & is_covered(result, histories)[run]
+
+
+def _on_own_scale(result: Result, linear: Floats, between_runs: Floats) -> Floats:
+    """Curves of counts and proportions are averaged over runs. Otherwise it is the median run."""
+    if result.is_single or result.options.response_kind == "amount":
+        return to_response(result.scale, linear)
+    return np.asarray(
+        to_response(result.scale, linear[..., None] + np.sqrt(between_runs)[:, None] * _NODES)
+        @ _WEIGHTS
+        / _WEIGHTS.sum()
+    )
+
+
+def predict_moments(result: Result, histories: Histories, run: Integers, times: Floats) -> Floats:
+    """Five rows with a column for each moment: as the arrays of a Prediction, in their order."""
+    posterior, structure = result.posterior, result.posterior.structure
+    mean, known = moments(result, histories, run, times)
+    linear, margin = (
+        structure.centre + structure.spread * mean.value,
+        structure.spread * posterior.quantile * posterior.errors(mean),
+    )
+    runs = structure.spread**2 * posterior.variation.between_runs(mean, structure, times / result.spec.duration)
+    average = _on_own_scale(result, linear + np.array([0 * margin, -margin, margin]), runs)
+    own = runs + structure.spread**2 * posterior.variation.between_individuals(mean, structure)
+    single = to_response(result.scale, linear + np.array([[-1], [1]]) * np.sqrt(margin**2 + 1.96**2 * own))
+    if result.options.response_kind == "count":  # chance adds to how far runs differ
+        middle = to_response(result.scale, linear)
+        chance = 1.96**2 * posterior.variation.dispersion * unit_variance("log", (single + middle) / 2)
+        single = np.maximum(middle + np.array([[-1], [1]]) * np.hypot(single - middle, np.sqrt(chance)), 0)
+    return np.where(known, np.vstack([average, single]), np.nan)
+
+
+def predict(result: Result, histories: Histories, times: Floats | None = None) -> Prediction:
+    """`times` are in the spec's unit. They are ignored where there is one result a run."""
+    if result.is_event:
+        found = np.where(is_covered(result, histories), event_times(result.spec, result.posterior, histories), np.nan)
+        is_held = all(values.shape[1] == 1 for values in histories.settings.values())
+        is_late = ~(found[0] <= (np.inf if is_held and result.development else histories.span * result.spec.duration))
+        return Prediction(result.t, *np.where(is_late, np.nan, found)[:, :, None])
+    times = result.t if times is None or result.is_single else times
+    run = np.repeat(np.arange(histories.runs), len(times))
+    return Prediction(
+        times, *predict_moments(result, histories, run, np.tile(times, histories.runs)).reshape(5, histories.runs, -1)
+    )
+
+
+@dataclass(frozen=True)
+class Change:
+    """What a second history does to the response, against a first, at each of `times`, with a 95% interval.
+
+    It is a ratio for counts and the log scale, and otherwise a difference on the response's own scale.
+    """
+
+    times: Floats
+    is_ratio: bool
+    value: Floats
+    lower: Floats
+    upper: Floats
+
+
+def change(result: Result, pair: Histories, times: Floats | None = None, *, beyond_clock: bool = False) -> Change:
+    """`beyond_clock` leaves out what comes of developing faster or slower."""
+    posterior, structure = result.posterior, result.posterior.structure
+    times = result.t if times is None or result.is_single else times
+    noise = np.insert(posterior.noise(1000), 0, 0, axis=1)
+    if result.is_event:
+        grid = np.linspace(0, HORIZON / 2 * structure.end, 241)
+        mean, _ = moments(
+            result, pair, np.repeat([0, 1], len(grid)), np.tile(grid, 2) * result.spec.duration, same_age=beyond_clock
+        )
+        draws = (mean.value[:, None] + posterior.loadings(mean.rows) @ noise).reshape(2, len(grid), -1)
+        before, after = (_first_crossing(grid, own.T, np.ones(noise.shape[1])) for own in draws)
+        changes, known = (after - before)[None] * result.spec.duration, is_covered(result, pair).all(keepdims=True)
+    else:
+        mean, seen = moments(result, pair, np.repeat([0, 1], len(times)), np.tile(times, 2), same_age=beyond_clock)
+        draws = structure.centre + structure.spread * (mean.value[:, None] + posterior.loadings(mean.rows) @ noise)
+        before, after = draws.reshape(2, len(times), -1)
+        known = seen.reshape(2, -1).all(axis=0)
+        changes = (
+            to_response("log", after - before)
+            if result.scale == "log"
+            else to_response(result.scale, after) - to_response(result.scale, before)
+        )
+    known &= np.isfinite(changes).mean(axis=1) > 0.99
+    changes = np.where(np.isfinite(changes), changes, changes[:, :1])
+    found = np.vstack([changes[:, 0], np.quantile(changes[:, 1:], [0.025, 0.975], axis=1)])
+    return Change(times, result.scale == "log", *np.where(known, found, np.nan))

@@ -1,0 +1,97 @@
+"""What the fits conclude about experiments whose truth is known. `benchmarks/error_rates.py` has the long runs."""
+
+import numpy as np
+import pytest
+
+from curveplan.analysis.cautions import limits_of, warnings_of
+from curveplan.analysis.conclusions import Conclusion
+from curveplan.analysis.questions import Stretch, stretch_change
+from curveplan.inference.conclude import judge
+from curveplan.inference.prediction import predict
+from curveplan.model.exposure import Histories
+from curveplan.model.packing import from_plain, to_plain
+from support import organisms as truths
+from support.organisms import FINAL, LARVAE, PLAIN, PUPATION, WINDOW, always, window
+
+
+def predicted(world, result):
+    runs = world.new_runs()
+    found = predict(result, Histories.of(world.spec, runs), np.array(world.times, dtype=float))
+    return found, np.array([world.expected(run) for run in runs])
+
+
+def test_a_window_is_found_where_it_is_and_the_future_never_acts():
+    found = WINDOW.conclusion()
+    result, (surface,) = found.result, found.result.surfaces
+    assert (result.model, found.answer.finding) == ("past", "window")
+    assert found.answer.sentences[0].startswith("Temperature affects Length (p")
+    assert 20 <= found.answer.stretch.start <= 60 and 80 <= found.answer.stretch.end <= 120
+    future = result.s[:, None] > result.t + 1e-9
+    assert not surface.estimate[future].any() and not surface.clear[future].any()
+    assert surface.clear[np.searchsorted(result.s, 72), -1] == 1 and not surface.clear[result.s > 130].any()
+    change = stretch_change(result, Stretch(factor="Temperature", by=3, start=36, end=108))
+    assert change.lower[-1] < 3 * 48 * 0.005 < change.upper[-1]
+    assert warnings_of(result) == limits_of(result) == []
+
+
+@pytest.mark.parametrize("world", [PLAIN, FINAL, FINAL.but(kind="count", baseline=1, run_drift=0.3)])
+def test_no_effect_is_seldom_found_where_there_is_none(world):
+    verdicts = [judge(world.experiment(seed, "past")).p_values for seed in range(30)]
+    assert sum(p[0, "effect"] < 0.05 for p in verdicts) <= 4 and sum(p[0, "timing"] < 0.05 for p in verdicts) <= 4
+
+
+def test_degree_days_are_a_clock_and_not_a_window():
+    found = LARVAE.conclusion()
+    clock = found.result.development
+    assert found.answer.finding == "clock" and not found.result.surfaces[0].clear.any()
+    assert clock.threshold.lower < truths.THRESHOLD < clock.threshold.upper and clock.is_extrapolated
+    assert clock.optimum is None
+    true_rate = truths.degree_days(clock.settings) / truths.degree_days(22.5)
+    assert clock.rate == pytest.approx(true_rate, abs=0.08)
+    prediction, truth = predicted(LARVAE, found.result)
+    assert np.nanmean((prediction.mean - truth) ** 2) ** 0.5 < 0.25
+
+
+@pytest.mark.parametrize(("effect", "finding"), [(always(-0.0012), "size"), (window(-0.006), "window")])
+def test_what_the_condition_does_beyond_the_clock_is_named(effect, finding):
+    found = LARVAE.but(effects={"Temperature": effect}).conclusion()
+    assert (found.result.model, found.answer.finding) == ("development", finding)
+    assert found.result.surfaces[0].clear.min() == -1
+
+
+def test_constant_temperatures_give_the_clock_and_say_that_they_cannot_show_timing():
+    world = LARVAE.but(rate=truths.briere, held=(14, 17, 20, 23, 26, 29, 31, 32) * 2)
+    result = world.conclusion().result
+    assert result.p_value(0, "timing") is None and "cannot show whether timing matters" in limits_of(result)[0]
+    assert result.development.optimum.value == pytest.approx(27.3, abs=1.2)
+
+
+def test_times_to_an_event_use_those_that_never_got_there():
+    world = PUPATION.but(plain=PUPATION.plain | {"duration": 230})
+    assert 0.1 < world.measure(0).unfinished.mean() < 0.6
+    clock = world.conclusion().result.development
+    assert clock.threshold.lower < truths.THRESHOLD < clock.threshold.upper
+    assert clock.milestone.degree_days.lower < truths.DEGREE_DAYS < clock.milestone.degree_days.upper
+
+
+@pytest.mark.parametrize(
+    "world",
+    [
+        FINAL.but(effects={"Temperature": window(0.02)}),
+        FINAL.but(kind="count", baseline=2, run_drift=0.1, effects={"Temperature": window(0.002)}),
+        FINAL.but(kind="proportion", baseline=0, animals=60, run_drift=0.2, effects={"Temperature": window(0.005)}),
+    ],
+    ids=lambda world: world.kind,
+)
+def test_one_result_a_run_is_predicted_on_its_own_scale(world):
+    result = world.conclusion().result
+    prediction, truth = predicted(world, result)
+    assert result.t.tolist() == [240] and result.p_value(0, "timing") < 0.05
+    assert ((prediction.lower < truth) & (truth < prediction.upper)).sum() >= 5
+
+
+def test_a_stored_conclusion_predicts_as_before():
+    found = LARVAE.conclusion()
+    again = from_plain(Conclusion, to_plain(found))
+    assert again.answer == found.answer
+    np.testing.assert_array_equal(predicted(LARVAE, again.result)[0].upper, predicted(LARVAE, found.result)[0].upper)
