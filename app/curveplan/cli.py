@@ -1,6 +1,7 @@
-"""Commands. The server's modules are imported only when needed, since every worker process loads this one."""
+"""Commands. Each imports what it needs when it runs, so that `--version` and `--help` answer at once."""
 
 import argparse
+import io
 import json
 import os
 import sys
@@ -9,12 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from curveplan.analysis.alternatives import efficiency_bound
-from curveplan.formats.reading.encodings import read_json
-from curveplan.model.errors import InputError
 from curveplan.model.version import __version__
-from curveplan.search.restarts import optimise
-from curveplan.search.threads import one_thread
 from curveplan.web.settings import Settings, default_data_folder, default_workers
 
 
@@ -59,6 +55,18 @@ def build_parser() -> argparse.ArgumentParser:
     serve.add_argument("--no-browser", action="store_true", help="do not open a browser")
     design = commands.add_parser("design", help="print the design for a spec as JSON, with no server")
     design.add_argument("spec", type=Path, help="a JSON file, or - for standard input")
+    analyse = commands.add_parser("analyse", help="fit measurements and print the result as JSON, with no server")
+    analyse.add_argument("design", type=Path, help="a design's JSON file")
+    analyse.add_argument("measurements", type=Path, help="a CSV or Excel file")
+    analyse.add_argument(
+        "--model", default="auto", choices=["auto", "past", "development", "paper"], help="default: auto"
+    )
+    analyse.add_argument(
+        "--response-kind", choices=["amount", "count", "proportion", "time"], help="default: from the file"
+    )
+    analyse.add_argument("--scale", default="linear", choices=["linear", "log"], help="for amounts; default: linear")
+    analyse.add_argument("--clock", help="the factor that sets the pace of development")
+    analyse.add_argument("--choices", default="{}", help="JSON that answers the reader's questions")
     backup = commands.add_parser("backup", help="copy the database, even while the app runs")
     backup.add_argument("file", type=Path, nargs="?", help="default: a dated file in the data folder's backups")
     restore = commands.add_parser("restore", help="put a backup in place; stop the app first")
@@ -69,17 +77,31 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _design(path: Path) -> None:
-    try:
-        spec = read_json(sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes())
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    from curveplan.analysis.alternatives import efficiency_bound
+    from curveplan.formats.measurements import read_file
+    from curveplan.formats.reading.encodings import read_json
+    from curveplan.search.restarts import optimise
+    from curveplan.search.threads import one_thread
+
+    spec = read_json(sys.stdin.buffer.read() if str(path) == "-" else read_file(path))
     design = optimise(spec)
     with one_thread():
         extras = {"efficiency_bound": efficiency_bound(design), "version": __version__}
     print(json.dumps({"spec": design.spec.plain(), **design.result(), **extras}))
 
 
+def _analyse(options: argparse.Namespace) -> None:
+    from curveplan.formats.measurements import analyse
+    from curveplan.formats.reading.encodings import read_json
+
+    chosen = {name: getattr(options, name) for name in ("model", "response_kind", "scale", "clock")}
+    found = analyse(options.design, options.measurements, **chosen, choices=read_json(options.choices.encode()))
+    print(json.dumps(found.plain() | {"version": __version__}))
+    print(*found.answer, *found.warnings, sep="\n", file=sys.stderr)
+
+
 def _with_data_folder(options: argparse.Namespace) -> None:
+    from curveplan.model.errors import InputError
     from curveplan.store.database import StoreError, backup, restore
     from curveplan.web.server import ListenError, serve
 
@@ -102,12 +124,20 @@ def _with_data_folder(options: argparse.Namespace) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):  # a path or a name may have letters that the console's code page lacks
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     given = list(sys.argv[1:] if arguments is None else arguments)
     if not given or (given[0].startswith("-") and given[0] not in ("-h", "--help", "--version")):
         given.insert(0, "serve")
     options = build_parser().parse_args(given)
+    from curveplan.model.errors import InputError
+
     try:
-        _design(options.spec) if options.command == "design" else _with_data_folder(options)
+        if options.command == "design":
+            _design(options.spec)
+        else:
+            (_analyse if options.command == "analyse" else _with_data_folder)(options)
     except InputError as error:
         for fault in error.faults:
             print(f"{'.'.join(map(str, fault.loc)) or 'curveplan'}: {fault.msg}", file=sys.stderr)
