@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from curveplan.analysis.alternatives import review_task
+from curveplan.analysis.conclusions import fit_task
 from curveplan.analysis.rehearsal import power_task, run_counts, showcase_task
 from curveplan.jobs.pool import Task
 from curveplan.model.spec import Spec
@@ -39,5 +40,14 @@ def _rehearsal(payload: Document, design: Document) -> Plan:
     )
 
 
+def _fit(payload: Document, _: Document) -> Plan:
+    return Plan([partial(fit_task, payload)], lambda results: results[0])
+
+
 # Each takes the job's payload, and the result of the job that it comes after.
-KINDS: dict[str, Callable[[Document, Document], Plan]] = {"search": _search, "review": _review, "rehearsal": _rehearsal}
+KINDS: dict[str, Callable[[Document, Document], Plan]] = {
+    "search": _search,
+    "review": _review,
+    "rehearsal": _rehearsal,
+    "fit": _fit,
+}

@@ -3,13 +3,17 @@
 from pathlib import PurePath
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Form, Response, UploadFile
+from fastapi import APIRouter, Form, HTTPException, Query, Response, UploadFile
 
-from curveplan.analysis.fit import GRID
+from curveplan.analysis.questions import Stretch, stretch_change
+from curveplan.formats.answers import findings_of, paper_findings, rate_rows, result_rows
 from curveplan.formats.delimited import csv_chunks, file_stem
-from curveplan.formats.tables import effect_unit, estimate_rows
+from curveplan.formats.forecasts import Asked, ChangeOut, Forecast, forecast, paper_forecast
+from curveplan.formats.measurements import options_of
+from curveplan.formats.tables import estimate_rows
+from curveplan.model import caps
 from curveplan.model.design import nullable
-from curveplan.model.faces import faces_of
+from curveplan.model.errors import InputError
 from curveplan.model.spec import Basis
 from curveplan.store.tables import StoredAnalysis, Upload
 from curveplan.web.api.shapes import (
@@ -17,7 +21,6 @@ from curveplan.web.api.shapes import (
     ChoicesField,
     Listing,
     PageNumber,
-    SurfaceOut,
     choices_of,
     json_field,
     listing,
@@ -28,6 +31,7 @@ from curveplan.web.rendering import download
 from curveplan.web.services import uploads
 from curveplan.web.services.analyses import analyse, open_analysis
 from curveplan.web.services.designs import open_design
+from curveplan.web.services.fits import OpenFit, need_fit, open_fit, start_fit
 from curveplan.web.services.records import Details, change_details
 
 router = APIRouter(prefix="/api", tags=["analyses"])
@@ -41,11 +45,22 @@ def create_analysis(
     response_basis: Annotated[str, Form(description="A basis as JSON. By default B-splines, sized to the data.")] = "",
     logged: Annotated[bool, Form(description="Use the logged curves in place of the planned ones.")] = False,
     choices: ChoicesField = "",
+    model: Annotated[str, Form(description="paper (the default), past, development or auto.")] = "",
+    response_kind: Annotated[str, Form(description="amount (the default), count, proportion or time.")] = "",
+    scale: Annotated[str, Form(description="For amounts: linear (the default) or log.")] = "",
+    clock: Annotated[str, Form(description="The factor that sets the pace of development.")] = "",
 ) -> AnalysisOut:
     """Fit measured responses. The plainest file has the columns run, time and response."""
     basis = json_field(Basis, response_basis, "response_basis") if response_basis else "bspline"
+    options = options_of(model or "paper", response_kind=response_kind, scale=scale, clock=clock)
     source, upload = open_design(desk, design_id), uploads.receive(file, "responses", design_id)
-    return get_analysis(desk, analyse(source, upload, choices_of(choices), basis, logged).id)
+    if options is None:
+        return get_analysis(desk, analyse(source, upload, choices_of(choices), basis, logged).id)
+    if response_basis:
+        raise InputError("Only the paper's estimator takes a response basis. Leave it out.", "response_basis")
+    found = OpenFit(desk, start_fit(source, upload, choices_of(choices), options, logged))
+    found.wait()
+    return get_analysis(desk, found.row.id)
 
 
 @router.get("/analyses", dependencies=MEMBERS)
@@ -56,29 +71,38 @@ def list_analyses(desk: AtDesk, search: str = "", archived: bool = False, page: 
 @router.get("/analyses/{analysis_id}")
 def get_analysis(desk: AtDesk, analysis_id: str) -> AnalysisOut:
     """Surfaces are indexed [s][t], in physical units. `t` has only times at which there are estimates."""
-    found = open_analysis(desk, analysis_id)
-    fit, model, known = found.fit, found.design.model, found.fit.estimated
-    surfaces = []
-    for face in faces_of(model):
-        surface, term = fit.surface(model, face), face.effect.term
-        surfaces.append(
-            SurfaceOut(
-                factors=term.factors,
-                levels=face.levels,
-                unit=effect_unit(model.spec, term, found.unit),
-                estimate=nullable(surface.value[:, known]),
-                standard_error=nullable(surface.error[:, known]) if fit.has_errors else None,
-            )
+    row = desk.find(StoredAnalysis, analysis_id)
+    if row.job_id is None:
+        found = open_analysis(desk, analysis_id)
+        findings = paper_findings(found.design.model, found.fit, found.unit, row.details["warnings"])
+        findings.response = row.details.get("response", findings.response)
+    else:
+        findings = findings_of(OpenFit(desk, row).conclusion, row.details["warnings"])
+    own = {"response_basis": row.details.get("response_basis", {})} | {
+        key: row.details[key] for key in ("simulated", "logged")
+    }
+    return AnalysisOut(**shared(desk, row), **own, **dict(findings))
+
+
+@router.post("/analyses/{analysis_id}/predictions")
+def predictions(desk: AtDesk, analysis_id: str, asked: Asked) -> Forecast:
+    """The response under other histories. What the data cannot support is null. Nothing is stored."""
+    if len(asked.runs) * len(asked.times or [0]) > caps.DOWNLOAD_ROWS // 10:
+        raise InputError(
+            f"Ask for at most {caps.DOWNLOAD_ROWS // 10:,} values at once: fewer runs, or fewer times.", "times"
         )
-    return AnalysisOut(
-        **shared(desk, found.row),
-        **{key: found.row.details[key] for key in ("response_basis", "simulated", "logged", "warnings")},
-        s=(GRID * model.spec.duration).tolist(),
-        t=fit.t[known].tolist(),
-        intercept=fit.intercept(model).value[0, known].tolist(),
-        surfaces=surfaces,
-        degrees_of_freedom=fit.freedom[known].tolist(),
-    )
+    if fitted := open_fit(desk, analysis_id):
+        return forecast(fitted.conclusion.result, asked)
+    found = open_analysis(desk, analysis_id)
+    return paper_forecast(found.design.model, found.fit, asked)
+
+
+@router.get("/analyses/{analysis_id}/change")
+def change(desk: AtDesk, analysis_id: str, stretch: Annotated[Stretch, Query()]) -> ChangeOut:
+    """What a higher setting during a stretch of time does to the response, with its 95% interval."""
+    found = stretch_change(need_fit(desk, analysis_id).conclusion.result, stretch)
+    arrays = {key: nullable(getattr(found, key)) for key in ("value", "lower", "upper")}
+    return ChangeOut(times=found.times.tolist(), is_ratio=found.is_ratio, **arrays)
 
 
 @router.patch("/analyses/{analysis_id}", dependencies=MEMBERS)
@@ -89,9 +113,22 @@ def change_analysis(desk: AtDesk, analysis_id: str, details: Details) -> Analysi
 
 @router.get("/analyses/{analysis_id}/estimates.csv", response_class=Response)
 def estimates(desk: AtDesk, analysis_id: str) -> Response:
+    if fitted := open_fit(desk, analysis_id):
+        rows = result_rows(fitted.conclusion.result, fitted.row.details["simulated"])
+        return download(csv_chunks(rows), fitted.row.name, "estimates.csv")
     found = open_analysis(desk, analysis_id)
     rows = estimate_rows(found.design.model, found.fit, found.unit, found.row.details["simulated"])
     return download(csv_chunks(rows), found.row.name, "estimates.csv")
+
+
+@router.get("/analyses/{analysis_id}/rates.csv", response_class=Response)
+def rates(desk: AtDesk, analysis_id: str) -> Response:
+    """The development rate at each setting."""
+    found = need_fit(desk, analysis_id)
+    if found.conclusion.result.development is None:
+        raise HTTPException(409, "This analysis has no development clock, so it has no rates.")
+    rows = rate_rows(found.conclusion.result, found.row.details["simulated"])
+    return download(csv_chunks(rows), found.row.name, "rates.csv")
 
 
 @router.get("/analyses/{analysis_id}/original", response_class=Response)

@@ -6,10 +6,12 @@ from fastapi import APIRouter, Response
 
 from curveplan.analysis.simulation import Scenario
 from curveplan.formats.delimited import csv_bytes
+from curveplan.store.tables import StoredRehearsal
 from curveplan.web.api.shapes import RehearsalOut, shared
 from curveplan.web.deps import MEMBERS, AtDesk
 from curveplan.web.rendering import download
 from curveplan.web.services.designs import open_design
+from curveplan.web.services.records import Details, change_details
 from curveplan.web.services.rehearsals import open_rehearsal, submit_rehearsal
 
 router = APIRouter(prefix="/api", tags=["rehearsals"])
@@ -26,6 +28,12 @@ def get_rehearsal(desk: AtDesk, rehearsal_id: str) -> RehearsalOut:
     found = open_rehearsal(desk, rehearsal_id)
     state: dict[str, Any] = found.job.model_dump(include={"progress", "result", "error"}) | {"status": found.status}
     return RehearsalOut(**shared(desk, found.row), **state, scenario=found.scenario.plain())
+
+
+@router.patch("/rehearsals/{rehearsal_id}", dependencies=MEMBERS)
+def change_rehearsal(desk: AtDesk, rehearsal_id: str, details: Details) -> RehearsalOut:
+    change_details(desk, desk.find(StoredRehearsal, rehearsal_id), details)
+    return get_rehearsal(desk, rehearsal_id)
 
 
 @router.post("/rehearsals/{rehearsal_id}/cancel", dependencies=MEMBERS)

@@ -6,6 +6,9 @@ from typing import Annotated, Any, Literal
 from fastapi import Form, Query
 from pydantic import BaseModel
 
+from curveplan.formats.answers import Findings
+from curveplan.formats.answers import Numbers as Numbers
+from curveplan.formats.answers import SurfaceOut as SurfaceOut
 from curveplan.formats.reading.columns import Choices
 from curveplan.model.errors import InputError, Parsed, parse
 from curveplan.store.tables import Titled
@@ -14,7 +17,6 @@ from curveplan.web.rendering import link
 from curveplan.web.services.records import find_records, path_of
 
 Status = Literal["queued", "running", "done", "failed", "cancelled"]
-Numbers = list[float | None]
 PageNumber = Annotated[int, Query(ge=1, le=10**6)]
 ChoicesField = Annotated[str, Form(description="JSON that overrides what the reader would work out from the file.")]
 
@@ -25,6 +27,7 @@ class Shared(BaseModel):
     name: str
     notes: str
     archived: bool
+    withdrawn: bool = False
 
 
 class Listing(BaseModel):
@@ -68,24 +71,12 @@ class TableOut(Started):
     cells: list[CellOut]
 
 
-class SurfaceOut(BaseModel):
-    factors: list[str]
-    levels: dict[str, str]
-    unit: str
-    estimate: list[Numbers]
-    standard_error: list[Numbers] | None
+class AnalysisOut(Shared, Findings):
+    """`response_basis` is the paper's estimator's, and is empty for the other models."""
 
-
-class AnalysisOut(Shared):
-    s: list[float]
-    t: list[float]
-    intercept: list[float]
-    surfaces: list[SurfaceOut]
-    degrees_of_freedom: list[float]
     response_basis: dict[str, Any]
     simulated: bool
     logged: bool
-    warnings: list[str]
 
 
 class RehearsalOut(Started):
@@ -101,6 +92,7 @@ def shared(desk: Desk, row: Titled) -> dict[str, Any]:
         "name": row.name,
         "notes": row.notes,
         "archived": row.archived,
+        "withdrawn": row.withdrawn,
     }
 
 

@@ -35,7 +35,7 @@ def surface_figures(spec: Spec, t: Floats, surface: Estimate, unit: str) -> dict
     scene = {
         "xaxis": axis(f"Condition ({spec.time_unit})"),
         "yaxis": axis(f"Response ({spec.time_unit})"),
-        "zaxis": axis(unit, exponentformat="e"),
+        "zaxis": axis(unit),
         "camera": {"eye": {"x": -1.35, "y": -1.6, "z": 0.8}, "center": {"z": -0.15}},
     }
     return {

@@ -1,4 +1,4 @@
-"""A fitted effect. Its page never shows the design's link to someone outside the lab."""
+"""An analysis by the paper's estimator. Its page never shows the design's link to someone outside the lab."""
 
 from typing import Annotated, Any
 
@@ -8,22 +8,23 @@ from fastapi import APIRouter, Query, Response
 from curveplan.analysis.fit import GRID
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.tables import effect_unit
-from curveplan.model import caps, units
-from curveplan.model.curves import Curve
-from curveplan.model.errors import InputError
+from curveplan.model import units
 from curveplan.model.faces import faces_of
-from curveplan.model.spec import Basis, Factor
-from curveplan.store.tables import Upload
+from curveplan.model.spec import Basis
+from curveplan.store.tables import StoredAnalysis, Upload
 from curveplan.web.api.shapes import PageNumber
 from curveplan.web.deps import MEMBERS, Asked, AtDesk, Desk, Posted, Values
 from curveplan.web.errors import REFUSALS
 from curveplan.web.figures import results
-from curveplan.web.forms.values import Faults, by_field, numbers, record_of, text_of
+from curveplan.web.forms import fitting
+from curveplan.web.forms.histories import typed_curve
+from curveplan.web.forms.values import Faults, by_field, text_of
 from curveplan.web.pages.common import Paging, record_page
-from curveplan.web.pages.uploads import NextStep
+from curveplan.web.pages.conclusion import show_fit, show_runs
 from curveplan.web.rendering import redirect
-from curveplan.web.services.analyses import OpenAnalysis, analyse, open_analysis
+from curveplan.web.services.analyses import OpenAnalysis, open_analysis
 from curveplan.web.services.designs import open_design
+from curveplan.web.services.fits import open_fit
 from curveplan.web.services.records import path_of
 
 router = APIRouter(prefix="/a/{analysis_id}")
@@ -31,7 +32,8 @@ Index = Annotated[int, Query(ge=0)]
 
 
 def _label(found: OpenAnalysis) -> str:
-    return f"Response ({found.unit})" if found.unit else "Response"
+    name = found.row.details.get("response", "Response")
+    return f"{name} ({found.unit})" if found.unit else str(name)
 
 
 def _effect(found: OpenAnalysis, index: int) -> dict[str, Any]:
@@ -57,7 +59,8 @@ def _show(desk: Desk, found: OpenAnalysis, face: int, values: Values, faults: Fa
         results.response_axis(spec),
     )
     whole_run = effect["surface"].value[0] * spec.duration, effect["surface"].margin[0] * spec.duration
-    defaults = {"family": basis.family, "size": str(basis.functions), "logged": "on" * found.row.details["logged"]}
+    source = open_design(desk, found.row.design_id)
+    defaults = fitting.values_for(source, found.row)
     for k, factor in enumerate(spec.factors):
         example = [factor.high] if factor.is_constant else [factor.high, units.middle(factor), factor.low]
         defaults[f"p{k}"] = factor.levels[0] if factor.levels else text_of(example)
@@ -69,6 +72,7 @@ def _show(desk: Desk, found: OpenAnalysis, face: int, values: Values, faults: Fa
         **effect,
         fit=fit,
         basis=basis,
+        source=source,
         last=int(np.flatnonzero(fit.estimated)[-1]),
         figures=results.surface_figures(spec, fit.t, effect["surface"], effect["unit"]),
         whole_run=results.band_figure(fit.t, *whole_run, across, effect["unit"].rpartition(" per ")[0]),
@@ -81,21 +85,23 @@ def _show(desk: Desk, found: OpenAnalysis, face: int, values: Values, faults: Fa
 
 @router.get("")
 def analysis_page(desk: AtDesk, analysis_id: str, face: Index = 0) -> Response:
+    if fitted := open_fit(desk, analysis_id):
+        return show_fit(fitted, face, {}, {})
     return _show(desk, open_analysis(desk, analysis_id), face, {}, {})
 
 
 @router.post("", dependencies=MEMBERS)
 def refit(desk: AtDesk, analysis_id: str, values: Posted) -> Response:
-    found = open_analysis(desk, analysis_id)
-    source, upload = open_design(desk, found.row.design_id), desk.find(Upload, found.row.upload_id)
+    row = desk.find(StoredAnalysis, analysis_id)
+    source, upload = open_design(desk, row.design_id), desk.find(Upload, row.upload_id)
     try:
-        step = record_of(NextStep, values)
-        return redirect(
-            path_of(analyse(source, upload, Choices(**found.row.details["choices"]), step.basis, step.logged))
-        )
+        return redirect(path_of(fitting.start(source, upload, Choices(**row.details["choices"]), values)))
     except REFUSALS as error:
         desk.session.rollback()
-        return _show(desk, found, 0, {"logged": ""} | values, by_field(error, ["size", "logged"]))
+        typed, faults = {"logged": ""} | values, by_field(error, fitting.FIELDS)
+        if fitted := open_fit(desk, analysis_id):
+            return show_fit(fitted, 0, typed, faults)
+        return _show(desk, open_analysis(desk, analysis_id), 0, typed, faults)
 
 
 @router.get("/slices")
@@ -125,6 +131,8 @@ def slices(desk: AtDesk, analysis_id: str, face: Index = 0, s: Index = 0, t: Ind
 
 @router.get("/runs")
 def fitted_runs(desk: AtDesk, analysis_id: str, page: PageNumber = 1) -> Response:
+    if fitted := open_fit(desk, analysis_id):
+        return show_runs(fitted, page)
     found = open_analysis(desk, analysis_id)
     paging, spec = Paging(found.design.spec.runs, page), found.design.spec
     shown = [n for n in paging.shown if n in found.observed]
@@ -132,24 +140,12 @@ def fitted_runs(desk: AtDesk, analysis_id: str, page: PageNumber = 1) -> Respons
     return record_page(desk, "analysis/runs.html", found.row, paging=paging, figures=figures)
 
 
-def _typed_curve(factor: Factor, duration: float, text: str, is_stepped: bool) -> Curve:
-    """Values spread evenly over the run."""
-    try:
-        values = np.array([factor.levels.index(text)] if factor.levels else numbers(text) or [], dtype=float)
-    except ValueError:
-        values = np.zeros(0)
-    if not 1 <= len(values) <= caps.BREAKPOINTS or not (abs(values) <= caps.MAGNITUDE).all():
-        raise InputError(f"Give {factor.name} as one number, or as several separated by commas.")
-    degree = 0 if is_stepped or len(values) == 1 else 1
-    return Curve(degree, np.linspace(0, duration, len(values) + 1 - degree), values)
-
-
 @router.get("/prediction")
 def prediction(desk: AtDesk, analysis_id: str, asked: Asked) -> Response:
     found = open_analysis(desk, analysis_id)
     spec, is_stepped = found.design.spec, asked.get("joined") == "steps"
     run = {
-        f.name: _typed_curve(f, spec.duration, asked.get(f"p{k}", ""), is_stepped) for k, f in enumerate(spec.factors)
+        f.name: typed_curve(f, spec.duration, asked.get(f"p{k}", ""), is_stepped) for k, f in enumerate(spec.factors)
     }
     predicted = found.fit.predict(found.design.model, run)
     return record_page(

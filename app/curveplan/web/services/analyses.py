@@ -1,48 +1,76 @@
-"""Fit uploaded measurements, and read the fits back."""
+"""Store analyses of uploaded measurements. The paper's estimator is fitted here, and the other models in `fits`."""
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
+from fastapi import HTTPException
+from sqlmodel import select
 
 from curveplan.analysis.fit import Fit
 from curveplan.analysis.fitting import fit_responses
 from curveplan.analysis.readings import Readings
-from curveplan.formats.reading.columns import Choices
-from curveplan.formats.reading.purposes import open_upload, read_responses
+from curveplan.formats.measurements import check_has_curves
+from curveplan.formats.reading.columns import Choices, Kind
+from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.purposes import Responses, open_upload, read_responses
+from curveplan.model.curves import Run
 from curveplan.model.design import Design
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Basis
 from curveplan.model.version import __version__
 from curveplan.model.wording import counted
 from curveplan.store.arrays import pack, unpack
-from curveplan.store.tables import StoredAnalysis, Upload
+from curveplan.store.tables import StoredAnalysis, StoredLog, Upload
 from curveplan.web.deps import Desk
-from curveplan.web.services import uploads
+from curveplan.web.services import schedules, uploads
 from curveplan.web.services.designs import OpenDesign, open_design
 
 
-def analyse(source: OpenDesign, upload: Upload, choices: Choices, basis: Basis | str, logged: bool) -> StoredAnalysis:
-    """Fit the upload, with the logged curves in place of the planned ones if `logged`."""
-    design = source.design
-    interpreter = open_upload(upload.content, "responses", design.spec, choices)
-    responses = read_responses(interpreter)
-    z = design.matrix
-    if logged:
-        if (achieved := uploads.achieved(source)) is None:
-            raise InputError("This design has no logger files yet. Upload them, or fit the planned curves.", "logged")
-        z = achieved.matrix
-    fit, basis, warnings = fit_responses(design.model, z, responses.runs, basis)
-    shown = {f"observed {n}": readings.thinned(600) for n, readings in responses.runs.items()}
-    details = {
+def has_real_runs(source: OpenDesign) -> bool:
+    """Whether anything is known of what the runs really had."""
+    diary = schedules.diary_of(source.desk, source.row.id)
+    logged = source.desk.session.exec(select(StoredLog.id).filter_by(design_id=source.row.id)).first()
+    return bool(logged or (diary and (diary.slips or diary.logs)))
+
+
+def real_runs(source: OpenDesign) -> list[Run]:
+    """The curves as they were: a run's own log, or else its tray's history, or else the plan."""
+    achieved, trays = uploads.achieved(source), schedules.real_runs(source)
+    if achieved is None and trays is None:
+        raise InputError("This design has no logger files yet. Upload them, or fit the planned curves.", "logged")
+    runs = [dict(run) for run in trays or source.design.runs]
+    if achieved:
+        for log in achieved.tracking:
+            runs[log.run - 1][log.factor] = achieved.runs[log.run - 1][log.factor]
+    return runs
+
+
+def read_upload(source: OpenDesign, upload: Upload, choices: Choices, kind: Kind) -> tuple[Interpreter, Responses]:
+    interpreter = open_upload(upload.content, "responses", source.design.spec, choices)
+    return interpreter, read_responses(interpreter, kind)
+
+
+def store_analysis(
+    source: OpenDesign,
+    upload: Upload,
+    interpreter: Interpreter,
+    responses: Responses,
+    details: dict[str, Any],
+    *,
+    arrays: bytes = b"",
+    job_id: int | None = None,
+) -> StoredAnalysis:
+    """`details` are what the model adds to those of the file."""
+    details = details | {
         "version": __version__,
         "filename": upload.filename,
-        "choices": choices.plain(),
-        "response_basis": basis.plain(),
+        "choices": interpreter.choices.plain(),
+        "response": responses.name,
         "response_unit": responses.unit,
         "simulated": responses.simulated,
-        "logged": logged,
         "notes": interpreter.notes,
-        "warnings": [*dict.fromkeys(interpreter.warnings), *warnings],
+        "warnings": [*dict.fromkeys(interpreter.warnings), *details.get("warnings", [])],
     }
     count = sum(len(readings.times) for readings in responses.runs.values())
     uploads.keep(source.desk, upload)
@@ -52,11 +80,25 @@ def analyse(source: OpenDesign, upload: Upload, choices: Choices, basis: Basis |
         design_id=source.row.id,
         upload_id=upload.id,
         details=details,
-        arrays=pack(vars(fit) | {name: np.stack([own.times, own.values]) for name, own in shown.items()}),
+        arrays=arrays,
+        job_id=job_id,
     )
     row.index_words()
     source.desk.save(row)
     return row
+
+
+def analyse(source: OpenDesign, upload: Upload, choices: Choices, basis: Basis | str, logged: bool) -> StoredAnalysis:
+    """Fit the upload by the paper's estimator, with the logged curves in place of the planned ones if `logged`."""
+    design = source.design
+    interpreter, responses = read_upload(source, upload, choices, "amount")
+    check_has_curves(responses)
+    z = design.model.matrix_of(real_runs(source)) if logged else design.matrix
+    fit, basis, warnings = fit_responses(design.model, z, responses.runs, basis)
+    shown = {f"observed {n}": readings.thinned(600) for n, readings in responses.runs.items()}
+    arrays = pack(vars(fit) | {name: np.stack([own.times, own.values]) for name, own in shown.items()})
+    details = {"response_basis": basis.plain(), "logged": logged, "warnings": warnings}
+    return store_analysis(source, upload, interpreter, responses, details, arrays=arrays)
 
 
 @dataclass(frozen=True)
@@ -73,6 +115,8 @@ class OpenAnalysis:
 
 def open_analysis(desk: Desk, analysis_id: str) -> OpenAnalysis:
     row = desk.find(StoredAnalysis, analysis_id)
+    if row.job_id is not None:
+        raise HTTPException(409, "Only an analysis by the paper's estimator has this. Open the analysis's own link.")
     arrays = unpack(row.arrays)
     fit = Fit(**{field.name: arrays.pop(field.name) for field in fields(Fit)})
     observed = {int(name.split()[1]): Readings(*pair) for name, pair in arrays.items()}

@@ -1,0 +1,259 @@
+"""The pictures of a result."""
+
+import numpy as np
+
+from curveplan.analysis.answer import Answer
+from curveplan.analysis.phrases import is_temperature, response_label, response_name, time_text, with_unit
+from curveplan.formats.answers import linear_unit
+from curveplan.formats.tables import effect_unit
+from curveplan.inference.links import to_response
+from curveplan.inference.prediction import Change, Prediction
+from curveplan.inference.result import Result
+from curveplan.inference.structure import combined
+from curveplan.inference.surfaces import Surface
+from curveplan.model.arrays import Floats
+from curveplan.web.figures.base import DIVERGING, Json, axis, band, field, figure, line, short, text
+from curveplan.web.figures.results import exposure_axis, response_axis
+
+_GREY, _INK = "#d5dade", "#1c2a33"
+
+
+def _dots(name: str, x: Floats, y: Floats, style: int = 0, **marker: object) -> Json:
+    dots = line(name, x, y, style, mode="markers")
+    dots["marker"] |= {"size": 7} | marker
+    return dots
+
+
+def _between(x: Floats, value: Floats, lower: Floats, upper: Floats) -> list[Json]:
+    """A line in a band that need not be even about it."""
+    return [*band(x, (lower + upper) / 2, (upper - lower) / 2)[:-1], line("Estimate", x, value, showlegend=False)]
+
+
+def _time_axis(result: Result) -> Json:
+    return axis(f"Time ({result.spec.time_unit})")
+
+
+def _response_axis(result: Result) -> Json:
+    return axis(response_label(result), **{"type": "log"} if result.options.scale == "log" else {})
+
+
+def _column(result: Result, time: float | None) -> int:
+    return len(result.t) - 1 if time is None else int(abs(result.t - time).argmin())
+
+
+def _shade(start: float, end: float, colour: str) -> Json:
+    return {
+        "type": "rect",
+        "x0": start,
+        "x1": end,
+        "yref": "paper",
+        "y0": 0,
+        "y1": 1,
+        "fillcolor": colour,
+        "line": {"width": 0},
+        "layer": "below",
+    }
+
+
+def when_figure(result: Result, surface: Surface, time: float | None) -> Json:
+    """The effect on the response at one time, by when the condition acts. Clear stretches are tinted."""
+    spec, k = result.spec, _column(result, time)
+    acts, half = result.s <= result.t[k] * (1 + 1e-9), result.s[1] / 2
+    shapes = [
+        _shade(max(s - half, 0), s + half, DIVERGING[2 + sign][1] + "66")
+        for s, sign in zip(result.s.tolist(), surface.clear[:, k].tolist(), strict=True)
+        if sign
+    ]
+    shapes += [_shade(float(result.t[k]), spec.duration, _GREY)] * bool(result.t[k] < spec.duration)
+    traces = band(result.s[acts], surface.estimate[acts, k], result.posterior.quantile * surface.error[acts, k])
+    unit = effect_unit(spec, spec.terms[surface.term], linear_unit(result))
+    return figure(
+        traces, exposure_axis(spec) | {"range": [0, spec.duration]}, axis(unit, rangemode="tozero"), shapes=shapes
+    )
+
+
+def map_figure(result: Result, surface: Surface) -> Json:
+    """β(s, t), with s > t in grey and what is clear outlined."""
+    spec, (s, t) = result.spec, (short(result.s), short(result.t))
+    values = np.where(result.s[:, None] <= result.t * (1 + 1e-9), surface.estimate, np.nan).T
+    # An effect that is mostly noise should look pale, so the colours also span its uncertainty.
+    reach = float(max(np.nanquantile(abs(values), 0.99), 3 * np.nanmedian(surface.error[surface.error > 0]))) or 1.0
+    traces = [
+        field(s, t, values, effect_unit(spec, spec.terms[surface.term], linear_unit(result)), reach, hoverongaps=False)
+    ]
+    if surface.clear.any():
+        outline = {"contours": {"start": 0.5, "end": 0.5, "coloring": "none"}, "line": {"color": _INK, "width": 2}}
+        traces.append(
+            {
+                "type": "contour",
+                "x": s,
+                "y": t,
+                "z": abs(surface.clear).T.tolist(),
+                "hoverinfo": "skip",
+                "showlegend": False,
+                **outline,
+            }
+        )
+    bare = {"showgrid": False, "zeroline": False}
+    return figure(traces, exposure_axis(spec) | bare, response_axis(spec) | bare, plot_bgcolor=_GREY)
+
+
+def whole_run_figure(result: Result, surface: Surface) -> Json:
+    """The effect of a setting that is held through the run, by when the response is measured."""
+    spec = result.spec
+    value, margin = surface.estimate[0] * result.t, result.posterior.quantile * surface.error[0] * result.t
+    unit = effect_unit(spec, spec.terms[surface.term], linear_unit(result)).rpartition(" per ")[0]
+    return figure(band(result.t, value, margin), response_axis(spec), axis(unit, rangemode="tozero"))
+
+
+def runs_figure(result: Result, name: str, *, by_order: bool) -> Json:
+    """Each run's last result, against its average setting, or against its first half less its second."""
+    factor, halves, measured = result.spec.factor(name), result.halves[name], result.measured
+    last = np.diff(measured.run, append=-1) != 0
+    across = axis(factor.name if factor.levels else f"Average {factor.label}")
+    if by_order:
+        across = axis(f"{factor.label}: first half less second half")
+    elif factor.levels:
+        across |= {"tickvals": list(range(len(factor.levels))), "ticktext": [text(level) for level in factor.levels]}
+    dots = _dots("Runs", halves @ ([1, -1] if by_order else [0.5, 0.5]), measured.mean[last], size=10, opacity=0.8)
+    dots["text"] = [f"Run {n + 1}" for n in measured.run[last]]
+    return figure([dots], across, _response_axis(result), showlegend=False)
+
+
+def effect_picture(result: Result, surface: Surface, time: float | None = None) -> tuple[str, Json] | None:
+    """The one picture that suits what the runs can tell of this effect, with a caption."""
+    term, support, name = result.spec.terms[surface.term], result.supports[surface.term], response_name(result)
+    factor, has_time = result.spec.factor(term.factors[0]), not result.is_single
+    beyond = ", beyond the clock" * (result.development is not None and result.development.factor in term.factors)
+    if not (support.average or support.timing):
+        return None
+    if support.timing and (support.average or len(term.factors) > 1):
+        at = f" at {time_text(result, result.t[_column(result, time)])}" * has_time
+        meaning = "Above zero, the two strengthen each other then."
+        if len(term.factors) == 1:
+            meaning = f"Above zero, a higher setting then {'brings it sooner' if result.is_event else 'raises it'}."
+        elif len(set(term.factors)) == 1:
+            meaning = "Below zero, the response peaks at a setting in between."
+        meaning += " Tinted stretches are clear." * bool(surface.clear[:, _column(result, time)].any())
+        caption = f"How {surface.label} at each time acts on {name}{at}{beyond}, with a 95% band. {meaning}"
+        return caption, when_figure(result, surface, time)
+    if not support.average:
+        what = "warmer" if is_temperature(factor) else "higher"
+        return (
+            f"Each dot is a run. Those on the right were {what} early, and those on the left {what} late.",
+            runs_figure(result, factor.name, by_order=True),
+        )
+    if has_time and (surface.error > 0).any():
+        against = ", against the average of all categories" * bool(surface.levels)
+        return (
+            f"The effect of {surface.label} on {name}{against}{beyond}, with a 95% band.",
+            whole_run_figure(result, surface),
+        )
+    return ("Each dot is a run.", runs_figure(result, factor.name, by_order=False)) if len(term.factors) == 1 else None
+
+
+def lead_picture(result: Result, answer: Answer) -> tuple[str, Json] | None:
+    if result.development and answer.finding != "window":
+        return None
+    return effect_picture(result, next(own for own in result.surfaces if own.term == answer.term), answer.time)
+
+
+def age_figures(result: Result) -> tuple[Json, Json]:
+    """All the runs against time, and against developmental age with the one curve that they fall on."""
+    clock, measured, posterior = result.development, result.measured, result.posterior
+    assert clock is not None
+    factor, structure = result.spec.factor(clock.factor), posterior.structure
+    shade = result.halves[clock.factor].mean(axis=1)[np.unique(measured.run, return_inverse=True)[1]]
+    bar = {
+        "title": {"text": text(f"Run's average ({factor.unit})" if factor.unit else "Run's average"), "side": "right"},
+        "thickness": 10,
+    }
+    look = {"color": short(shade, 3), "colorscale": "Viridis", "size": 7 if len(shade) < 400 else 3}
+    ages = np.linspace(posterior.youngest, posterior.oldest, 120)
+    grown = structure.centre + structure.spread * combined(
+        structure.growth_rows(ages), posterior.coefficients, len(ages)
+    )
+    curve = line("Growth curve", ages / clock.pace * result.spec.duration, to_response(result.scale, grown))
+    curve["line"]["color"] = _INK
+    reference = with_unit(f"{clock.reference:.3g}", factor.unit)
+    by_age = axis(f"Developmental age ({result.spec.time_unit} at {reference})")
+    return (
+        figure(
+            [_dots("Measured", measured.times, measured.mean, **look)],
+            _time_axis(result),
+            _response_axis(result),
+            showlegend=False,
+        ),
+        figure(
+            [_dots("Measured", measured.age, measured.mean, colorbar=bar, **look), curve],
+            by_age,
+            _response_axis(result),
+            showlegend=False,
+        ),
+    )
+
+
+def rate_figure(result: Result) -> Json:
+    """With bars for the share of time that the runs spent at each setting, and the line to the threshold."""
+    clock = result.development
+    assert clock is not None
+    factor = result.spec.factor(clock.factor)
+    shares, edges = np.histogram(clock.settings, 20, weights=100 * clock.spent)
+    bars = {
+        "type": "bar",
+        "name": "Share of the runs' time (%)",
+        "x": short((edges[1:] + edges[:-1]) / 2),
+        "y": short(shares, 3),
+    }
+    traces = [
+        bars | {"yaxis": "y2", "marker": {"color": "#9aa5ad"}},
+        *_between(clock.settings, clock.rate, clock.lower, clock.upper),
+    ]
+    if clock.threshold and clock.straight:
+        ends = np.array([clock.threshold.value, clock.straight[0]])
+        traces.append(line("Line to the threshold", ends, [0, np.interp(ends[1], clock.settings, clock.rate)], 0, 2))
+    up = axis(f"Rate (1 at {with_unit(f'{clock.reference:.3g}', factor.unit)})", rangemode="tozero", domain=[0.26, 1])
+    below = axis("Time there (%)", domain=[0, 0.18], nticks=3, automargin=True)
+    return figure(traces, axis(factor.label, anchor="y2"), up, yaxis2=below, showlegend=False, bargap=0.1)
+
+
+def left_out_figure(result: Result) -> Json:
+    measured = result.measured
+    shown = np.flatnonzero(np.isfinite(measured.mean + measured.left_out))[:: 1 + len(measured.run) // 1500]
+    is_odd = np.isin(measured.run[shown] + 1, result.checks.odd_runs)
+    ends = [measured.mean[shown].min(), measured.mean[shown].max()] if len(shown) else []
+    traces = [line("Perfect", ends, ends, 0, 2)]
+    for style, (name, own) in enumerate({"Runs": shown[~is_odd], "Odd runs": shown[is_odd]}.items()):
+        traces.append(
+            _dots(name, measured.left_out[own], measured.mean[own], style, opacity=0.7)
+            | {"text": [f"Run {n + 1}" for n in measured.run[own]]}
+        )
+    up = _response_axis(result)
+    return figure(traces, up | axis("Predicted from the other runs"), up, showlegend=False)
+
+
+def run_figure(result: Result, run: int) -> Json:
+    measured = result.measured
+    own = measured.run == run
+    traces = [
+        _dots("Measured", measured.times[own], measured.mean[own], 1, size=5),
+        line("Fitted", measured.times[own], measured.fitted[own]),
+    ]
+    return figure(traces, _time_axis(result), _response_axis(result), showlegend=False)
+
+
+def change_figure(result: Result, found: Change) -> Json:
+    up = axis("Times as much" if found.is_ratio else f"Change in {response_label(result)}", rangemode="tozero")
+    return figure(_between(found.times, found.value, found.lower, found.upper), response_axis(result.spec), up)
+
+
+def prediction_figure(result: Result, found: Prediction, target: float | None, *, looks_back: bool) -> Json:
+    traces = [
+        line(name, found.times, values[0], 0, 2)
+        for name, values in (("Smallest 2.5%", found.lowest), ("Largest 2.5%", found.highest))
+    ]
+    traces += _between(found.times, found.mean[0], found.lower[0], found.upper[0])
+    if target is not None:
+        traces.append(line("Your size", found.times[[0, -1]], [target, target], 1, 1))
+    across = axis(f"Age when collected ({result.spec.time_unit})") if looks_back else _time_axis(result)
+    return figure(traces, across, _response_axis(result), showlegend=False)

@@ -1,0 +1,77 @@
+"""Predict the response under a history, and answer "when?" and "how old?" for a size."""
+
+from typing import Any
+
+import numpy as np
+from fastapi import APIRouter, Response
+
+from curveplan.analysis import phrases
+from curveplan.analysis.questions import degree_days_to, looking_back, outside_tried, spans_of
+from curveplan.analysis.readings import Readings
+from curveplan.inference.prediction import predict
+from curveplan.inference.result import Result
+from curveplan.web.deps import MEMBERS, Asked, AtDesk, Posted, Values
+from curveplan.web.figures.base import axis, figure, line
+from curveplan.web.figures.conclusions import prediction_figure
+from curveplan.web.forms.histories import Wish, history_of, leading_factor
+from curveplan.web.forms.values import record_of
+from curveplan.web.pages.common import record_page
+from curveplan.web.services.fits import OpenFit, need_fit
+
+router = APIRouter(prefix="/a/{analysis_id}")
+_TIMES = 121
+
+
+def _predicted(result: Result, values: Values, log: Readings | None) -> dict[str, Any]:
+    spec, wish = result.spec, record_of(Wish, values)
+    run, histories = history_of(result, wish, values, log)
+    times, leading = np.linspace(0, histories.span * spec.duration, _TIMES), leading_factor(result)
+    looks_back = wish.looks_back and result.development is not None and not result.is_single
+    if looks_back:  # a long file must not make the ages coarse
+        known = np.isfinite(looking_back(result, histories, times).mean[0])
+        found = looking_back(
+            result, histories, np.linspace(0, times[min(np.flatnonzero(known).max(initial=0) + 1, _TIMES - 1)], _TIMES)
+        )
+    else:
+        known = np.isfinite(predict(result, histories, times).mean[0])
+        end = times[min(np.flatnonzero(known).max(initial=0) + 1, _TIMES - 1)]
+        found = predict(result, histories, np.linspace(0, end, _TIMES))
+    context: dict[str, Any] = {
+        "found": found,
+        "target": wish.target,
+        "looks_back": looks_back,
+        "figure": None,
+        "history": None,
+    }
+    context["has_answer"], context["is_cut_short"] = known.any(), not known[-1]
+    if leading:
+        shown = Readings(*run[leading.name].outline()).thinned(600)
+        context["history"] = figure(
+            [line(leading.name, shown.times, shown.values)], axis(f"Time ({spec.time_unit})"), axis(leading.label)
+        )
+    if not result.is_single:
+        context["figure"] = prediction_figure(result, found, wish.target, looks_back=looks_back)
+        if wish.target is not None and known.any():
+            context["average"] = spans_of(found.times, found.mean[0], found.lower[0], found.upper[0], wish.target)
+            context["single"] = spans_of(found.times, found.mean[0], found.lowest[0], found.highest[0], wish.target)
+            context["degree_days"] = degree_days_to(result, wish.target)
+    return context | {"warnings": outside_tried(result, histories)}
+
+
+def _show(found: OpenFit, values: Values, log: Readings | None = None, notes: list[str] | None = None) -> Response:
+    result = found.conclusion.result
+    context = _predicted(result, values, log)
+    return record_page(
+        found.desk, "analysis/forecast.html", found.row, result=result, phrases=phrases, notes=notes or [], **context
+    )
+
+
+@router.get("/forecast")
+def typed_forecast(desk: AtDesk, analysis_id: str, asked: Asked) -> Response:
+    return _show(need_fit(desk, analysis_id), asked)
+
+
+@router.post("/forecast", dependencies=MEMBERS)
+def uploaded_forecast(desk: AtDesk, analysis_id: str, values: Posted) -> Response:
+    """Nothing is stored. The file stays in the page's form, and comes again with the answer to a question."""
+    return _show(need_fit(desk, analysis_id), values)

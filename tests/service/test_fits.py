@@ -1,0 +1,98 @@
+"""The new fits through the API, the command line and Python."""
+
+import json
+
+import numpy as np
+import pytest
+
+import curveplan
+from support.organisms import FINAL, LARVAE, PUPATION, WINDOW, window
+from support.servers import run_command
+
+RAMP = {"Temperature": {"degree": 1, "breakpoints": [0, 240], "coefficients": [18, 26]}}
+
+
+def fit(client, design, content, **fields):
+    return client.upload(f"/api/designs/{design['id']}/analyses", content, **fields)
+
+
+@pytest.fixture(scope="module")
+def clock(client, larvae):
+    answer = fit(client, larvae, LARVAE.csv(), model="auto")
+    assert answer.status_code == 201
+    return answer.json()
+
+
+def test_every_door_gives_the_same_answer(client, larvae, clock, tmp_path):
+    assert (clock["model"], clock["response"]) == ("development", "Length")
+    assert client.json(f"/api/analyses/{clock['id']}") == clock
+    assert np.interp(22.5, clock["development"]["settings"], clock["development"]["rate"]) == pytest.approx(1)
+    (design := tmp_path / "design.json").write_bytes(client.get(f"/api/designs/{larvae['id']}/design.json").content)
+    (measurements := tmp_path / "lengths.csv").write_bytes(LARVAE.csv())
+    command = run_command("analyse", design, measurements)
+    python = curveplan.analyse(curveplan.optimise(LARVAE.plain), measurements)
+    assert json.loads(command.stdout)["answer"] == python.answer == clock["answer"]
+    assert command.stderr.splitlines() == clock["answer"]
+    asked = {"runs": [RAMP, {"Temperature": 20}], "times": [60, 120]}
+    served = client.post(f"/api/analyses/{clock['id']}/predictions", json=asked).json()
+    np.testing.assert_allclose(python.predict(**asked).mean, served["mean"], rtol=1e-6)
+    assert all(sentence.split(" (")[0] in client.get(clock["url"]).text for sentence in clock["answer"])
+
+
+def test_the_apis_default_is_still_the_papers_estimator(client, larvae):
+    found = fit(client, larvae, WINDOW.csv()).json()
+    assert (found["model"], found["tests"]) == ("paper", [])
+    answer = client.post(f"/api/analyses/{found['id']}/predictions", json={"runs": [RAMP], "times": [120]}).json()
+    assert answer["lower"][0][0] < answer["mean"][0][0] < answer["upper"][0][0]
+    assert client.get(f"/api/analyses/{found['id']}/rates.csv").status_code == 409
+
+
+def test_what_the_data_cannot_support_is_null_or_flagged(client, clock):
+    asked = {"runs": [{"Temperature": 30}, {"Temperature": 35}], "times": [48, 240]}
+    answer = client.post(f"/api/analyses/{clock['id']}/predictions", json=asked).json()
+    assert answer["mean"][0][0] > 0 and answer["mean"][0][1] is None  # they have pupated by then
+    assert answer["warnings"] == [w for w in answer["warnings"] if w.startswith("Run 2: ")] != []
+
+
+def test_a_stretch_of_time_and_the_downloads(client, larvae, clock):
+    found = fit(client, larvae, WINDOW.csv(), model="past").json()
+    asked = {"factor": "Temperature", "by": 3, "start": 36, "end": 108}
+    change = client.get(f"/api/analyses/{found['id']}/change", params=asked).json()
+    assert change["value"][0] == 0 and change["lower"][-1] < 0.72 < change["upper"][-1]
+    assert client.get(f"/api/analyses/{found['id']}/change", params=asked | {"end": 20}).status_code == 422
+    rows = [row.split(",") for row in client.get(f"/api/analyses/{found['id']}/estimates.csv").text.splitlines()]
+    assert all(float(s) <= float(t) for name, s, t, *_ in rows if name == "Temperature")
+    assert len(client.get(f"/api/analyses/{clock['id']}/rates.csv").text.splitlines()) == 122
+
+
+@pytest.mark.parametrize(
+    "world",
+    [FINAL.but(kind=kind, baseline=1, effects={"Temperature": window(0.002)}) for kind in ("count", "proportion")]
+    + [FINAL, PUPATION],
+    ids=lambda world: world.kind,
+)
+def test_one_result_a_run(client, world):
+    found = fit(client, client.solve(world.plain), world.csv(), model="auto", response_kind=world.kind).json()
+    assert found["t"] == [world.spec.duration] and np.shape(found["surfaces"][0]["clear"]) == (len(found["s"]), 1)
+    answer = client.post(f"/api/analyses/{found['id']}/predictions", json={"runs": [{"Temperature": 24}]}).json()
+    assert answer["lower"][0][0] < answer["mean"][0][0] < answer["upper"][0][0]
+    for part in ("", "/report", "/forecast?p0=24", "/change?factor=Temperature&by=2&start=0&end=99"):
+        page = client.get(found["url"] + part)
+        assert page.status_code == 200 and " nan" not in page.text.lower()
+
+
+@pytest.mark.parametrize(
+    ("content", "fields", "says"),
+    [
+        (b"run,mass\n1,2\n2,3\n3,5", {}, "the paper's estimator needs curves"),
+        (b"run,mass\n1,2\n2,3", {"model": "auto"}, "fewer than 3"),
+        (b"run,mass\n1,2\n2,2\n3,2", {"model": "auto"}, "Every reading is the same"),
+        (b"run,mass\n1,0\n2,3\n3,5", {"model": "past", "scale": "log"}, "needs values above 0, and run 1"),
+        (b"run,mass\n1,2\n2,3\n3,5", {"model": "past", "clock": "Light"}, "Choose from: Temperature"),
+        (b"run,mass\n1,2\n2,3\n3,5", {"model": "best"}, "Model must be one of"),
+        (b"run,mass\n1,2\n2,3\n3,5", {"response_kind": "count"}, "fits only amounts"),
+    ],
+)
+def test_what_cannot_be_fitted_gets_the_cause(client, larvae, content, fields, says):
+    answer = fit(client, larvae, content, **fields)
+    assert answer.status_code == 422 and says in answer.json()["detail"][0]["msg"]
