@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from curveplan.model import caps
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.limits import Room
 from curveplan.search.kernels.lanes import padded
@@ -27,9 +28,9 @@ class Bounds(NamedTuple):
     has_ramps: Flags
     has_mean: Flags
     categorical: Flags
-    values: Floats
-    choices: Integers
-    changes: Integers
+    values: Floats = np.zeros((caps.FACTORS, 1))
+    choices: Integers = np.zeros(caps.FACTORS, dtype=np.int64)
+    changes: Integers = np.full(caps.FACTORS, -1, dtype=np.int64)
 
 
 class Expansion(NamedTuple):
