@@ -2,16 +2,21 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 import pytest
+from hypothesis import assume, given, settings
 
-from curveplan import Spec, optimise
+from curveplan import InputError, Spec, optimise
 from curveplan.analysis.alternatives import efficiency_bound, review_task
 from curveplan.model.limits import Room, room_of
+from curveplan.model.matrix import Model
 from curveplan.model.spec import Factor
 from curveplan.search.proof.bound import lower_bound
+from curveplan.search.proof.caps import cap_ceiling
 from curveplan.search.proof.ceilings import cone_ceiling, corner_ceiling, semidefinite_ceiling
-from curveplan.search.proof.relaxation import Body
+from curveplan.search.proof.relaxation import Body, pieces_of
+from curveplan.search.proof.tied import ties_of
 from support import twin
 from support.specs import FLAT, factor, humidity, polynomial, spec, spline, term
+from support.strategies import limited_specs
 
 
 def feasible_runs(given):
@@ -49,8 +54,9 @@ def exhaustive_optimum(given):
     ).min()
 
 
+CURVED = [term(spline(1, 3)), term(polynomial(1), "Temperature", "Temperature")]
 TINY = [
-    spec(factor(0, 6, values=[16, 29], max_changes=1), polynomial(1), runs=5),
+    spec(factor(0, 6, values=[16, 29], max_changes=1), polynomial(2), runs=5),
     spec(factor(0, 5, values=[15, 20, 30], max_changes=2, start=20, mean=[18, 24]), polynomial(1), runs=4),
     spec(factor(0, 5, resolution=7.5, max_changes=1, mean=[19, 27]), polynomial(1), runs=4),
     spec(
@@ -86,6 +92,17 @@ def test_the_search_finds_the_exhaustive_optimum_and_the_bound_never_passes_it(g
     assert 0.3 * best < lower_bound(design.model, design.matrix) <= best
 
 
+@settings(max_examples=12)
+@given(limited_specs())
+def test_the_bound_holds_with_curvature_where_many_runs_leave_it_no_slack(given):
+    given = given | {"runs": 40, "block_by": [], "terms": [*given["terms"], term(FLAT, "Temperature", "Temperature")]}
+    try:
+        design = optimise(given)
+    except InputError:
+        assume(False)
+    assert lower_bound(design.model, design.matrix) <= design.value
+
+
 @pytest.mark.parametrize(
     ("given", "at_least"),
     [
@@ -93,6 +110,10 @@ def test_the_search_finds_the_exhaustive_optimum_and_the_bound_never_passes_it(g
         (spec(factor(1, 29), spline(2, 7)), 0.97),
         (spec(factor(max_rise=0.125, max_fall=0.125)), 0.97),
         (spec(factor(0, 13, mean=[20, 24]), spline(1, 4), criterion="D"), 0.97),
+        (spec(factor(1, 97), spline(3, 5), runs=48, effort="quick"), 0.98),
+        (spec(terms=CURVED, criterion="D", effort="quick"), 0.97),
+        (spec(factor(2, 9), terms=CURVED, runs=24, effort="quick"), 0.93),
+        (spec(factor(0, 11, values=[15, 30], max_changes=1)), 0.97),
     ],
 )
 def test_the_bound_is_tight(given, at_least):
@@ -108,7 +129,50 @@ def test_every_ceiling_is_above_every_point(seed):
     longest *= 1 - 1e-12  # rounding, which the proof's margin covers
     assert longest <= semidefinite_ceiling(body) <= 3 * longest
     assert longest <= corner_ceiling(body)
+    assert longest <= cap_ceiling(body) <= 1.01 * longest
+    assert longest <= cap_ceiling(body, work=1)
     assert longest <= cone_ceiling(body, longest / 2) <= 1.02 * longest
+
+
+@pytest.mark.parametrize("size", [2, 6])
+@pytest.mark.parametrize("offset", [0, 1])
+def test_caps_close_in_on_the_longest_of_all_corners(size, offset):
+    rng = np.random.default_rng(size)
+    generators = rng.standard_normal((12, size)) @ rng.standard_normal((size, 7))
+    body = Body([Room.box(-np.ones(12), np.ones(12))], offset * rng.standard_normal(7), generators)
+    longest = ((body.offset + np.array([*product((-1, 1), repeat=12)]) @ generators) ** 2).sum(axis=1).max()
+    assert longest <= cap_ceiling(body) <= 1.005 * longest
+
+
+@pytest.mark.parametrize(
+    ("x", "settings", "excess"),
+    [
+        (factor(0, 7, values=[15, 19, 30], max_changes=2, start=19), [15, 19, 30], 1e-9),
+        (factor(0, 5, max_changes=1, start=17), [17, *np.linspace(15, 30, 13)], 0.02),
+        (factor(0, 6, resolution=5, mean=[17, 24]), [15, 20, 25, 30], 0.6),
+        (factor(1, 4, resolution=2.5, max_rise=0.07, max_fall=0.04, start=20), np.linspace(15, 30, 7), 1e-9),
+        (factor(1, 3, max_rise=0.05), np.linspace(15, 30, 26), 0.1),
+        (factor(1, 3), np.linspace(15, 30, 26), 0.02),
+        (factor(2, 3), np.linspace(15, 30, 12), 0.1),
+        (factor(3, 2), np.linspace(15, 30, 12), 0.3),
+    ],
+)
+def test_a_tied_factor_reaches_as_far_as_any_curve_and_little_further(x, settings, excess):
+    model = Model(Spec(**spec(x, terms=CURVED)))
+    room = room_of(model.spec.factors[0], 240)
+    runs = (np.array([*product(settings, repeat=model.variables)]) - 22.5) / 7.5
+    changes, means = np.diff(runs), runs @ room.weights
+    allowed = (abs(runs - np.clip(runs, room.lower, room.upper)) < 1e-9).all(axis=1)
+    allowed &= ((changes <= room.rise[1:] + 1e-9) & (-changes <= room.fall[1:] + 1e-9)).all(axis=1)
+    allowed &= ((changes != 0).sum(axis=1) <= room.most_changes) & (room.mean[0] <= means) & (means <= room.mean[1])
+    directions = np.random.default_rng(0).standard_normal((200, model.size)) * (np.arange(model.size) > 0)
+    directions /= np.linalg.norm(directions, axis=1)[:, None]
+    furthest = (model.rows(runs[allowed]) @ directions.T).max(axis=0)
+    (tied,) = ties_of(model, list(pieces_of(model))).values()
+    best, reach = tied.best_curves(directions)
+    assert (furthest <= reach + 1e-12).all()
+    assert (reach - furthest).mean() <= excess
+    np.testing.assert_allclose(tied.points(best)[:, 1:], model.rows(best)[:, 1:], atol=1e-12)
 
 
 def test_the_proof_covers_cubic_curves_that_the_search_would_not_try():

@@ -4,8 +4,10 @@ import numpy as np
 
 from curveplan.model.arrays import Floats
 from curveplan.model.matrix import Model
+from curveplan.search.proof.caps import MOST_DIMENSIONS, cap_ceiling
 from curveplan.search.proof.ceilings import ceiling
-from curveplan.search.proof.relaxation import Body, pieces_of
+from curveplan.search.proof.relaxation import Body, Piece, pieces_of
+from curveplan.search.proof.tied import TiedBody, Ties, ties_of
 from curveplan.search.proof.weights import weighted_covariance
 
 # Covers rounding error in the steps below.
@@ -17,17 +19,26 @@ def lower_bound(model: Model, z: Floats) -> float | None:
 
     `z` is any design that estimates the model. It only starts the search for V.
     """
+    pieces = list(pieces_of(model))
+    ties = ties_of(model, pieces)
+    tied = _attempt(model, z, pieces, ties) if ties else 0.0
+    # The tied proof honours ramp and mean limits only in part, and fails in many dimensions.
+    is_enough = tied > 0.9 * model.value(z)
+    return (tied if is_enough else max(tied, _attempt(model, z, pieces, {}))) or None
+
+
+def _attempt(model: Model, z: Floats, pieces: list[Piece], ties: Ties) -> float:
+    """The bound, or 0."""
     try:
         with np.errstate(all="ignore"):
-            bound = _lower_bound(model, z)
+            bound = _lower_bound(model, z, pieces, ties)
     except (np.linalg.LinAlgError, ValueError):
-        return None
-    return bound if 0 < bound < np.inf else None
+        return 0.0
+    return bound if 0 < bound < np.inf else 0.0
 
 
-def _lower_bound(model: Model, z: Floats) -> float:
+def _lower_bound(model: Model, z: Floats, pieces: list[Piece], ties: Ties) -> float:
     spec, size, runs = model.spec, model.size, len(model.spec.free_runs)
-    pieces = list(pieces_of(model))
     known = np.diag(model.prior) + model.kept_rows.T @ model.kept_rows
     weight = None if spec.criterion == "D" else model.weight(spec.criterion)
     # Mirroring a symmetric piece changes no value, so the best V leaves it uncorrelated, and m is a sum over groups.
@@ -35,14 +46,34 @@ def _lower_bound(model: Model, z: Floats) -> float:
     for index, piece in enumerate(pieces):
         group[piece.columns] = index + 1 if piece.is_symmetric and not spec.kept else 0
     coupled = group[:, None] == group
-    covariance = coupled * weighted_covariance(Body.of(pieces, size), z[spec.free_runs], known, runs, weight, coupled)
+    for own in ties:  # uncorrelated or not, a main effect and its curvature cannot both be at their greatest
+        for index in own if len(own) > 1 else ():
+            group[pieces[index].columns] = 0
+    regions = {
+        label: _region([k for k, piece in enumerate(pieces) if group[piece.columns.start] == label], pieces, ties, size)
+        for label in np.unique(group)
+    }
+    if any(isinstance(r, TiedBody) and (group == k).sum() - (k == 0) > MOST_DIMENSIONS for k, r in regions.items()):
+        return 0.0
+    whole = _region(list(range(len(pieces))), pieces, ties, size)
+    covariance = coupled * weighted_covariance(whole, z[spec.free_runs], known, runs, weight, coupled)
     root = np.linalg.cholesky(covariance)  # also proves that V is positive definite
     if weight is None:
         numerator = size * np.exp((2 * np.log(np.diag(root)).sum() + model.log_scale) / size)
     else:
         numerator, root = np.trace(weight @ covariance) ** 2, covariance @ np.linalg.cholesky(weight)
     most = 0.0
-    for label in np.unique(group):
-        members = [piece for piece in pieces if group[piece.columns.start] == label]
-        most += ceiling(Body.of(members, size).times(root[:, group == label])) if members else root[0, 0] ** 2
+    for label, region in regions.items():
+        scaled = region.times(root[:, group == label])
+        if not scaled.spanning.any():
+            most += float(scaled.centre @ scaled.centre)
+        else:
+            most += ceiling(scaled) if isinstance(scaled, Body) else cap_ceiling(scaled)
     return float(numerator / (runs * most + np.sum(root * (known @ root))) / _MARGIN)
+
+
+def _region(members: list[int], pieces: list[Piece], ties: Ties, size: int) -> Body | TiedBody:
+    """The rows of Z that the pieces at these positions can make."""
+    tied = {own: factor for own, factor in ties.items() if own[0] in members}
+    rest = Body.of([pieces[k] for k in members if not any(k in own for own in tied)], size)
+    return TiedBody(rest, list(tied.values())) if tied else rest

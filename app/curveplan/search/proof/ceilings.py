@@ -8,12 +8,15 @@ from scipy.linalg import cho_factor, cho_solve
 from curveplan.model.arrays import Floats
 from curveplan.model.limits import Room
 from curveplan.search.kernels.corners import bound_corners
+from curveplan.search.proof.caps import cap_ceiling
 from curveplan.search.proof.relaxation import Body
 
 # A bound this close to a point that was found is not worth tightening.
 _CLOSE = 1.001
 _CORNER_NODES = 20_000_000
 _CONES = 120_000
+# Cones are exact at a corner of the body, but beyond this caps get nearer for the same work.
+_CONE_DIMENSIONS = 4
 
 
 def ceiling(body: Body) -> float:
@@ -22,11 +25,12 @@ def ceiling(body: Body) -> float:
     starts = np.random.default_rng(0).standard_normal((64, size))
     found = float((body.climb(starts, np.eye(size), 8) ** 2).sum(axis=1).max())
     bound = semidefinite_ceiling(body)
-    is_box = not any(room.has_ramps or room.has_mean for room in body.rooms)
-    if bound > _CLOSE * found and is_box:
+    if bound > _CLOSE * found and body.is_box:
         bound = min(bound, corner_ceiling(body))
-    if bound > 1.005 * found and size <= 7:
+    if bound > 1.005 * found and size <= _CONE_DIMENSIONS:
         bound = min(bound, cone_ceiling(body, found))
+    if bound > 1.005 * found:
+        bound = min(bound, cap_ceiling(body))
     return bound
 
 

@@ -1,5 +1,6 @@
 """A convex set that holds every feasible row of Z, as a linear image of simple pieces."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,17 +25,60 @@ class Piece:
 
     @property
     def is_symmetric(self) -> bool:
-        """Whether -x is in the room whenever x is."""
-        room = self.room
-        return bool(
-            np.allclose(room.lower, -room.upper)
-            and (not room.has_ramps or np.allclose(room.rise, room.fall))
-            and (not room.has_mean or np.isclose(room.mean[0], -room.mean[1]))
-        )
+        """Whether -x is in the room, or nearly, whenever x is."""
+        return _is_symmetric(self.room, 1e-6)
+
+
+def _is_symmetric(room: Room, tolerance: float) -> bool:
+    return bool(
+        abs(room.lower + room.upper).max() <= tolerance
+        and (not room.has_ramps or abs(room.rise - room.fall).max() <= tolerance)
+        and (not room.has_mean or abs(sum(room.mean)) <= tolerance)
+    )
+
+
+class Region(ABC):
+    """A set of points, known by how far it reaches in each direction. Directions are rows."""
+
+    @property
+    @abstractmethod
+    def centre(self) -> Floats:
+        """Every point is this plus a combination of the rows of `spanning`."""
+
+    @property
+    @abstractmethod
+    def spanning(self) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def cost(self) -> float:
+        """The work of `reach` for one direction, very roughly in nanoseconds."""
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the reach is known to be the same in opposite directions."""
+        return False
+
+    @abstractmethod
+    def times(self, matrix: Floats) -> "Region": ...
+
+    @abstractmethod
+    def support(self, directions: Floats) -> tuple[Floats, Floats]:
+        """The furthest point along each direction, and `reach`."""
+
+    @abstractmethod
+    def reach(self, directions: Floats) -> Floats:
+        """An upper bound on direction · point."""
+
+    def climb(self, starts: Floats, metric: Floats, steps: int) -> Floats:
+        """Points that are locally furthest from the origin in this metric. A heuristic."""
+        for _ in range(steps):
+            starts, _ = self.support(starts @ metric)
+        return starts
 
 
 @dataclass(frozen=True)
-class Body:
+class Body(Region):
     """The points offset + x @ generators, where x has one part in each room."""
 
     rooms: list[Room]
@@ -45,7 +89,31 @@ class Body:
     def of(cls, pieces: list[Piece], size: int) -> "Body":
         """The rows of Z that these pieces can make, with 1 for the intercept and 0 in other pieces' columns."""
         blocks = [np.pad(p.loadings, ((0, 0), (p.columns.start, size - p.columns.stop))) for p in pieces]
+        if not pieces:
+            return cls([Room.box(np.zeros(1), np.zeros(1))], np.eye(size)[0], np.zeros((1, size)))
         return cls([piece.room for piece in pieces], np.eye(size)[0], np.vstack(blocks))
+
+    @property
+    def centre(self) -> Floats:
+        return self.offset
+
+    @property
+    def spanning(self) -> Floats:
+        return self.generators
+
+    @cached_property
+    def is_box(self) -> bool:
+        return not any(room.has_ramps or room.has_mean for room in self.rooms)
+
+    @property
+    def cost(self) -> float:
+        if self.is_box:
+            return 2.0 * len(self.generators)
+        return float(sum(len(r.lower) * (25 if r.has_ramps else 8) * (4 if r.has_mean else 1) for r in self.rooms))
+
+    @property
+    def is_symmetric(self) -> bool:
+        return not self.offset.any() and all(_is_symmetric(room, 1e-13) for room in self.rooms)
 
     def times(self, matrix: Floats) -> "Body":
         return Body(self.rooms, self.offset @ matrix, self.generators @ matrix)
@@ -61,11 +129,13 @@ class Body:
         best_responses(self._bounds, new_path(slopes.shape[1]), slopes, x, totals)
         return self.offset + x @ self.generators, totals + directions @ self.offset
 
-    def climb(self, starts: Floats, metric: Floats, steps: int) -> Floats:
-        """Points that are locally furthest from the origin in this metric. A heuristic."""
-        for _ in range(steps):
-            starts, _ = self.support(starts @ metric)
-        return starts
+    def reach(self, directions: Floats) -> Floats:
+        if self.is_box:
+            bounds = self._bounds
+            middle = self.offset + (bounds.lower + bounds.upper) / 2 @ self.generators
+            slopes = directions @ self.generators.T
+            return directions @ middle + np.abs(slopes, out=slopes) @ ((bounds.upper - bounds.lower) / 2)
+        return self.support(directions)[1]
 
 
 def pieces_of(model: Model) -> Iterator[Piece]:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from curveplan.model.arrays import Flags, Floats
-from curveplan.search.proof.relaxation import Body
+from curveplan.search.proof.relaxation import Region
 
 
 def weighted_covariance(
-    body: Body, starts: Floats, known: Floats, runs: int, weight: Floats | None, coupled: Flags
+    body: Region, starts: Floats, known: Floats, runs: int, weight: Floats | None, coupled: Flags
 ) -> Floats:
     """V for the best weighted design found, starting from the rows `starts`.
 
