@@ -17,12 +17,15 @@ def breakpoints(basis: Basis, duration: float) -> Floats:
     """Breakpoints in coded time, both ends included."""
     if isinstance(basis.breakpoints, list):
         return np.array([0.0, *(time / duration for time in basis.breakpoints[1:-1]), 1.0])
-    return np.linspace(0, 1, basis.breakpoint_count)
+    count = basis.breakpoint_count
+    points: Floats = np.arange(count, dtype=np.float64) * (1 / (count - 1))  # as np.linspace, which is slow to call
+    points[-1] = 1
+    return points
 
 
 def clamp(points: Floats, degree: int) -> Floats:
     """The knots of a clamped B-spline with these breakpoints."""
-    return np.concatenate([np.full(degree, points[0]), points, np.full(degree, points[-1])])
+    return np.concatenate([*[points[:1]] * degree, points, *[points[-1:]] * degree])
 
 
 def evaluate(basis: Basis, duration: float, s: Floats, derivative: int = 0) -> Floats:
@@ -30,7 +33,7 @@ def evaluate(basis: Basis, duration: float, s: Floats, derivative: int = 0) -> F
 
     A step takes its new value at its breakpoint.
     """
-    s = np.clip(s, 0, 1)
+    s = np.minimum(np.maximum(s, 0.0), 1.0)
     degree = basis.order - 1
     if basis.family == "polynomial":
         powers = np.polynomial.polynomial.polyder(np.eye(basis.order), derivative)
@@ -68,10 +71,10 @@ def quadrature(bases: Iterable[Basis], duration: float, cuts: Iterable[Floats] =
         if basis.family == "fourier":
             pieces.append(np.linspace(0, 1, 2 * basis.functions + 1))
             points = 10
-    edges = np.unique(np.concatenate(pieces))
-    edges = edges[np.diff(edges, prepend=-1) > 1e-13]
+    edges = np.sort(np.concatenate([[-1.0], *pieces]))
+    edges = edges[1:][edges[1:] - edges[:-1] > 1e-13]
     nodes, weights = _gauss(points)
-    half = np.diff(edges)[:, None] / 2
+    half = (edges[1:] - edges[:-1])[:, None] / 2
     return (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
 
 

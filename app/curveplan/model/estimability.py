@@ -1,5 +1,6 @@
 """Decide by rank whether a spec can work, and if not, name the real cause and the nearest fix."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from curveplan.model import bases, caps
-from curveplan.model.arrays import Floats
+from curveplan.model.arrays import Floats, Integers
 from curveplan.model.blocks import block_directions, remove_blocks
 from curveplan.model.consistency import check_consistency
 from curveplan.model.errors import InputError, parse
@@ -28,16 +29,17 @@ class Workable:
 def check(given: Spec | dict[str, Any]) -> Workable:
     """Raise InputError unless some design within the limits estimates the model."""
     spec = parse(Spec, given.plain() if isinstance(given, Spec) else given)
+    return check_parsed(spec)
+
+
+def check_parsed(spec: Spec) -> Workable:
+    """`check`, for a spec that has come straight from validation."""
     check_consistency(spec)
     rooms, model = rooms_of(spec), Model(spec)
     pool = _pool(model, rooms)
-    if not _spanned(model, pool):
-        raise _why_no_design(spec)
-    needed = runs_needed(model)
-    witness = _witness(model, pool) if needed is not None and needed <= spec.runs else None
-    if witness is None:
-        raise _why_too_few_runs(model, needed)
-    return Workable(model, rooms, witness)
+    if (witness := _witness(model, pool)) is not None:
+        return Workable(model, rooms, witness)
+    raise _why_too_few_runs(model, runs_needed(model)) if _spanned(model, pool) else _why_no_design(spec)
 
 
 def _pool(model: Model, rooms: list[Room]) -> Floats:
@@ -86,16 +88,22 @@ def _witness(model: Model, pool: Floats) -> Floats | None:
     leverage = rows @ np.linalg.inv(known + 1e-9 * np.diag(1 + np.diag(known))) @ rows.T
     chosen = []
     for _ in range(min(free, model.size)):
-        chosen.append(best := int(np.argmax(np.diag(leverage))))
-        leverage = leverage - np.outer(leverage[best], leverage[best]) / (1 + leverage[best, best])
+        chosen.append(best := int(leverage.diagonal().argmax()))
+        leverage -= leverage[best, :, None] * leverage[best] / (1 + leverage[best, best])
     order = np.concatenate([chosen, np.arange(free - len(chosen))]).astype(int)
-    rng, z = np.random.default_rng(0), model.kept_rows.copy()
-    for _ in range(40 if model.spec.block_by else 1):
-        z[model.spec.free_runs] = rows[order]
+    z = model.kept_rows.copy()
+    for placed in _placements(order, 40 if model.spec.block_by else 1):
+        z[model.spec.free_runs] = rows[placed]
         if rank(model.root(z)) == model.size:
-            return np.asarray(pool[order])
-        order = rng.permutation(order)
+            return np.asarray(pool[placed])
     return None
+
+
+def _placements(order: Integers, count: int) -> Iterator[Integers]:
+    yield order
+    rng = np.random.default_rng(0)
+    for _ in range(count - 1):
+        yield (order := rng.permutation(order))
 
 
 def _why_too_few_runs(model: Model, needed: int | None) -> InputError:

@@ -1,6 +1,7 @@
 """An incubator's limits as linear constraints on a factor's coded coefficients."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import ceil, floor
 
 import numpy as np
@@ -51,14 +52,14 @@ class Room:
         """Whether fixed values or a limit on changes rule out the curves between two allowed ones."""
         return self.values is not None or self.most_changes < len(self.lower) - 1
 
-    @property
+    @cached_property
     def has_ramps(self) -> bool:
         return bool(
             (self.rise[1:] < self.upper[1:] - self.lower[:-1]).any()
             or (self.fall[1:] < self.upper[:-1] - self.lower[1:]).any()
         )
 
-    @property
+    @cached_property
     def has_mean(self) -> bool:
         return bool(self.mean[0] > self.weights @ self.lower or self.mean[1] < self.weights @ self.upper)
 

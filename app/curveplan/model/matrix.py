@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag, solve_triangular
+from scipy.linalg import solve_triangular
 
 from curveplan.model import bases, units
 from curveplan.model.arrays import Floats, Integers
@@ -86,7 +86,12 @@ class Model:
         self.variables = int(ends[-1])
 
     def _block_diagonal(self, part: Callable[[Effect], Floats]) -> Floats:
-        return np.asarray(block_diag(1.0, *(part(effect) for effect in self.effects for _ in range(effect.copies))))
+        whole = np.eye(self.size)
+        for effect in self.effects:
+            block = part(effect)
+            for start in range(effect.columns.start, effect.columns.stop, len(block)):
+                whole[start : start + len(block), start : start + len(block)] = block
+        return whole
 
     def weight(self, criterion: Criterion) -> Floats:
         """W in the working basis."""

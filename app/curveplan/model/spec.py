@@ -48,11 +48,12 @@ class Strict(BaseModel):
     def _drop_nulls(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
+        fields = cls.model_fields
         for key, value in data.items():
-            field = cls.model_fields.get(key)
+            field = fields.get(key)
             if isinstance(value, bool) and field and bool not in (field.annotation, *get_args(field.annotation)):
                 raise ValueError(f"“{key}” cannot be true or false. Give its value.")
-        return {key: value for key, value in data.items() if value is not None or key not in cls.model_fields}
+        return {key: value for key, value in data.items() if value is not None or key not in fields}
 
     def plain(self) -> dict[str, Any]:
         """As JSON data, without unset options."""

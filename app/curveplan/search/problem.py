@@ -11,7 +11,7 @@ from scipy import sparse
 from curveplan.model import units
 from curveplan.model.arrays import Floats, Integers
 from curveplan.model.blocks import remove_blocks
-from curveplan.model.estimability import Workable, check
+from curveplan.model.estimability import Workable, check_parsed
 from curveplan.model.matrix import Model
 from curveplan.model.spec import Spec
 from curveplan.search.kernels.layout import Bounds, Expansion, Objective, bounds_of
@@ -39,7 +39,7 @@ class Problem:
 @lru_cache(maxsize=8)
 def problem_of(spec_json: str) -> Problem:
     """Cached, because a worker gets many tasks for one spec."""
-    workable = check(Spec.model_validate_json(spec_json))
+    workable = check_parsed(Spec.model_validate_json(spec_json))
     model, spec = workable.model, workable.model.spec
     goal = Objective(
         W=np.ascontiguousarray(model.weight(spec.criterion)),
@@ -84,15 +84,15 @@ def _expansion(model: Model) -> Expansion:
     column, value = np.concatenate([column, column[mirrored]]), np.concatenate([value, value[mirrored]])
     keys, slot = np.unique(first.astype(np.int64) * model.size + column, return_inverse=True)
     linked = (second >= 0) & (second != first)
-    links = sparse.csr_array((value[linked], (slot[linked], second[linked])), shape=(len(keys), model.variables))
+    pairs, link = np.unique(slot[linked] * model.variables + second[linked], return_inverse=True)
     # Unsigned indices spare the kernels a test for negative ones.
     return Expansion(
         slots=np.searchsorted(keys // model.size, np.arange(model.variables + 1)).astype(np.uint32),
         column=(keys % model.size).astype(np.uint32),
         linear=np.bincount(slot, value * (second < 0), len(keys)).astype(float),
         square=np.bincount(slot, value * (second == first), len(keys)).astype(float),
-        links=links.indptr.astype(np.uint32),
-        partner=links.indices.astype(np.uint32),
-        product=links.data.astype(float),
+        links=np.searchsorted(pairs // model.variables, np.arange(len(keys) + 1)).astype(np.uint32),
+        partner=(pairs % model.variables).astype(np.uint32),
+        product=np.bincount(link, value[linked], len(pairs)).astype(float),
         is_linear=bool((second < 0).all()),
     )
