@@ -4,12 +4,18 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from curveplan.analysis.alternatives import review_task
 from curveplan.analysis.conclusions import fit_task
+from curveplan.analysis.power import Study
+from curveplan.analysis.power_answer import prospects_of
 from curveplan.analysis.rehearsal import power_task, run_counts, showcase_task
+from curveplan.analysis.scenarios import Settled
+from curveplan.analysis.trials import Order, Trial, trials_task
 from curveplan.jobs.pool import Task
+from curveplan.model.packing import from_plain, to_plain
 from curveplan.model.spec import Spec
 from curveplan.search.restarts import best_result, chain_count, search_task
 
@@ -40,6 +46,29 @@ def _rehearsal(payload: Document, design: Document) -> Plan:
     )
 
 
+def _study(payload: Document) -> Study:
+    return Study(Spec.model_validate(payload["spec"]), Settled.model_validate(payload["scenario"]))
+
+
+def _trial_tasks(payload: Document, design: Document, orders: list[Order]) -> list[Task]:
+    given = json.dumps(payload["spec"]), design, json.dumps(payload["scenario"])
+    return [partial(trials_task, *given, order) for order in orders]
+
+
+def _survey(payload: Document, design: Document) -> Plan:
+    """A rehearsal's first look. It hands the design on to the second."""
+    tasks = _trial_tasks(payload, design, _study(payload).first_orders())
+    return Plan(tasks, lambda results: {"design": design, "trials": list(chain(*results))})
+
+
+def _power(payload: Document, survey: Document) -> Plan:
+    study, first = _study(payload), [from_plain(Trial, trial) for trial in survey["trials"]]
+    return Plan(
+        _trial_tasks(payload, survey["design"], study.second_orders(first)),
+        lambda results: to_plain(prospects_of(study, first + [from_plain(Trial, trial) for trial in chain(*results)])),
+    )
+
+
 def _fit(payload: Document, _: Document) -> Plan:
     return Plan([partial(fit_task, payload)], lambda results: results[0])
 
@@ -49,5 +78,7 @@ KINDS: dict[str, Callable[[Document, Document], Plan]] = {
     "search": _search,
     "review": _review,
     "rehearsal": _rehearsal,
+    "survey": _survey,
+    "power": _power,
     "fit": _fit,
 }

@@ -1,9 +1,11 @@
 """Rehearsals."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Body, Response
+from pydantic import Discriminator, Tag
 
+from curveplan.analysis.scenarios import Expectation
 from curveplan.analysis.simulation import Scenario
 from curveplan.formats.delimited import csv_bytes
 from curveplan.store.tables import StoredRehearsal
@@ -15,19 +17,33 @@ from curveplan.web.services.records import Details, change_details
 from curveplan.web.services.rehearsals import open_rehearsal, submit_rehearsal
 
 router = APIRouter(prefix="/api", tags=["rehearsals"])
+_OWN_KEYS = set(Expectation.model_fields) - set(Scenario.model_fields)
+EitherScenario = Annotated[
+    Annotated[Expectation, Tag("<lab>")] | Annotated[Scenario, Tag("<paper>")],
+    Discriminator(lambda given: "<lab>" if isinstance(given, dict) and _OWN_KEYS & set(given) else "<paper>"),
+    Body(),
+]
 
 
 @router.post("/designs/{design_id}/rehearsals", status_code=202, dependencies=MEMBERS)
-def create_rehearsal(desk: AtDesk, design_id: str, scenario: Scenario) -> RehearsalOut:
-    """Simulate the experiment many times, with this design and with random ones."""
+def create_rehearsal(desk: AtDesk, design_id: str, scenario: EitherScenario) -> RehearsalOut:
+    """Simulate the experiment many times. With a `truth`, each is analysed as real measurements are.
+
+    Without one it is the paper's simulation, which sets this design against random ones.
+    """
     return get_rehearsal(desk, submit_rehearsal(open_design(desk, design_id), scenario).id)
 
 
 @router.get("/rehearsals/{rehearsal_id}")
 def get_rehearsal(desk: AtDesk, rehearsal_id: str) -> RehearsalOut:
     found = open_rehearsal(desk, rehearsal_id)
-    state: dict[str, Any] = found.job.model_dump(include={"progress", "result", "error"}) | {"status": found.status}
-    return RehearsalOut(**shared(desk, found.row), **state, scenario=found.scenario.plain())
+    state: dict[str, Any] = found.job.model_dump(include={"result", "error"}) | {"status": found.status}
+    return RehearsalOut(
+        **shared(desk, found.row),
+        **state,
+        progress=found.progress,
+        scenario=found.scenario.plain(),
+    )
 
 
 @router.patch("/rehearsals/{rehearsal_id}", dependencies=MEMBERS)

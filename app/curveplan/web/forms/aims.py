@@ -36,10 +36,19 @@ def aim_values(spec: Spec, keys: dict[str, str]) -> Values:
     if fitted := {key: curve for key, curve in known.plain().items() if key in ("rate", "growth")}:
         values |= {"fitted": "on", "fitted_curves": json.dumps(fitted)}
     if plan := spec.sampling:
-        is_regular = len(plan.times) > 2 and plan.times == _every(plan.times[0], spec.duration)
-        times = f"every {text_of(plan.times[0])}" if is_regular else text_of(plan.times)
-        values |= {"sampling": times, "animals": str(plan.animals)}
+        values |= {"sampling": times_text(plan.times, spec.duration), "animals": str(plan.animals)}
     return values
+
+
+def times_text(times: list[float], duration: float) -> str:
+    is_regular = len(times) > 2 and times == _every(times[0], duration)
+    return f"every {text_of(times[0])}" if is_regular else text_of(times)
+
+
+def read_times(typed: str, spec: Spec) -> list[float]:
+    """An interval such as "every 24", or a list of times."""
+    values = {"duration": text_of(float(spec.duration)), "time_unit": spec.time_unit}
+    return _times(values, " ".join(typed.casefold().split()), by_trays=False)
 
 
 def read_aims(values: Values, has_range: bool, by_trays: bool) -> dict[str, Any]:

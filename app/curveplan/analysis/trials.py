@@ -1,0 +1,103 @@
+"""Simulated experiments, analysed as real ones are, as pure seeded tasks."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from curveplan.analysis.organisms import Culture
+from curveplan.analysis.power_curve import Size
+from curveplan.analysis.scenarios import Question, Settled
+from curveplan.inference.clock import last_times
+from curveplan.inference.conclude import Verdict, judge
+from curveplan.inference.estimation import vague_averages
+from curveplan.inference.posterior import posterior_of
+from curveplan.inference.rates import Development, development_of
+from curveplan.model.curves import Run
+from curveplan.model.design import Design
+from curveplan.model.errors import InputError
+from curveplan.model.exposure import Histories
+from curveplan.model.packing import to_plain
+from curveplan.model.spec import Spec
+from curveplan.search.drafts import draft, is_draftable
+from curveplan.search.threads import one_thread
+
+QUESTIONS: tuple[Question, ...] = ("effect", "timing")
+
+
+@dataclass(frozen=True)
+class Order:
+    """`count` experiments of one size. `number` is the order's own within its rehearsal, and seeds them."""
+
+    size: Size
+    count: int
+    number: int
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One analysis. A p-value is None if the runs could not tell, and `refusal` says why there was no fit at all.
+
+    `margins` has half the width of the intervals that it gave, under "threshold" and "optimum".
+    """
+
+    size: Size
+    p_values: dict[Question, float | None]
+    has_clock: bool = False
+    margins: dict[str, float] = field(default_factory=dict)
+    refusal: str = ""
+
+
+def is_redesigned(spec: Spec) -> bool:
+    """Whether other numbers of runs get designs of their own, and not repeats of this one."""
+    return bool(spec.free_runs) and is_draftable(spec.replace(runs=2 * spec.runs))
+
+
+def _runs_for(design: Design, runs: int, seed: int) -> list[Run]:
+    spec = design.spec
+    if runs == spec.runs or not is_redesigned(spec):
+        return design.runs * (runs // spec.runs)
+    found = draft(spec.replace(runs=runs, seed=seed))
+    assert found is not None
+    return found.runs
+
+
+def _development(spec: Spec, verdict: Verdict) -> Development:
+    fitted, cells = verdict.fitted, verdict.fitted.cells
+    is_last = cells.times == last_times(cells.run, cells.times)[cells.run]
+    posterior = posterior_of(vague_averages(fitted, verdict.supports))
+    return development_of(spec, posterior, fitted.exposed.levels, fitted.exposed.spent[is_last].sum(axis=0))
+
+
+def trial_of(culture: Culture, rng: np.random.Generator, *, with_margins: bool = False) -> Trial:
+    """An experiment that the results page would refuse has found nothing."""
+    size, experiment = Size(culture.spec.runs, culture.expected.animals), culture.experiment(rng)
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            verdict = judge(experiment)
+            has_clock = verdict.fitted.structure.clock is not None
+            found = _development(culture.spec, verdict) if has_clock and with_margins else None
+    except (InputError, np.linalg.LinAlgError, FloatingPointError) as error:
+        cause = str(error) if isinstance(error, InputError) else "The readings could not be fitted."
+        return Trial(size, dict.fromkeys(QUESTIONS), refusal=cause)
+    intervals = {"threshold": found.threshold, "optimum": found.optimum} if found else {}
+    margins = {name: (own.upper - own.lower) / 2 for name, own in intervals.items() if own}
+    return Trial(size, {key: verdict.p_values[culture.expected.term, key] for key in QUESTIONS}, has_clock, margins)
+
+
+def trials_task(spec_json: str, result: dict[str, Any], expected_json: str, order: Order) -> list[dict[str, Any]]:
+    """The order's Trials, as JSON data. There are none if no design has that many runs."""
+    design = Design.from_result(Spec.model_validate_json(spec_json), result)
+    expected = Settled.model_validate_json(expected_json)
+    rng, is_own = (
+        np.random.default_rng((expected.seed, order.number)),
+        order.size == (design.spec.runs, expected.animals),
+    )
+    with one_thread():
+        try:
+            runs = _runs_for(design, order.size.runs, int(rng.integers(2**62)))
+        except InputError:
+            return []
+        spec = design.spec.replace(runs=len(runs), kept_runs=None)
+        culture = Culture(spec, Histories.of(spec, runs), expected.replace(animals=order.size.animals))
+        return [to_plain(trial_of(culture, rng, with_margins=is_own)) for _ in range(order.count)]

@@ -1,0 +1,56 @@
+"""A rehearsal's power, and its example of simulated measurements."""
+
+from typing import Literal
+
+import numpy as np
+
+from curveplan.analysis.power import WANTED
+from curveplan.analysis.power_answer import Prospects
+from curveplan.analysis.scenarios import Settled
+from curveplan.inference.observations import Observations
+from curveplan.model.spec import Spec
+from curveplan.web.figures.base import Json, axis, band, figure, line
+
+_MOST_RUNS, _MOST_POINTS = 24, 60
+# A count from fewer fits is too rough to be worth a dot.
+_FEWEST_FITS = 8
+
+
+def power_figure(found: Prospects, along: Literal["runs", "animals"]) -> Json | None:
+    """The fitted power with its band, and the plain counts. None if only one size was tried."""
+    curve, held = (found.by_runs, "animals") if along == "runs" else (found.by_animals, "runs")
+    if len(curve) < 2:
+        return None
+    x, power, lower, upper = np.array([[getattr(p, along), p.power, p.lower, p.upper] for p in curve]).T
+    traces = [*band(x, 50 * (upper + lower), 50 * (upper - lower))[:2], line("Fitted", x, 100 * power)]
+    counts = [p for p in found.tried if getattr(p, held) == getattr(found.own, held) and (p.fits or 0) >= _FEWEST_FITS]
+    counted = line("Counted", [getattr(p, along) for p in counts], [100 * p.power for p in counts], 1, mode="markers")
+    goal = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 100 * WANTED, "y1": 100 * WANTED}
+    across = axis(along.capitalize())
+    if along == "animals":
+        across |= {"type": "log", "tickvals": [digit * 10**power for power in range(6) for digit in (1, 2, 5)]}
+    return figure(
+        [*traces, counted],
+        across,
+        axis("Chance of showing it (%)", range=[0, 104]),
+        showlegend=True,
+        shapes=[goal | {"line": {"dash": "dot", "width": 1}}],
+    )
+
+
+def example_figure(spec: Spec, expected: Settled, seen: Observations) -> Json:
+    """Each run's average at each time, or its individuals."""
+    label = f"{seen.name} ({seen.unit})" if seen.unit else seen.name
+    if expected.outcome != "curve":
+        values = seen.values if seen.totals is None else 100 * seen.values / seen.totals
+        shown = np.arange(len(values)) % expected.readings < _MOST_POINTS
+        dots = line("Simulated", seen.run[shown] + 1, values[shown], mode="markers", opacity=0.6)
+        return figure([dots], axis("Run"), axis(label + " (%)" * (seen.totals is not None)), showlegend=False)
+    lines = []
+    for n in np.unique(seen.run)[:_MOST_RUNS]:
+        times, means = (
+            own[seen.run == n].reshape(-1, expected.animals).mean(axis=1) for own in (seen.times, seen.values)
+        )
+        every = -(-len(times) // _MOST_POINTS)
+        lines.append(line(f"Run {n + 1}", times[::every], means[::every], int(n), mode="lines+markers"))
+    return figure(lines, axis(f"Time ({spec.time_unit})"), axis(label), showlegend=False)
