@@ -126,7 +126,7 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(name):
         ('run,time,response\n1,0,"1,234"\n1,24,"2,345"', r"Row 2, column C.*decimal comma or a thousands"),
         ("run,date,response\n1,01/02/2026,1\n1,02/01/2026,2", r"Row 2, column B.*day first or month first"),
         ("run,date,response\n1,13/02/2026,1\n1,14/02/2026,1\n1,31/02/2026,2", r"Row 4, column B.*not a date"),
-        ("run,time,mass,length\n1,0,1,2\n1,24,2,3", "No column was recognised as response"),
+        ("run,time,mass,length\n1,0,1,2\n1,24,2,3", "Which column holds the response: “mass” or “length”"),
         ("run,time,response\n", "no rows of data"),
         ("", "empty"),
         (b"PK\x03\x04 broken", "cannot be read"),
@@ -176,8 +176,8 @@ def test_dropouts_are_flagged_but_a_start_from_zero_is_not():
     content = lines("run,time,response", lambda t, v: f"1,{t},{v}", enumerate([0, 8, 9, 0, 10, 11, 12]))
     rows, interpreter = read(content)
     assert [value for *_, value in rows] == [0, 8, 9, 10, 11, 12]
-    assert "1 reading of exactly 0" in interpreter.warnings[0]
-    assert "row 5" in interpreter.warnings[0]
+    assert "1 reading of exactly 0" in interpreter.warnings[-1]
+    assert "row 5" in interpreter.warnings[-1]
     assert len(read(content, keep_zeros=True)[0]) == 7
 
 
@@ -296,4 +296,4 @@ def test_any_table_is_read_or_refused_in_words(rows, header):
         try:
             assert reader(open_upload(content, purpose, SPEC, Choices())) is not None
         except InputError as refusal:
-            assert str(refusal).endswith(".")
+            assert str(refusal).endswith((".", "?"))

@@ -57,13 +57,24 @@ def with_kept(spec: Spec, runs: list[Run], added: int = 0) -> Spec:
 
 def read_curves(interpreter: Interpreter) -> list[Run]:
     """Runs from setpoints over time, from one row of constant settings each, or from a programme's segments."""
-    spec = interpreter.spec
-    is_programme = {words_of(column.heading) for column in interpreter.grid.columns} >= set(_SEGMENT_HEADINGS)
-    if is_programme:
-        points = _segment_corners(interpreter)
-    else:
-        found = read_series(interpreter, most_runs=caps.RUNS, needs_time=False, any_labels=True)
-        points = {(series.run, series.variable): series.readings for series in found}
+    return curves_through(interpreter, read_setpoints(interpreter))
+
+
+def has_segments(interpreter: Interpreter) -> bool:
+    return {words_of(column.heading) for column in interpreter.grid.columns} >= set(_SEGMENT_HEADINGS)
+
+
+def read_setpoints(interpreter: Interpreter) -> dict[tuple[int, str], Readings]:
+    """The rows as written, by the file's number for the run and the factor's name."""
+    if has_segments(interpreter):
+        interpreter.warnings += interpreter.grid.notes
+        return _segment_corners(interpreter)
+    found = read_series(interpreter, most_runs=caps.RUNS, needs_time=False, any_labels=True)
+    return {(series.run, series.variable): series.readings for series in found}
+
+
+def curves_through(interpreter: Interpreter, points: dict[tuple[int, str], Readings]) -> list[Run]:
+    spec, is_programme = interpreter.spec, has_segments(interpreter)
     numbers, runs = sorted({number for number, _ in points}), []
     if numbers != list(range(1, len(numbers) + 1)):
         interpreter.note(f"Runs are renumbered from 1 to {len(numbers)}, in order.")

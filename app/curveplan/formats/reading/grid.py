@@ -1,62 +1,127 @@
-"""Find the table in a sheet: its headings, and its cells by column."""
+"""The tables of an upload: their headings, and their cells by column."""
 
 import re
-from array import array
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import chain, islice, zip_longest
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice, pairwise
+from pathlib import PurePosixPath
+from typing import NamedTuple
 
 import numpy as np
 from openpyxl.utils import get_column_letter
 
-from curveplan.formats.reading.headings import read_heading, tidy, words_of
-from curveplan.formats.reading.sources import Sheet, sheets_of
+from curveplan.formats.reading.blocks import Block, find_blocks, title_of
+from curveplan.formats.reading.cells import WORD, Budget, Cells, compacted, encoded, kind_of, read_cells
+from curveplan.formats.reading.headings import NO_VALUE, Heading, read_heading, run_in_heading, words_of
+from curveplan.formats.reading.sources import Sheet, every_sheet
 from curveplan.model import caps
 from curveplan.model.arrays import Flags, Integers
 from curveplan.model.errors import InputError
 
-_TOTALS = re.compile(r"(grand )?totals?|sum|mean|average|avg|median|sd|stdev|end( of .*)?", re.I)
-_HEAD = 80
-MISSING = frozenset(["", "na", "n/a", "nan", "null", "none", "nd", "n.a.", "-", "--", "–", "—", ".", "#n/a", "missing"])
+MISSING = NO_VALUE
+_KEY_ROLES = ("run", "maybe run", "time", "date")
 
 
 class CellError(InputError):
-    """A fault in one cell, which the message names by row and column."""
+    """A fault in one cell, which the message names by row and column. `text` is what the cell holds."""
 
     row = 0
+    text = ""
 
-    def __init__(self, message: str, row: int) -> None:
+    def __init__(self, message: str, row: int, text: str = "") -> None:
         super().__init__(message)
-        self.row = row
+        self.row, self.text = row, text
 
 
 @dataclass(frozen=True)
 class Column:
-    """Cells as indices into their distinct texts, so that a long log is small and each text is read once."""
+    """Cells as indices into their distinct texts, so that a long log is small and each text is read once.
+
+    `lines` are the rows of a stacked heading. `table` names its table, if the upload has several. A column that lay
+    `sideways` in the file has its row as `index`, and its cells' column numbers as `rows`.
+    """
 
     index: int
     heading: str
     texts: list[str]
     codes: Integers
     rows: Integers
+    lines: tuple[str, ...] = ()
+    table: str = ""
+    sideways: bool = False
 
     @property
     def letter(self) -> str:
-        return get_column_letter(self.index + 1)
+        return str(self.index + 1) if self.sideways else get_column_letter(self.index + 1)
 
     @property
+    def name(self) -> str:
+        return self.heading[:80] or f"column {self.letter}"
+
+    @cached_property
+    def meaning(self) -> Heading:
+        """The heading, read. A run or a time may have other words stacked under it."""
+        whole = read_heading(self.heading)
+        own = (
+            next((h for h in map(read_heading, self.lines) if h.role in _KEY_ROLES), None)
+            if len(self.lines) > 1
+            else None
+        )
+        if whole.role or own is None or own != read_heading(self.lines[0]) or run_in_heading(self.heading):
+            return whole
+        return Heading(own.words, own.unit or whole.unit or self.lines[1])
+
+    @cached_property
     def filled(self) -> Flags:
-        return np.array([text.casefold() not in MISSING for text in self.texts], dtype=bool)[self.codes]
+        return np.array([len(text) > 8 or text.casefold() not in MISSING for text in self.texts], dtype=bool)[
+            self.codes
+        ]
 
     def sample(self, count: int = 200) -> list[str]:
         """Some of its distinct texts that are not marks for a missing value."""
         return list(islice((text for text in self.texts if text.casefold() not in MISSING), count))
 
+    def text_at(self, position: int) -> str:
+        return self.texts[int(self.codes[position])]
+
+    def with_texts(self, texts: Sequence[str]) -> "Column":
+        """Each distinct text replaced by another."""
+        distinct, places = encoded(texts)
+        return replace(self, texts=distinct, codes=places[self.codes])
+
+    def only(self, wanted: Flags) -> "Column":
+        """With the other rows blank."""
+        if wanted.all():
+            return self
+        texts, codes = compacted([*self.texts, ""], np.where(wanted, self.codes, len(self.texts)))
+        return replace(self, texts=texts, codes=codes)
+
+    @cached_property
+    def filled_down(self) -> "Column":
+        """If many cells are empty, each is taken to repeat the one above, as in a table written by hand."""
+        if "" not in self.texts:
+            return self
+        empty = self.codes == self.texts.index("")
+        if empty.sum() < max(0.3 * len(empty), min(2, len(empty) / 2)):
+            return self
+        texts, codes = compacted(
+            self.texts, self.codes[np.maximum.accumulate(np.where(empty, 0, np.arange(len(empty))))]
+        )
+        return replace(self, texts=texts, codes=codes)
+
+    def place(self, position: int) -> str:
+        row, letter = self.rows[position], self.letter
+        if self.sideways:
+            row, letter = self.index + 1, get_column_letter(self.rows[position])
+        heading = f" ({self.heading[:40]})" if self.heading else ""
+        return f"Row {row}, column {letter}{heading}" + (f" of “{self.table}”" if self.table else "")
+
     def fault(self, position: int, problem: str) -> CellError:
-        text = self.texts[self.codes[position]]
-        where = f"Row {self.rows[position]}, column {self.letter}" + (f" ({self.heading[:40]})" if self.heading else "")
+        text = self.text_at(position)
         shown = f"“{text[:40]}”" if text else "this empty cell"
-        return CellError(f"{where}: {shown} {problem}", int(self.rows[position]))
+        return CellError(f"{self.place(position)}: {shown} {problem}", int(self.rows[position]), text)
 
     def fault_of(self, text: int, problem: str) -> CellError:
         """A fault at the first cell with this text."""
@@ -65,7 +130,11 @@ class Column:
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows below the headings. `preamble` is the text above them."""
+    """The rows below the headings. `preamble` is the text above them.
+
+    `name` tells it from the upload's other tables, by its file, sheet and title. `excess` is how many more cells each
+    row has than the headings.
+    """
 
     columns: list[Column]
     separator: str
@@ -73,10 +142,25 @@ class Grid:
     sheets: list[str]
     preamble: str
     notes: list[str]
+    name: str = ""
+    file: str = ""
+    title: str = ""
+    excess: Integers = field(default_factory=lambda: np.zeros(0, dtype=int))
+
+    @property
+    def size(self) -> int:
+        return len(self.columns[0].codes)
 
     def first_rows(self, count: int) -> list[tuple[int, list[str]]]:
         rows = self.columns[0].rows[:count]
-        return [(int(row), [column.texts[column.codes[k]] for column in self.columns]) for k, row in enumerate(rows)]
+        return [(int(row), [column.text_at(k) for column in self.columns]) for k, row in enumerate(rows)]
+
+
+class Tables(NamedTuple):
+    """Every table of every sheet of every file, and a note on each sheet or file that was not read."""
+
+    grids: list[Grid]
+    left_out: list[str]
 
 
 def read_grid(content: bytes, names: Sequence[str], sheet: str | None, favourite: str) -> Grid:
@@ -84,128 +168,143 @@ def read_grid(content: bytes, names: Sequence[str], sheet: str | None, favourite
 
     `names` are headings to expect, beside run and time.
     """
-    sheets = sheets_of(content, names)
-    known = {words_of(name) for name in names}
-    heads = {each.name: list(islice(_numbered(each), _HEAD)) for each in sheets}
-    if not any(heads.values()):
-        raise InputError("This file has no rows. Choose the file that has the data.")
-
-    def promise(each: Sheet) -> tuple[bool, bool, int, int]:
-        head = heads[each.name]
-        best = max((_heading_score(cells, known)[0] for _, cells in head), default=-1)
-        return bool(head) and each.name == sheet, best > 0 and each.name == favourite, min(best, 2), len(head)
-
-    chosen = max(sheets, key=promise)
-    head = heads[chosen.name]
-    first, end = _heading_rows([[tidy(cell) for cell in cells] for _, cells in head], known)
-    stacked = zip_longest(*(cells for _, cells in head[first:end]), fillvalue="")
-    headings = [" ".join(filter(None, map(tidy, parts)))[:200] for parts in stacked]
-    columns = _columns(headings, islice(_numbered(chosen), end, None))
-    columns, notes = _without_other_rows(columns, [tidy(cell) for cell in head[first][1]] if end else [])
-    preamble = " ".join(map(tidy, chain.from_iterable(cells for _, cells in head[:first])))
-    return Grid(columns, chosen.separator, chosen.name, [each.name for each in sheets], preamble, notes)
+    return likeliest(read_tables(content, names)[0], sheet, favourite)
 
 
-def _numbered(sheet: Sheet) -> Iterator[tuple[int, Sequence[str]]]:
-    cells_read = 0
-    for number, cells in enumerate(sheet.rows(), start=1):
-        cells_read += len(cells)
-        if number > caps.UPLOAD_ROWS or cells_read > caps.UPLOAD_CELLS or len(cells) > caps.UPLOAD_COLUMNS:
-            raise _too_large()
-        if any(cells):
-            yield number, cells
+def likeliest(tables: list[Grid], sheet: str | None, favourite: str) -> Grid:
+    def promise(grid: Grid) -> tuple[bool, bool, int, int]:
+        roles = len({column.meaning.role for column in grid.columns} - {None})
+        return grid.sheet == sheet, roles > 0 and grid.sheet == favourite, min(roles, 2), min(grid.size, 80)
+
+    return max(tables, key=promise)
 
 
-def _too_large() -> InputError:
-    return InputError(
-        f"A table can have {caps.UPLOAD_ROWS:,} rows, {caps.UPLOAD_COLUMNS:,} columns and {caps.UPLOAD_CELLS:,} cells "
-        "at most. Split the file, or remove columns that are not needed."
-    )
+def read_tables(content: bytes, names: Sequence[str]) -> Tables:
+    known, budget = {words_of(name) for name in names}, Budget()
+    tables, notes, has_rows = list[Grid](), [], False
+    for sheet in every_sheet(content, names):
+        own = " ".join(filter(None, [sheet.file, sheet.name]))
+        if sheet.left_out:
+            notes.append(f"“{own}” is left out, as {sheet.left_out}.")
+            continue
+        try:
+            cells = read_cells(sheet.rows(), budget)
+        except InputError as error:
+            raise (InputError(f"“{sheet.file}”: {error}") if sheet.file else error) from None
+        blocks = find_blocks(cells, known)
+        has_rows |= bool(blocks)
+        found = [grid for block in blocks if len(block.body) for grid in _grids(cells, block, sheet)]
+        if lost := [row for b in blocks if not len(b.body) for row in (*b.above, *b.skipped) if cells.values[row]]:
+            notes.append(f"Outside any table{f' in “{own}”' * bool(own)}, so left out: {_rows(np.array(lost))}.")
+        elif own and not found and (blocks or sheet.file):
+            notes.append(f"“{own}” is left out, as it has no rows of data.")
+        if len(tables := tables + found) > caps.UPLOAD_FILES:
+            raise InputError(f"An upload can hold {caps.UPLOAD_FILES:,} tables at most. Send fewer at once.")
+    if not tables:
+        problem = "has headings but no rows of data" if has_rows else "has no rows"
+        raise InputError(f"This file {problem}. Choose the file that has the data.")
+    return Tables(_named(tables), notes)
 
 
-def _is_value(text: str) -> bool:
-    return bool(re.match(r"[-+]?[.,]?\d", text))
+def _named(tables: list[Grid]) -> list[Grid]:
+    """Each by as much of its file, sheet and title as tells it from the others."""
+    files = [str(PurePosixPath(grid.file).with_suffix("")) if PurePosixPath(grid.file).name else "" for grid in tables]
+    if len({file.rpartition("/")[0] for file in files}) == 1:
+        files = [file.rpartition("/")[2] for file in files]
+    in_sheet = Counter((grid.file, grid.sheet) for grid in tables)
+    in_file = Counter(file for file, _ in in_sheet)
+    sheets, seen, named = list(dict.fromkeys(grid.sheet for grid in tables)), Counter[str](), []
+    for grid, file in zip(tables, files, strict=True):
+        title = grid.title or f"table at row {grid.columns[0].rows[0]}, column {grid.columns[0].letter}"
+        parts = [
+            file * (len(in_file) > 1),
+            grid.sheet * (in_file[grid.file] > 1),
+            title * (in_sheet[grid.file, grid.sheet] > 1),
+        ]
+        seen[name := " / ".join(filter(None, parts))[-180:]] += 1
+        name += f" ({seen[name]})" * (seen[name] > 1)
+        named.append(replace(grid, sheets=sheets, name=name, columns=[replace(c, table=name) for c in grid.columns]))
+    return named
 
 
-def _heading_score(cells: Sequence[str], known: set[str]) -> tuple[int, int]:
-    headings = [read_heading(tidy(cell)) for cell in cells[:50] if cell.strip()]
-    if len(headings) < 2:
-        return 0, 0
-    return len({h.role or h.words for h in headings if h.role or h.words in known}), len(headings)
+def _rows(rows: Integers) -> str:
+    listed = ", ".join(map(str, np.sort(rows)[:6] + 1))
+    return f"row {listed}" + (f" and {len(rows) - 6:,} more" if len(rows) > 6 else "")
 
 
-def _heading_rows(rows: list[list[str]], known: set[str]) -> tuple[int, int]:
-    """Where the headings start and end: the row with most known words, and the rows of words under it."""
-    scores = [_heading_score(cells, known) for cells in rows]
-    first = max(range(len(rows)), key=lambda k: scores[k])
-    usual_width = np.median([width for _, width in scores[len(rows) // 2 :]])
-    if scores[first][0] == 0 or (scores[first][0] == 1 and scores[first][1] < usual_width):
-        data = next((k for k, cells in enumerate(rows) if sum(map(_is_value, cells)) >= max(2, usual_width / 2)), 0)
-        if data == 0 or scores[data - 1][1] < 2:
-            return data, data
-        first = data - 1
-    end = first + 1
-    while end < min(first + 3, len(rows) - 1) and not any(re.search(r"\d", cell) for cell in rows[end]):
-        end += 1
-    return first, end
+def _grids(cells: Cells, block: Block, sheet: Sheet) -> Iterator[Grid]:
+    notes = [f"Skipped as remarks, totals or repeated headings: {_rows(block.skipped)}."] if len(block.skipped) else []
+    if len(numeric := block.above[cells.values[block.above] > 1]):
+        notes.append(f"Left out as lying above the headings: {_rows(numeric)}.")
+    if len(numeric := block.headings[1:][cells.values[block.headings[1:]] > 0]):
+        notes.append(f"Taken as part of the headings, having no run or time: {_rows(numeric)}.")
+    preamble = "\n".join(" ".join(filter(None, cells.row(row)[:50])) for row in block.above[-300:])
+    grid = Grid([], sheet.separator, sheet.name, [], preamble, notes, file=sheet.file, title=title_of(cells, block))
+    if block.sideways:
+        yield replace(grid, columns=_turned(cells, block))
+        return
+    lines = _heading_lines(cells, block)
+    starts = _side_by_side(lines)
+    for start, end in pairwise([*starts, len(lines)]):
+        codes = [cells.codes_at(k, block.body) for k in range(start, end)]
+        wanted = np.any([own > 0 for own in codes], axis=0) if len(starts) > 1 else slice(None)
+        rows, columns = (block.body[wanted] + 1).astype(np.int32), []
+        for k, own in enumerate(codes, start):
+            if lines[k] or own.any():
+                columns.append(
+                    Column(k, " ".join(lines[k])[:200], *compacted(cells.texts[k], own[wanted]), rows, lines[k])
+                )
+        if len(starts) > 1 and len(rows):
+            yield replace(grid, columns=columns, title=title_of(cells, block, range(start, end)))
+        elif len(rows):
+            width = cells.widths[block.headings].max() if len(block.headings) else cells.widths[block.body]
+            yield replace(grid, columns=columns, excess=cells.widths[block.body] - width)
 
 
-def _columns(headings: list[str], rows: Iterator[tuple[int, Sequence[str]]]) -> list[Column]:
-    numbers = array("i")
-    texts: list[dict[str, int]] = []
-    codes: list[array[int]] = []
-    while chunk := list(islice(rows, 2000)):
-        width = max(len(headings), len(texts), *(len(cells) for _, cells in chunk))
-        if width * (len(numbers) + len(chunk)) > caps.UPLOAD_CELLS:
-            raise _too_large()
-        while len(texts) < width:
-            texts.append({"": 0})
-            codes.append(array("i", [0]) * len(numbers))
-        by_column = zip_longest(*(cells for _, cells in chunk), fillvalue="")
-        for seen, own, cells in zip_longest(texts, codes, by_column):
-            own.extend([seen.setdefault(cell, len(seen)) for cell in cells or [""] * len(chunk)])
-        numbers.extend(number for number, _ in chunk)
-    if not numbers:
-        raise InputError("This file has headings but no rows of data. Choose the file that has the data.")
+def _heading_lines(cells: Cells, block: Block) -> list[tuple[str, ...]]:
+    """Each column's headings from the top down. A merged cell, which is saved in its first column, is spread out."""
+    width = int(cells.widths[np.r_[block.headings, block.body]].max())
+    rows = [[cells.text(row, k) for k in range(width)] for row in block.headings]
+    if len(rows) > 1:
+        names = [text for text in rows[0] if text]
+        is_told_apart = len(set(names)) == len(names) and "" not in rows[0][1 : cells.widths[block.headings[1]]]
+        # Rows of serial numbers or doses would hide what the first row says.
+        rows[1:] = [row for row in rows[1:] if not is_told_apart or WORD in map(kind_of, row[1:])]
+    has_data = [bool(cells.codes_at(k, block.body[:1000]).any()) for k in range(width)]
+    for depth, row in enumerate(rows):
+        for k in range(1, width):
+            left = row[k - 1]
+            is_group = any(lower[k] for lower in rows[depth + 1 :]) or (
+                has_data[k] and "run" in left.casefold() and len(rows) == 1
+            )
+            if (
+                not row[k]
+                and left
+                and is_group
+                and (read_heading(left).role not in _KEY_ROLES or (k > 1 and len(rows) > 1 and rows[-1][k].isdigit()))
+            ):
+                row[k] = left
+    return [tuple(row[k] for row in rows if row[k]) for k in range(width)]
+
+
+def _side_by_side(lines: list[tuple[str, ...]]) -> list[int]:
+    """Where each table starts, if the heading of the time or run comes round again."""
+    names = [re.sub(r"\.\d+$", "", own[0]) if own else "" for own in lines]
+    first = next((name for name in names if name), "")
+    starts = [k for k, name in enumerate(names) if name == first]
+    if read_heading(first).role not in _KEY_ROLES or min(np.diff([*starts, len(names)]), default=0) < 2:
+        return [0]
+    return [0, *starts[1:]]
+
+
+def _turned(cells: Cells, block: Block) -> list[Column]:
+    if len(block.body) > caps.UPLOAD_COLUMNS:
+        raise InputError(f"A table with times along a row can have {caps.UPLOAD_COLUMNS:,} rows at most. Split it.")
+    first = next(k for k, text in enumerate(cells.row(block.body[0])) if text)
+    across = np.arange(first + 1, cells.widths[block.body].max())
+    rows = [[cells.text(row, k) for k in across] for row in block.body]
+    used = np.flatnonzero([any(own) for own in zip(*rows, strict=True)])
     return [
-        Column(k, heading or "", [tidy(text) for text in seen], np.array(own), np.array(numbers))
-        for k, (heading, seen, own) in enumerate(zip_longest(headings, texts, codes))
+        Column(int(row), cells.text(row, first), *encoded(texts[k] for k in used), across[used] + 1, sideways=True)
+        for row, texts in zip(block.body, rows, strict=True)
     ]
-
-
-def _without_other_rows(columns: list[Column], headings: list[str]) -> tuple[list[Column], list[str]]:
-    """Drop blank rows, repeated headings, comments, totals, and rules or remarks on a row of their own."""
-    count = len(columns[0].codes)
-    filled, repeats = np.zeros(count, dtype=int), np.zeros(count, dtype=int)
-    labelled, wordy = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool)
-    for column, heading in zip_longest(columns, headings):
-        kinds = np.array([_kind(text, heading) for text in column.texts])[column.codes]
-        labelled |= (filled == 0) & (kinds == 3)
-        wordy |= kinds == 2
-        filled += kinds > 0
-        repeats += kinds == 4
-    other = labelled | (wordy & (filled == 1)) | ((repeats > 0) & (repeats == filled))
-    wanted = (filled > 0) & ~other
-    if not wanted.any():
-        raise InputError("No table was found in this file. It needs columns such as run, time and response.")
-    skipped = columns[0].rows[other]
-    listed = ", ".join(map(str, skipped[:6])) + (", …" if len(skipped) > 6 else "")
-    notes = [f"Skipped as remarks, totals or repeated headings: row {listed}."] if len(skipped) else []
-    kept = []
-    for column in columns:
-        used, codes = np.unique(column.codes[wanted], return_inverse=True)
-        texts = [column.texts[k] for k in used]
-        if column.heading or any(texts):
-            kept.append(Column(column.index, column.heading, texts, codes.astype(np.int32), column.rows[wanted]))
-    return kept, notes
-
-
-def _kind(text: str, heading: str | None) -> int:
-    """0 for a blank, 1 a value, 2 words, 3 the start of a comment or total, 4 the column's heading."""
-    if not text or (text[0] in "-=_" and not text.strip("-=_")):
-        return 0
-    if text == heading:
-        return 4
-    if text[0].isdigit() or _is_value(text):
-        return 1
-    return 3 if text.startswith(("# ", "//")) or _TOTALS.fullmatch(text.rstrip(":")) else 2

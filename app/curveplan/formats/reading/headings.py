@@ -2,11 +2,21 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 LONGEST_CELL = 200
+NO_VALUE = frozenset(
+    ["", "na", "n/a", "nan", "null", "none", "nd", "n.a.", "-", "--", "–", "—", ".", "#n/a", "missing"]
+)
 # Minutes in each unit of time.
 TIME_UNITS = {
+    **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], 1 / 60_000),
+    **dict.fromkeys(["sek", "sekunden", "secondes", "segundos"], 1 / 60),
+    **dict.fromkeys(["minuten", "minutos"], 1.0),
+    **dict.fromkeys(["stunde", "stunden", "heure", "heures", "hora", "horas"], 60.0),
+    **dict.fromkeys(["tag", "tage", "jour", "jours", "dia", "día", "dias", "días"], 1440.0),
+    **dict.fromkeys(["wks", "wochen", "semaines", "semanas"], 10080.0),
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1 / 60),
     **dict.fromkeys(["m", "min", "mins", "minute", "minutes"], 1.0),
     **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 60.0),
@@ -16,16 +26,25 @@ TIME_UNITS = {
 _NUMBERED = r"( ?(id|no|nr|number|#))?"
 _ROLES = {
     "run": re.compile(rf"(runs?|lauf|essai){_NUMBERED}"),
-    "maybe run": re.compile(rf"(treatment|trial|curve|incubator|unit){_NUMBERED}"),
+    "maybe run": re.compile(
+        r"(treatment|trial|curve|incubator|unit|(bio)?reactor|(water ?)?bath"
+        rf"|((growth|climate|test|env\w*) )?(chamber|cabinet)){_NUMBERED}"
+    ),
     "time": re.compile(
         r"t|(elapsed |run |sampling )?times?( ?(point|stamp|elapsed))?|elapsed|age|zeit|temps|tiempo|uhrzeit"
         r"|date ?(and |& )?time( gmt.*| utc.*)?|seconds|min(ute)?s?|hours?|hrs?|h|days?|weeks?"
+        r"|fecha (y )?(tiempo|hora)|datum (und )?(uhr)?zeit|date (et )?heure|horas?|heures?|stunden|tage|jours?"
+        r"|d[ií]as?|clock( time)?|time of day|ts|millis|(unix|epoch)( ?time( ?stamp)?)?"
     ),
     "date": re.compile(r"date|datum|fecha"),
     "response": re.compile(r"responses?|y|values?|measure(ment|d)?s?|readings?|results?"),
 }
 _FROM_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
-_TEMPERATURE = re.compile(r"[°º˚*]\s*([CF])\b|\bdeg(?:rees?)?[ _.]*([CF])|\b(celsius|fahrenheit|kelvin)\b", re.I)
+_TEMPERATURE = re.compile(
+    r"[°º˚*\ufffd]\s?([CF])\b|(?<![a-z])deg(?:rees?)?[ _.]{0,3}([CF])|(?<![a-z])(celsius|fahrenheit|kelvin)\b"
+    r"|(?-i:\bo([CF])\b)|temp(?:erature)?[ _.]?([CFK])(?![a-z])",
+    re.I,
+)
 
 
 class Heading(NamedTuple):
@@ -36,12 +55,24 @@ class Heading(NamedTuple):
 
     @property
     def role(self) -> str | None:
-        return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(self.words)), None)
+        return None if self.words == "t" and self.unit in ("°C", "°F", "K") else _role(self.words)
 
     @property
     def minutes(self) -> float | None:
         """The length of its unit of time, if it names one."""
-        return TIME_UNITS.get(self.unit.casefold().strip(". ")) or TIME_UNITS.get(self.words)
+        for text in (self.unit.casefold(), self.words):
+            words = re.findall(r"[^\W\d_]+", text)
+            named = {
+                TIME_UNITS[w] for k, w in enumerate(words) if w in TIME_UNITS and (len(w) > 1 or k == 0 or w in "hd")
+            }
+            if len(named) == 1 and not re.search(r"degree|°|\bper\b|/|\d|of day", text):
+                return named.pop()
+        return None
+
+
+@lru_cache(maxsize=10_000)
+def _role(words: str) -> str | None:
+    return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(words)), None)
 
 
 def tidy(text: str) -> str:
@@ -65,6 +96,11 @@ def words_of(text: str) -> str:
     return " ".join(re.sub(r"[_./:*\-]", " ", unicodedata.normalize("NFKC", text).casefold()).split())
 
 
+def spaced(text: str) -> str:
+    """Such as "SetTemp" as "Set Temp"."""
+    return re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", text)
+
+
 def temperature_unit(text: str) -> str | None:
     """°C, °F or K, however it is spelt."""
     text = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°")).strip()
@@ -73,11 +109,13 @@ def temperature_unit(text: str) -> str | None:
     return {"C": "°C", "F": "°F", "K": "K"}.get(letter)
 
 
+@lru_cache(maxsize=10_000)
 def read_heading(text: str) -> Heading:
     """Understands "Time (h)", "time [min]", "time_h", "Time in days" and "Temp, °F (serial number)"."""
     bracketed = re.search(r"[(\[]([^)\]]*)[)\]]", text)
     name, _, after_comma = (text[: bracketed.start()] if bracketed else text).lstrip("# ").partition(",")
-    words, unit = words_of(name), after_comma.strip() or (bracketed[1].strip() if bracketed else "")
+    name = re.sub(r"^\d\d?[.:] (?=\D)", "", name)  # a channel's number
+    words, unit = words_of(spaced(name)), after_comma.strip() or (bracketed[1].strip() if bracketed else "")
     stem, _, last = words.rpartition(" ")
     if not unit and stem:
         if last in TIME_UNITS and Heading(stem.removesuffix(" in"), "").role == "time":
@@ -89,7 +127,7 @@ def read_heading(text: str) -> Heading:
 
 def run_number(text: str) -> int | None:
     """The 3 of "3", "3.0", "Run 3" or "R03"."""
-    found = re.fullmatch(r"(?:run|r|lauf|essai|curve|trial)?\s*(?:no\.?|#)?[\s_.-]*(\d{1,6})(?:[.,]0+)?", text, re.I)
+    found = re.fullmatch(r"(?:run|r|lauf|essai|curve|trial)?\s*+(?:no\.?|#)?[\s_.-]*(\d{1,6})(?:[.,]0+)?", text, re.I)
     return int(found[1]) if found else None
 
 

@@ -1,19 +1,40 @@
-"""One reading of a grid: what its columns mean, and what was decided on the way."""
+"""One reading of an upload: what its columns mean, and what was decided on the way."""
 
-from dataclasses import dataclass, field
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import PurePath
+from typing import TypeVar
 
-from curveplan.formats.reading.columns import Assignment, Choices, Kind, Variable, guess_columns
-from curveplan.formats.reading.grid import Column, Grid
-from curveplan.formats.reading.numbers import decimal_mark, read_numbers
-from curveplan.formats.reading.outcomes import guess_outcome, outcome_variables
-from curveplan.model.arrays import Floats
+import numpy as np
+
+from curveplan.formats.reading.columns import Assignment, Choices, Kind, Layout, Variable, assign_columns
+from curveplan.formats.reading.grid import CellError, Column, Grid
+from curveplan.formats.reading.keys import group_codes
+from curveplan.formats.reading.known import Known
+from curveplan.formats.reading.labels import run_in_name
+from curveplan.formats.reading.numbers import Decimal, decimal_mark, read_numbers
+from curveplan.formats.reading.outcomes import COMPANIONS
+from curveplan.formats.reading.questions import Answers, Inquiry, Option, QuestionError, merged, quoted
+from curveplan.formats.reading.repairs import with_whole_dates, with_whole_numbers
+from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Spec
+from curveplan.model.wording import counted
+
+Read = TypeVar("Read")
+# With more kinds of bad cell than this, the column is not what it was taken for.
+_MOST_BAD_TEXTS = 25
 
 
-@dataclass
+@dataclass(eq=False)
 class Interpreter:
-    """Reads a grid for one spec. `notes` collects what it decided, and `warnings` what could mislead."""
+    """Reads a grid for one spec. `notes` collects what it decided, and `warnings` what could mislead.
+
+    `tables` are all those of the upload, of which `grid` is the one to show, and `left_out` notes its other parts.
+    With `open_ended`, the spec's duration, runs and ranges are placeholders, and no evidence.
+    """
 
     grid: Grid
     spec: Spec
@@ -23,42 +44,190 @@ class Interpreter:
     warnings: list[str] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)
     dated: bool = False
-    kind: Kind = "amount"
+    known: Known = field(default_factory=Known)
+    tables: list[Grid] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    filename: str = ""
+    remembered: Answers = field(default_factory=dict)
+    open_ended: bool = False
+    time_units: set[float] = field(default_factory=set)
 
     def __post_init__(self) -> None:
+        self.tables = self.tables or [self.grid]
+        if self.variables[0].name != "response" and self.known.purpose == "responses":
+            self.known = replace(self.known, purpose="logs")
+        given = {key: value for key, value in self.choices.plain().items() if value is not False}
+        self.inquiry = Inquiry(given, {} if self.choices.afresh else self.remembered, False, self.notes, self.warnings)
+        self.run_labels: dict[str, int] = {}
+        self.starts: dict[int, float] = {}
+        self.parts: list[Interpreter] = []
+        self.dropped = np.zeros(self.grid.size, dtype=bool)
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The best guess, until `settle` has been called."""
+        return self._layout(Inquiry(self.inquiry.given, self.inquiry.remembered, guessing=True))
+
+    @cached_property
+    def assignments(self) -> list[Assignment]:
+        return self.layout.assignments
+
+    @property
+    def kind(self) -> str:
+        return self.known.kind
+
+    @property
+    def fingerprint(self) -> str:
+        """The same for uploads of one purpose with the same headings."""
+        headings = sorted({tuple(column.heading.casefold() for column in grid.columns) for grid in self.tables})
+        return hashlib.sha256(repr((self.known.purpose, headings)).encode()).hexdigest()
+
+    @property
+    def settled(self) -> Choices:
+        """The choices with the remembered answers that were used, which read this upload the same way at any time."""
+        return Choices.model_validate(merged(self.inquiry.answers, self.choices.plain()))
+
+    @property
+    def shown(self) -> "Interpreter":
+        """The reading of the first table that was used."""
+        return self.parts[0] if self.parts else self
+
+    @property
+    def named_run(self) -> int | None:
+        """The run that the whole table is said to be for: by the user, or by its title, sheet or file."""
+        if self.choices.run is not None:
+            return self.choices.run
+        grid = self.grid
+        names = (
+            grid.title,
+            grid.sheet,
+            PurePath(grid.file).stem,
+            grid.name,
+            grid.preamble,
+            PurePath(self.filename).stem * (not grid.file),
+        )
+        return next((run for run in map(run_in_name, names) if run is not None), None)
+
+    def _layout(self, inquiry: Inquiry) -> Layout:
         given = self.choices.columns
-        fits = given is not None and len(given) == len(self.grid.columns)
-        self.assignments: list[Assignment] = given if given and fits else guess_columns(self.grid, self.variables)
-        self.warnings += self.grid.notes
+        if given is not None and len(given) == len(self.grid.columns):
+            if not any(own.run or own.label for own in given):
+                inquiry.answers["columns"] = [own.plain() for own in given]
+            return Layout(given)
+        is_named = self.choices.run is not None or (len(self.tables) > 1 and self.named_run is not None)
+        earlier = [Assignment(**own) for own in inquiry.remembered.get("columns", [])]
+        wanted = {variable.name for variable in self.variables}
+        is_alike = len(earlier) == len(self.grid.columns) and wanted == {own.variable for own in earlier} - {None}
+        try:
+            layout = assign_columns(self.grid, self.variables, replace(self.known, has_run=is_named), inquiry)
+            if not is_alike or {"time", "value"} <= {own.role for own in layout.assignments}:
+                return layout
+        except QuestionError:
+            if not is_alike or "use" in inquiry.given:
+                raise
+        inquiry.recall("what each column holds")
+        inquiry.answers["columns"] = inquiry.remembered["columns"]
+        return Layout(earlier)
+
+    def settle(self) -> None:
+        """Work out the columns for good, asking where there is doubt."""
+        self.grid = with_whole_numbers(self.grid, self.inquiry)
+        if (
+            self.choices.columns
+            and 0 < len(self.grid.columns) < len(self.choices.columns)
+            and self.choices.decimal != "point"
+        ):
+            extra = self.choices.columns[len(self.grid.columns) :]
+            if all(own.role == "ignore" for own in extra):  # they were counted before the halves were joined
+                self.choices = self.choices.replace(columns=self.choices.columns[: len(self.grid.columns)])
+        self.grid = with_whole_dates(self.grid, self.choices.columns)
+        self.layout = self._layout(self.inquiry)
+        self.assignments = self.layout.assignments
 
     def expect(self, kind: Kind) -> None:
         """Read the response as this kind, which may need other columns."""
         if kind != self.kind:
-            self.kind, self.variables = kind, outcome_variables(kind)
-            if self.assignments is not self.choices.columns:
-                self.assignments = guess_outcome(self.grid, kind)
+            self.known = replace(self.known, kind=kind)
+            self.variables = [Variable(name) for name in ("response", *COMPANIONS.get(kind, ()))]
+            for name in ("layout", "assignments"):
+                vars(self).pop(name, None)
 
     def given(self, choices: Choices) -> "Interpreter":
         """A fresh reading of the same cells."""
-        fresh = Interpreter(
-            self.grid, self.spec, self.variables[:1] if self.kind != "amount" else self.variables, choices
-        )
-        fresh.expect(self.kind)
-        return fresh
+        return replace(self, choices=choices, notes=[], warnings=[], units={}, dated=False, time_units=set())
+
+    def part(self, grid: Grid, is_alone: bool) -> "Interpreter":
+        """A reading of one of the tables, which shares this one's notes and answers."""
+        own = replace(self, grid=grid, dated=False, known=replace(self.known, is_alone=is_alone))
+        own.inquiry = self.inquiry
+        return own
 
     def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+        self.inquiry.note(text)
+
+    def columns(self, role: str, variable: str | None = None) -> list[Column]:
+        pairs = zip(self.grid.columns, self.assignments, strict=True)
+        return [column for column, own in pairs if own.role == role and variable in (None, own.variable)]
 
     def column(self, role: str) -> Column | None:
-        found = [column for column, own in zip(self.grid.columns, self.assignments, strict=True) if own.role == role]
-        if len(found) > 1:
+        if len(found := self.columns(role)) > 1:
             raise InputError(f"Columns {found[0].letter} and {found[1].letter} are both set to {role}. Ignore one.")
         return found[0] if found else None
 
+    @property
+    def groups(self) -> Integers:
+        """A number for each row, the same for the rows of one run."""
+        return group_codes(self.columns("run"), self.grid.size)
+
     def numbers(self, column: Column) -> tuple[Floats, str]:
-        others = [other for other in self.grid.columns[:12] if other is not column]
-        decimal = self.choices.decimal or decimal_mark(column, others, self.grid.separator)
+        decimal = self.decimal(column)
+        return self.sound(column, lambda own: read_numbers(own, decimal))[0]
+
+    def decimal(self, column: Column) -> Decimal:
+        others = [other for other in self.grid.columns[:12] if other.index != column.index]
+        try:
+            decimal = self.choices.decimal or decimal_mark(column, others, self.grid.separator)
+        except CellError as error:
+            options = [
+                Option(f"A decimal comma: {error.text.replace(',', '.')}", {"decimal": "comma"}),
+                Option(f"Thousands: {error.text.replace(',', '')}", {"decimal": "point"}),
+            ]
+            decimal = "point" if self.inquiry.decide(str(error), options) else "comma"
         if decimal == "comma":
             self.note("Numbers have decimal commas.")
-        return read_numbers(column, decimal)
+        return decimal
+
+    def sound(self, column: Column, reader: Callable[[Column], Read]) -> tuple[Read, Flags]:
+        """What `reader` makes of the column, and the cells left out. Those that it refuses are offered for that."""
+        said, faults = set(self.choices.missing or ()), list[CellError]()
+        while True:
+            bad = (said | {fault.text for fault in faults}) - {""}
+            is_bad = (
+                np.array([text in bad for text in column.texts])[column.codes]
+                if bad
+                else np.zeros(len(column.codes), dtype=bool)
+            )
+            try:
+                found = reader(column.only(~is_bad))
+                break
+            except CellError as error:
+                faults.append(error)
+                if (
+                    not error.text
+                    or error.text in bad
+                    or len(faults) > min(_MOST_BAD_TEXTS, 1 + 10**6 // len(column.texts))
+                ):
+                    raise faults[0] from None
+        texts = [text for text in column.texts if text in bad] if bad else []
+        if faults:
+            if 2 * is_bad.sum() > max(column.filled.sum(), 2):
+                raise faults[0]
+            label = f"Leave out the {counted(int(is_bad.sum()), 'cell')} with {quoted(texts, last='or')}"
+            self.inquiry.decide(str(faults[0]), [Option(label, {"missing": texts})])
+        if texts:
+            self.inquiry.answers["missing"] = list(dict.fromkeys([*self.inquiry.answers.get("missing", []), *texts]))
+            first = column.place(int(np.argmax(is_bad)))
+            self.inquiry.warn(
+                f"Left out: {counted(int(is_bad.sum()), 'cell')} with {quoted(texts, last='or')}. The first: {first}."
+            )
+        return found, is_bad

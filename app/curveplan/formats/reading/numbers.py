@@ -7,18 +7,28 @@ from typing import Literal
 import numpy as np
 
 from curveplan.formats.reading.grid import MISSING, Column
+from curveplan.formats.reading.workbooks import UNCALCULATED
 from curveplan.model import caps
 from curveplan.model.arrays import Floats
 
 Decimal = Literal["point", "comma"]
 
 _WITH_UNIT = re.compile(r"([-+]?[\d.,' ]{0,60}\d[.,]?(?:[eE][-+]?\d+)?)\s*+([^\d.,:]{0,12})")
+_PLAIN = re.compile(r"[-+]?\d{1,15}(?:[.,]\d*)?(?:[eE][-+]?\d\d?)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+") for mark in ".,"}
 
 
 def looks_numeric(column: Column) -> bool:
     sample = column.sample()
-    return sum(bool(_WITH_UNIT.fullmatch(text)) for text in sample) >= max(1, len(sample) / 2)
+    return sum(bool(_WITH_UNIT.fullmatch(text.lstrip("<>≥ "))) or text == UNCALCULATED for text in sample) >= max(
+        1, len(sample) / 2
+    )
+
+
+def rough_numbers(column: Column) -> Floats:
+    """Each cell's value if it is a plain number, else NaN. Good enough to tell what a column is for."""
+    plain = (float(text.replace(",", ".")) if _PLAIN.fullmatch(text) else np.nan for text in column.texts)
+    return np.fromiter(plain, float, len(column.texts))[column.codes]
 
 
 def _evidence(texts: list[str]) -> Counter[str]:
@@ -35,18 +45,20 @@ def _evidence(texts: list[str]) -> Counter[str]:
 
 def decimal_mark(column: Column, others: list[Column], separator: str) -> Decimal:
     """Settled by the column's own numbers, or else by the other columns'. Raises InputError if nothing settles it."""
-    own = _evidence(column.texts)
-    rest = sum((_evidence(other.sample(2000)) for other in others), Counter[str]())
+    own = _evidence(column.sample(20_000))
     if own[","] or own["."]:
         return "comma" if own[","] > own["."] else "point"
+    if not own[",?"] and separator in ("", ","):
+        return "point"
+    rest = sum((_evidence(other.sample(2000)) for other in others), Counter[str]())
     if not own[",?"]:
-        return "comma" if separator not in ("", ",") and rest[","] > rest["."] else "point"
+        return "comma" if rest[","] > rest["."] else "point"
     if rest[","] or rest["."]:
         return "comma" if rest[","] > rest["."] else "point"
     if separator not in ("", ",") and not any(re.fullmatch(r"-?\d{3}", text) for text in column.texts):
         return "comma"
     first = next(k for k, text in enumerate(column.texts) if "," in text)
-    raise column.fault_of(first, "could have a decimal comma or a thousands separator. Say which, with “decimal”.")
+    raise column.fault_of(first, "could have a decimal comma or a thousands separator. Say which.")
 
 
 def read_numbers(column: Column, decimal: Decimal) -> tuple[Floats, str]:
@@ -56,6 +68,10 @@ def read_numbers(column: Column, decimal: Decimal) -> tuple[Floats, str]:
     for k, text in enumerate(column.texts):
         if text.casefold() in MISSING:
             continue
+        if text == UNCALCULATED:
+            raise column.fault_of(
+                k, "is a formula with no stored value. Open the workbook in a spreadsheet and save it."
+            )
         found = _WITH_UNIT.fullmatch(text)
         whole, _, fraction = (found[1] if found else "").partition(point)
         if _GROUPED[grouping].fullmatch(whole):

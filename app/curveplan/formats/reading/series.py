@@ -1,149 +1,189 @@
-"""Join a grid's columns into readings by run and variable."""
+"""Join an upload's tables into readings by run and variable."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from curveplan.analysis.readings import Readings
-from curveplan.formats.reading.columns import Variable
-from curveplan.formats.reading.grid import MISSING, Column
-from curveplan.formats.reading.headings import read_heading, run_number, temperature_unit, tidy
+from curveplan.formats.allowance import in_time
+from curveplan.formats.reading import selection
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.outcomes import without_signs
-from curveplan.formats.reading.timing import heading_minutes, row_minutes
-from curveplan.model import caps
+from curveplan.formats.reading.labels import RunMap, map_labels, number_labels, row_labels
+from curveplan.formats.reading.pieces import Piece, read_pieces
+from curveplan.formats.reading.questions import Option, QuestionError, quoted
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES
 
-# Each scale's reading for 0 °C, and the size of a Celsius degree on it.
-_TEMPERATURES = {"°C": (0.0, 1.0), "°F": (32.0, 1.8), "K": (273.15, 1.0)}
-
 
 @dataclass(frozen=True)
 class Series:
-    """One variable in one run, counted from 1. `zeros` marks cells written as 0; `positions` are rows of the grid."""
+    """One variable in one run, counted from 1. `zeros` marks cells written as 0.
+
+    `positions` are rows of the tables that were read, counted through them all. `beside` is as in `Values`. Without
+    `has_times`, every time is 0.
+    """
 
     run: int
     variable: str
     readings: Readings
     zeros: Flags
     positions: Integers
+    beside: Floats | None = None
+    has_times: bool = True
 
 
 def read_series(
     source: Interpreter, *, most_runs: int, needs_time: bool = True, any_labels: bool = False
 ) -> list[Series]:
     """Everything in the value columns. With `any_labels`, runs that are not numbers are numbered in order."""
-    by_name = {variable.name: variable for variable in source.variables}
-    pairs = zip(source.grid.columns, source.assignments, strict=True)
-    valued = [(c, own, by_name[own.variable]) for c, own in pairs if own.role == "value" and own.variable in by_name]
-    if not valued:
-        listed = ", ".join(column.heading[:30] or column.letter for column in source.grid.columns[:8])
-        wanted = " or ".join(by_name)
-        raise InputError(f"No column was recognised as {wanted}, among: {listed}. Head one so, or assign it.")
-    _check_nothing_spills(source)
-    minutes, runs = row_minutes(source), _runs(source, most_runs, any_labels)
-    parts: dict[tuple[int, str], list[Floats]] = {}
-    for column, own, variable in valued:
-        values, zeros = _values(source, column, variable)
-        when = minutes if minutes is not None else heading_minutes(source, column, needs_time)
-        whose = runs if own.run is None else np.full(len(values), own.run)
-        present = np.flatnonzero(np.isfinite(values))
-        _check_placed(source, column, present, when, whose, most_runs)
-        present = present[np.argsort(whose[present], kind="stable")]
-        for own_rows in np.split(present, np.flatnonzero(np.diff(whose[present])) + 1) if len(present) else []:
-            part = np.stack([when[own_rows], values[own_rows], zeros[own_rows], own_rows])
-            parts.setdefault((int(whose[own_rows[0]]), variable.name), []).append(part)
-    if not parts:
+    source.known = replace(source.known, runs=0 if any_labels else most_runs)
+    parts = selection.candidates(source)
+    pieces = _read(source, parts, needs_time)
+    if (
+        len(parts) > 1
+        and not {"tables", "tables_apart"} & (source.inquiry.given.keys() | source.inquiry.answers.keys())
+        and selection.clash(source, pieces)
+    ):
+        chosen = selection.choose_tables(
+            source, parts, "have readings for the same runs", selection.look_alike(parts, pieces)
+        )
+        if len(chosen) < len(parts):
+            source.notes[:] = [note for note in source.notes if note.startswith("Left out, as other tables")]
+            source.units.clear()
+            pieces = _read(source, [source.part(part.grid, len(chosen) == 1) for part in chosen], needs_time)
+    if len(source.parts) > 1:
+        source.note(f"Read from {quoted([part.grid.name for part in source.parts])}.")
+    if len({(piece.minutes is None, piece.part.dated and not source.choices.start) for piece in pieces}) > 1:
+        raise InputError("Some of these tables have dates, and some do not. Give the start, or upload them apart.")
+    labels = [selection.label_of(piece, bool(source.inquiry.given.get("tables_apart"))) for piece in pieces]
+    runs = source.run_labels = _runs(source, pieces, labels, any_labels)
+    by_series: dict[tuple[int, str], list[Piece]] = {}
+    for piece, label in zip(pieces, labels, strict=True):
+        if runs[label]:
+            by_series.setdefault((runs[label], piece.variable), []).append(piece)
+    if not by_series:
+        raise InputError("Every run is left out. Give at least one label a run.")
+    origins = _origins(source, by_series)
+    source.starts = origins if origins and source.dated and source.choices.start is None else {}
+    return [_joined(source, run, name, own, origins) for (run, name), own in sorted(by_series.items())]
+
+
+def locate(source: Interpreter, position: int) -> tuple[Interpreter, int]:
+    """The table that one of a series' positions is in, and its row there."""
+    for part in source.parts[:-1]:
+        if position < part.grid.size:
+            return part, position
+        position -= part.grid.size
+    return source.parts[-1], position
+
+
+def _read(source: Interpreter, parts: list[Interpreter], needs_time: bool) -> list[Piece]:
+    source.parts, pieces = parts, list[Piece]()
+    for part in in_time(parts):
+        try:
+            part.settle()
+            pieces += read_pieces(part, needs_time)
+        except InputError as error:
+            if type(error) is InputError and part.grid.name:
+                raise InputError(f"In “{part.grid.name}”: {error}") from None
+            raise
+        source.dated |= part.dated
+    if not pieces:
         raise InputError("The value columns are empty. Fill in the readings, or assign another column.")
-    return _in_run_time(source, {key: np.hstack(own) for key, own in sorted(parts.items())})
+    return pieces
 
 
-def _check_nothing_spills(source: Interpreter) -> None:
-    """An unquoted 10,75 splits in two, and would be read as 10."""
-    columns = source.grid.columns
-    if source.grid.separator != "," or source.choices.columns or len(columns) < 2:
-        return
-    if not columns[-1].heading and columns[-2].heading and any(text.isdigit() for text in columns[-1].texts):
-        first = next(k for k, text in enumerate(columns[-1].texts) if text.isdigit())
-        raise columns[-1].fault_of(first, "has no heading, as when a decimal comma splits a number. Correct the row.")
-
-
-def _check_placed(
-    source: Interpreter, column: Column, present: Integers, when: Floats, whose: Integers, most: int
-) -> None:
-    if len(lost := present[np.isnan(when[present])]):
-        raise (source.column("time") or column).fault(
-            lost[0], "should give the time of this row's reading. Fill it in."
+def _runs(source: Interpreter, pieces: list[Piece], labels: list[str], any_labels: bool) -> RunMap:
+    distinct, most, inquiry = list(dict.fromkeys(labels)), source.known.runs, source.inquiry
+    if source.choices.run is not None and not any_labels and not 1 <= source.choices.run <= most:
+        raise InputError(f"There is no run {source.choices.run}: runs go from 1 to {most}. Correct it.")
+    if distinct == [""] and (most == 1 or any_labels):
+        return {"": 1}
+    if "" in distinct:
+        options = [Option(f"Run {n}", {"run": n}) for n in range(1, most + 1)]
+        raise QuestionError(
+            inquiry.question(
+                "It is not clear which run this is. Add a run column, or say which run the file is for.", options
+            )
         )
-    if len(lost := present[(whose[present] < 1) | (whose[present] > most)]) == 0:
-        return
-    if (labels := source.column("run")) is not None:
-        raise labels.fault(lost[0], f"is not one of the runs, which go from 1 to {most}. Correct it.")
-    if whose[lost[0]] < 0:
-        raise InputError("It is not clear which run this is. Add a run column, or say which run the file is for.")
-    raise InputError(f"Column {column.letter} is for run {whose[lost[0]]}, but runs go from 1 to {most}. Correct it.")
+    if (
+        not any(piece.label for piece in pieces)
+        and source.choices.run is None
+        and len(distinct) == 1
+        and distinct[0].isdigit()
+    ):
+        inquiry.warn(f"This is taken as run {distinct[0]}, from the file's name or title.")
+    if any_labels:
+        return number_labels(distinct, inquiry)
 
+    def place(label: str) -> str:
+        piece = pieces[labels.index(label)]
+        if columns := piece.part.columns("run"):
+            return f"{row_labels(columns).place(piece.rows[0])}: “{label[:40]}”"
+        return f"“{label[:40]}”" + f", the heading of column {piece.column.letter}," * bool(piece.label)
 
-def _in_run_time(source: Interpreter, parts: dict[tuple[int, str], Floats]) -> list[Series]:
-    origins = dict.fromkeys((run for run, _ in parts), 0.0)
-    if source.dated and source.choices.start is None:
-        origins = {run: min(part[0].min() for (own, _), part in parts.items() if own == run) for run in origins}
-        source.warnings.append(
-            "Each run is timed from its own first reading. If the runs began earlier, give the start."
-        )
-    found = []
-    for (run, name), part in parts.items():
-        minutes, values, zeros, positions = part[:, np.argsort(part[0], kind="stable")]
-        readings = Readings((minutes - origins[run]) / MINUTES[source.spec.time_unit], values)
-        found.append(Series(run, name, readings, zeros > 0, positions.astype(int)))
-    return found
-
-
-def _runs(source: Interpreter, most: int, any_labels: bool) -> Integers:
-    column = source.column("run")
-    if column is None:
-        only = source.choices.run if source.choices.run is not None else 1 if most == 1 else -1
-        return np.full(len(source.grid.columns[0].codes), only)
-    numbers = [run_number(text) for text in column.texts]
-    blank = np.array([text.casefold() in MISSING for text in column.texts])
-    if any_labels and any(not number for number, empty in zip(numbers, blank, strict=True) if not empty):
-        if len(numbers) > caps.RUNS + 1:
-            raise InputError(f"This file has more than {caps.RUNS} runs. Check which column holds the run.")
-        source.note("Runs are numbered in the order in which they appear.")
-        order = [code for code in dict.fromkeys(column.codes.tolist()) if not blank[code]]
-        numbers = [None if blank[code] else order.index(code) + 1 for code in range(len(numbers))]
-    runs, empty = (
-        np.array([-1 if number is None else number for number in numbers])[column.codes],
-        blank[column.codes],
+    headings = [column.heading for column in pieces[0].part.columns("run")]
+    is_numbered = all(not p.label or any(own.run for own in p.part.assignments) for p in pieces) and all(
+        map(str.isdigit, distinct)
     )
-    if empty.mean() >= 0.5:
-        source.note("An empty run cell means the same run as the row above.")
-        runs = runs[np.maximum.accumulate(np.where(empty, 0, np.arange(len(runs))))]
-    return np.asarray(runs)
+    return map_labels(
+        distinct, source.known, source.spec.chambers, inquiry, "run" if is_numbered else " ".join(headings), place
+    )
 
 
-def _values(source: Interpreter, column: Column, variable: Variable) -> tuple[Floats, Flags]:
-    if variable.levels:
-        known = {tidy(level).casefold(): float(k) for k, level in enumerate(variable.levels)}
-        levels = np.array([known.get(text.casefold(), np.nan) for text in column.texts])[column.codes]
-        if len(unknown := np.flatnonzero(np.isnan(levels) & column.filled)):
-            raise column.fault(unknown[0], f"is not one of: {', '.join(variable.levels)}. Correct it.")
-        return levels, np.zeros(len(levels), dtype=bool)
-    values, cell_unit = source.numbers(without_signs(column) if source.kind == "time" else column)
-    unit = cell_unit or read_heading(column.heading).unit
-    usual = source.units[variable.name] = source.units.get(variable.name) or unit
-    wanted = temperature_unit(variable.unit)
-    if not variable.unit and unit and unit != usual:
-        source.warnings.append(f"Column {column.letter} is in {unit}, and is read as {usual} with no conversion.")
-    written = source.choices.temperature_unit or temperature_unit(unit) or wanted
-    if wanted and written and wanted != written:
-        source.note(f"{variable.name} is converted from {written} to {wanted}.")
-        (zero, degree), (new_zero, new_degree) = _TEMPERATURES[written], _TEMPERATURES[wanted]
-        return (values - zero) / degree * new_degree + new_zero, values == 0
-    if not wanted and unit and variable.unit and variable.unit.casefold() not in column.heading.casefold():
-        source.warnings.append(
-            f"Column {column.letter} is in {unit}, and is read as {variable.unit} with no conversion."
-        )
-    return values, values == 0
+def _origins(source: Interpreter, by_series: dict[tuple[int, str], list[Piece]]) -> dict[int, float] | None:
+    """The minute at which each run began. None if the readings have no times that say anything."""
+    firsts: dict[int, float] = {}
+    lasts: dict[int, float] = {}
+    for (run, _), pieces in by_series.items():
+        for piece in pieces:
+            if piece.minutes is None:
+                return None
+            firsts[run] = min(firsts.get(run, np.inf), piece.began)
+            lasts[run] = max(lasts.get(run, -np.inf), piece.minutes.max())
+    if not source.dated or source.choices.start is not None:
+        return dict.fromkeys(firsts, 0.0)
+    if source.known.purpose == "responses":
+        if firsts == lasts:
+            source.note("Each run has one date, so these are taken as results at the end of the run.")
+            return None
+        duration, earliest = source.spec.duration * MINUTES[source.spec.time_unit], min(firsts.values())
+        starts = source.known.starts
+        if not any(minute % 1440 for minute in (*firsts.values(), *lasts.values())):  # dates with no time of day
+            starts = {run: minute // 1440 * 1440 for run, minute in starts.items()}
+        if all(abs((firsts[n] + lasts[n]) / 2 - starts.get(n, np.inf) - duration / 2) < duration for n in firsts):
+            source.note("Each run is timed from the start of its log.")
+            return dict(starts)
+        late = max(firsts.values()) - earliest
+        is_together = max(lasts.values()) - earliest <= 1.1 * duration and np.ptp([*lasts.values()]) < late / 2
+        if source.choices.origin == "shared first" or (is_together and late > 0.02 * duration):
+            options = [
+                Option("All at the file's first date", {"origin": "shared first"}),
+                Option("Each at its own first date", {"origin": "own first"}),
+            ]
+            if not source.inquiry.decide(
+                "Some runs' first readings are later than others'. When did the runs begin?", options
+            ):
+                return dict.fromkeys(firsts, earliest)
+    source.inquiry.warn("Each run is timed from its own first reading. If the runs began earlier, give the start.")
+    return firsts
+
+
+def _joined(source: Interpreter, run: int, name: str, pieces: list[Piece], origins: dict[int, float] | None) -> Series:
+    offsets = dict(zip(source.parts, np.cumsum([0, *(part.grid.size for part in source.parts)]).tolist(), strict=False))
+    minutes = np.concatenate(
+        [0.0 * p.rows if origins is None or p.minutes is None else p.minutes - origins[run] for p in pieces]
+    )
+    order = np.argsort(minutes, kind="stable")
+    values = np.concatenate([piece.found.values for piece in pieces])[order]
+    beside = [piece.found.beside for piece in pieces if piece.found.beside is not None]
+    return Series(
+        run,
+        name,
+        Readings(minutes[order] / MINUTES[source.spec.time_unit], values),
+        np.concatenate([piece.found.zeros for piece in pieces])[order],
+        np.concatenate([piece.rows + offsets[piece.part] for piece in pieces])[order],
+        np.concatenate(beside)[order] if beside else None,
+        origins is not None,
+    )

@@ -1,54 +1,152 @@
-"""Bytes to rows of text, from CSV, TSV and Excel."""
+"""Bytes to rows of text, from CSV, TSV, Excel, and ZIP files of those."""
 
 import csv
 import io
 import re
-import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from datetime import datetime, time, timedelta
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
-
-import openpyxl
-import xlrd
+from pathlib import PurePosixPath
 
 from curveplan.formats.reading.encodings import encoding_of
+from curveplan.formats.reading.workbooks import Rows, xls_sheets, xlsx_sheets
 from curveplan.model import caps
 from curveplan.model.errors import InputError
 
 _NOT_A_TABLE = "This file cannot be read as CSV, TSV or Excel. Open it in a spreadsheet, and save it as CSV or .xlsx."
+_ZIP = b"PK\x03\x04"
+_TABLE_ENDINGS = (".csv", ".tsv", ".xls", ".xlsx", ".xlsm", ".ods")
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Rows on demand. `separator` is empty for a workbook, whose numbers come with a decimal point."""
+    """Rows on demand. `separator` is empty for a workbook, whose numbers come with a decimal point.
+
+    `file` is its path within a ZIP. `left_out` is the reason, if it is not to be read.
+    """
 
     name: str
     rows: Callable[[], Iterator[Sequence[str]]]
     separator: str = ""
+    file: str = ""
+    left_out: str = ""
 
 
 def sheets_of(content: bytes, expected: Sequence[str]) -> list[Sheet]:
     """`expected` holds words that the file probably has, which help to tell old code pages apart."""
+    return [sheet for sheet in every_sheet(content, expected) if not sheet.left_out]
+
+
+def every_sheet(content: bytes, expected: Sequence[str]) -> Iterator[Sheet]:
+    """Those that are left out too. A ZIP is unpacked one file at a time."""
     if len(content) > caps.UPLOAD_BYTES:
         raise InputError(f"This file is larger than {caps.UPLOAD_BYTES // 10**6} MB. Split it, one file a run.")
-    if not content.strip():
+    entries = _entries(content)
+    unpacked = _checked_size(entries, 0)
+    if not entries or _is_document(entries):
+        yield from _sheets_of_one(content, expected)
+        return
+    files = [
+        entry
+        for entry in entries
+        if not entry.is_dir() and not re.search(r"(^|/)(\.[^./]|__MACOSX|~\$)", entry.filename)
+    ]
+    if len(files) > caps.UPLOAD_FILES:
+        raise InputError(f"An upload can hold {caps.UPLOAD_FILES:,} files at most. Send them in several ZIP files.")
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for entry in files:
+            path = entry.filename[-caps.NAME_LENGTH :]
+            member = _unpacked(archive, entry)
+            unpacked = _checked_size(inner := _entries(member), unpacked)
+            if inner and not _is_document(inner):
+                raise InputError(f"“{path}” is a ZIP within a ZIP. Unpack it, and upload its files.")
+            try:
+                sheets = _sheets_of_one(member, expected)
+            except InputError as error:
+                if member.strip() and path.casefold().endswith(_TABLE_ENDINGS):
+                    raise InputError(f"“{path}”: {error}") from None
+                sheets = [Sheet("", partial(iter, ()), left_out="it is not a table")]
+            yield from (replace(sheet, file=path) for sheet in sheets)
+
+
+def bundle(files: Iterable[tuple[str, bytes]]) -> bytes:
+    """Several files as one ZIP. One that is a ZIP itself gives its files."""
+    output, names, unpacked = io.BytesIO(), Counter[str](), 0
+    with zipfile.ZipFile(output, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed:
+
+        def add(name: str, content: bytes) -> None:
+            names[name] += 1
+            if names.total() > caps.UPLOAD_FILES:
+                raise InputError(f"An upload can hold {caps.UPLOAD_FILES:,} files at most. Send fewer at once.")
+            path = PurePosixPath(name)
+            packed.writestr(name if names[name] == 1 else f"{path.stem} ({names[name]}){path.suffix}", content)
+
+        for name, content in files:
+            unpacked = _checked_size(entries := _entries(content), unpacked)
+            if not entries or _is_document(entries):
+                add(name, content)
+                continue
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                for entry in (entry for entry in entries if not entry.is_dir()):
+                    add(f"{PurePosixPath(name).stem}/{entry.filename}", _unpacked(archive, entry))
+    return output.getvalue()
+
+
+def _entries(content: bytes) -> list[zipfile.ZipInfo]:
+    if not content.startswith(_ZIP):
+        return []
+    # Listing a ZIP takes time for each entry, so they are counted by their marks first.
+    if content.count(b"PK\x01\x02") > 20 * caps.UPLOAD_FILES:
+        raise InputError(f"An upload can hold {caps.UPLOAD_FILES:,} files at most. Send them in several ZIP files.")
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return archive.infolist()
+    except Exception:  # of many kinds, for a damaged file
+        raise InputError(_NOT_A_TABLE) from None
+
+
+def _is_document(entries: list[zipfile.ZipInfo]) -> bool:
+    return any(entry.filename in ("[Content_Types].xml", "mimetype") for entry in entries)
+
+
+def _checked_size(entries: list[zipfile.ZipInfo], so_far: int) -> int:
+    if (size := so_far + sum(entry.file_size for entry in entries)) > caps.UNPACKED_BYTES:
+        raise InputError(
+            f"This file unpacks to more than {caps.UNPACKED_BYTES // 10**6} MB. Send fewer files at once, or save "
+            "the data's sheet as CSV."
+        )
+    return size
+
+
+def _unpacked(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
+    try:
+        # Only deflate is unpacked a bounded piece at a time, whatever size the entry claims.
+        if entry.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            with archive.open(entry) as stream:
+                return b"".join(iter(partial(stream.read, 1 << 22), b""))
+    except Exception:  # of many kinds, for a damaged or locked file
+        pass
+    raise InputError(f"“{entry.filename[-60:]}” cannot be unpacked. Make an ordinary ZIP again, with no password.")
+
+
+def _sheets_of_one(content: bytes, expected: Sequence[str]) -> list[Sheet]:
+    if not content or content.isspace():
         raise InputError("This file is empty. Choose the file that has the data.")
-    if content.startswith(b"PK\x03\x04"):
-        return _guarded(_xlsx_sheets, content)
+    if content.startswith(_ZIP):
+        return _guarded(xlsx_sheets, content)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        return _guarded(_xls_sheets, content)
-    encoding = encoding_of(content, expected)
+        return _guarded(xls_sheets, content)
+    encoding, has_end_marks = encoding_of(content, expected), b"\x1a" in content
 
     def lines() -> Iterator[str]:
         text = io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace", newline="")
-        return (line.replace("\x1a", "") for line in text)
+        return (line.replace("\x1a", "") for line in text) if has_end_marks else text
 
-    head = list(islice(lines(), 300))
-    if any("\x00" in line for line in head):
+    head = [line[:100_000] for line in islice(lines(), 300)]
+    if content.startswith(b"%PDF") or any("\x00" in line for line in head):
         raise InputError(_NOT_A_TABLE)
     separator = _separator(head)
     return [Sheet("", partial(_text_rows, lines, separator), separator)]
@@ -80,63 +178,20 @@ def _text_rows(lines: Callable[[], Iterator[str]], separator: str) -> Iterator[S
         ) from None
 
 
-def _guarded(opener: Callable[[bytes], list[Sheet]], content: bytes) -> list[Sheet]:
+def _guarded(opener: Callable[[bytes], list[tuple[str, Rows | None]]], content: bytes) -> list[Sheet]:
     """Workbook libraries raise many kinds of error on a damaged file, both on opening and on reading."""
 
-    def rows(sheet: Sheet) -> Iterator[Sequence[str]]:
+    def rows(own: Rows | None) -> Iterator[Sequence[str]]:
         try:
-            yield from sheet.rows()
+            yield from own() if own else ()
+        except InputError:
+            raise
         except Exception:
             raise InputError(_NOT_A_TABLE) from None
 
     try:
-        return [Sheet(sheet.name, partial(rows, sheet)) for sheet in opener(content)]
-    except InputError:
-        raise
+        return [
+            Sheet(name, partial(rows, own), left_out="" if own else "it is hidden") for name, own in opener(content)
+        ]
     except Exception:
         raise InputError(_NOT_A_TABLE) from None
-
-
-def _text(value: object) -> str:
-    if isinstance(value, datetime):
-        value = (value + timedelta(milliseconds=500)).replace(microsecond=0)
-        if value.year <= 1900:  # a duration of a day or more
-            value = value - datetime(1899, 12, 31 if value < datetime(1900, 3, 1) else 30)
-    if isinstance(value, time):
-        value = timedelta(hours=value.hour, minutes=value.minute, seconds=value.second, microseconds=value.microsecond)
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
-    return "" if value is None else str(value)
-
-
-def _xlsx_sheets(content: bytes) -> list[Sheet]:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > caps.UNPACKED_BYTES:
-            raise InputError(
-                f"This workbook unpacks to more than {caps.UNPACKED_BYTES // 10**6} MB. Save the data's sheet as CSV."
-            )
-    with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-
-    def rows(name: str) -> Iterator[Sequence[str]]:
-        book[name].reset_dimensions()  # the stated size is often wrong
-        return ([_text(value) for value in row] for row in book[name].iter_rows(values_only=True))
-
-    return [Sheet(s.title, partial(rows, s.title)) for s in book.worksheets if s.sheet_state == "visible"]
-
-
-def _xls_sheets(content: bytes) -> list[Sheet]:
-    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
-
-    def value(cell: xlrd.sheet.Cell) -> object:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            return (
-                timedelta(days=cell.value) if cell.value < 366 else xlrd.xldate_as_datetime(cell.value, book.datemode)
-            )
-        return xlrd.error_text_from_code[cell.value] if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
-
-    def rows(sheet: xlrd.sheet.Sheet) -> Iterator[Sequence[str]]:
-        return ([_text(value(cell)) for cell in row] for row in sheet.get_rows())
-
-    return [Sheet(sheet.name, partial(rows, sheet)) for sheet in book.sheets()]

@@ -8,39 +8,89 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from curveplan.formats.reading.cells import encoded
 from curveplan.formats.reading.grid import MISSING, Column
+from curveplan.formats.reading.headings import TIME_UNITS, time_in_heading
 from curveplan.model.arrays import Floats
 
-DateOrder = Literal["day", "month"]
+DateOrder = Literal["day", "month", "year"]
 
 EPOCH = datetime(1970, 1, 1)
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
-_CLOCK = re.compile(
-    r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt)?\s*([-+]\d\d:?(?:\d\d)?)?"
+# For dates that give no year, until more is known. It is a leap year, so that every day of the calendar exists.
+SOME_YEAR = 2000
+_MONTH_NAMES = (
+    "jan ene,feb fév fev,mar mär mrz,apr avr abr,may mai,jun juin,jul juil,aug aoû aou ago,sep,oct okt,nov,"
+    "dec dez déc dic"
 )
-_CLOCK_START = re.compile(r"\d{1,6}:\d\d")
+_MONTHS = {start: month for month, starts in enumerate(_MONTH_NAMES.split(","), start=1) for start in starts.split()}
+# Hours from UTC. What counts most is the hour between a zone's summer and winter names.
+_ZONES = {
+    **dict.fromkeys(["z", "utc", "gmt", "wet"], 0),
+    **dict.fromkeys(["bst", "west", "cet", "mez"], 1),
+    **dict.fromkeys(["cest", "mesz", "eet", "sast"], 2),
+    **{"eest": 3, "jst": 9, "kst": 9, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
+    **{"adt": -3, "ast": -4, "edt": -4, "est": -5, "cdt": -5, "cst": -6, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8},
+    **{"akdt": -8, "akst": -9, "hst": -10},
+}
+_CLOCK = re.compile(
+    r"(\d{1,6})[:h]([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?!\d)\s*+(?:([ap])\.? ?m\b\.?)?\s*+"
+    rf"(?:\(?({'|'.join(_ZONES)})\b\)?)?\s*+([-+]\d\d?(?::?\d\d)?(?![\d/.-]))?"
+)
+# After a date, a time of day may have dots or dashes.
+_ODD_CLOCK = re.compile(r"(\d{1,4}[-./]\w{1,9}[-./]\d{1,4}),?[ _t](\d\d?[.-]\d\d(?:[.-]\d\d)?)(\D{0,6})")
+_RESPELT = (
+    (re.compile(r"^(\d{4}):(\d\d):(\d\d) "), r"\1-\2-\3 "),
+    (re.compile(r"(?<=[a-z/]\d{4}):(?=\d\d:)"), " "),
+    (re.compile(r"^(\d{1,3}):(?=\d\d:\d\d:\d\d$)"), r"\1 d "),
+    (re.compile(r"(?<= )(\d\d?) ?(?=[ap]m$)"), r"\1:00 "),
+)
+_WHOLE_DAYS = re.compile(r"(\d{1,4})(?: ?d(?:ays?)?|\.)")
+_IN_HEADING = re.compile(
+    r"(?<![a-z])(?:days?|d|weeks?|wk|hours?|time|t)[ _=]?\d{1,6}(?:[.,]\d+)?(?: ?(?:h|d|min)\b)?(?![a-z\d])"
+    r"|(?<![a-z\d.,])\d{1,6}(?:[.,]\d+)?[ _]?(?:h|hrs?|hours?|d|days?|min|weeks?)(?![a-z\d])",
+    re.I,
+)
 
 
 def _split(text: str) -> tuple[str, str]:
+    """The date and the time of day, whichever comes first."""
     text = text.casefold()
-    cut = found.start() if (found := _CLOCK_START.search(text)) else len(text)
-    return text[:cut].rstrip(" \tt,"), text[cut:]
+    if not text.isascii():
+        text = re.sub("[年月]", "-", re.sub("[時时分]", ":", re.sub("[日秒]", " ", text))).strip(": ")
+        text = re.sub(r"(上午|午前|오전) ?([\d:]+)", r"\2 am", re.sub(r"(下午|午後|오후) ?([\d:]+)", r"\2 pm", text))
+    if packed := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)[t_ -]?(\d\d):?(\d\d):?(\d\d)?z?", text):
+        return "-".join(packed.groups()[:3]), ":".join(filter(None, packed.groups()[3:]))
+    for pattern, usual in _RESPELT if text.count(":") != 1 or text[-1:] == "m" else ():
+        text = pattern.sub(usual, text)
+    if ":" not in text and (odd := _ODD_CLOCK.fullmatch(text)):
+        text = f"{odd[1]} {re.sub('[.-]', ':', odd[2], count=2)}{odd[3]}"
+    if not (found := _CLOCK.search(text)):
+        return text.rstrip(" ,"), ""
+    before = re.sub(r"(?<=\d)[t_]$", "", text[: found.start()])
+    return f"{before.strip(' ,')} {text[found.end() :].strip(' ,')}".strip(), found[0].strip()
 
 
 @lru_cache(maxsize=100_000)
-def _day(text: str, order: DateOrder) -> float | None:
+def _day(text: str, order: DateOrder, usual_year: int = SOME_YEAR) -> float | None:
     """Minutes from 1970 to the start of this day."""
-    if not re.fullmatch(r"[a-z\d\s,./-]{6,40}", text):
+    if not re.fullmatch(r"[\w\s,./-]{3,40}", text):
         return None
-    numbers = re.findall(r"\d+", text)
-    named = [_MONTHS.index(word[:3]) + 1 for word in re.findall("[a-z]{3,}", text) if word[:3] in _MONTHS]
-    if named and len(numbers) == 2:
-        day, year = map(int, numbers[:: -1 if len(numbers[0]) == 4 else 1])
-        month = named[0]
-    elif len(numbers) == 3 and len(numbers[0]) == 4:
-        year, month, day = map(int, numbers)
-    elif len(numbers) == 3 and len(numbers[2]) in (2, 4):
-        day, month, year = map(int, numbers)
+    parts = re.findall(r"\d+", text)
+    numbers = [int(part) for part in parts]
+    named = [
+        month for word in re.findall(r"[^\W\d]{3,}", text) if (month := _MONTHS.get(word[:4]) or _MONTHS.get(word[:3]))
+    ]
+    if named and len(parts) == 2:
+        day, year = numbers[:: -1 if len(parts[0]) == 4 or (order == "year" and len(parts[1]) < 4) else 1]
+        month = named[-1]
+    elif named and len(parts) == 1 and len(re.findall(r"[^\W\d]{3,}", text)) < 3:
+        year, month, day = usual_year, named[-1], numbers[0]
+    elif re.fullmatch(r"\d\d?/\d\d?|\d\d?\.\d\d?\.", text) and order != "year":
+        year, (day, month) = usual_year, numbers[:: -1 if order == "month" else 1]
+    elif len(parts) == 3 and (len(parts[0]) == 4 or (order == "year" and len(parts[0]) == 2 and len(parts[2]) < 3)):
+        year, month, day = numbers
+    elif len(parts) == 3 and len(parts[2]) in (2, 4) and order != "year":
+        day, month, year = numbers
         if order == "month":
             day, month = month, day
     else:
@@ -57,41 +107,108 @@ def _clock(text: str) -> tuple[float, float] | None:
     if not (found := _CLOCK.fullmatch(text)):
         return None
     hours = int(found[1]) % 12 + 12 * (found[4] == "p") if found[4] else int(found[1])
-    offset = 0.0 if found[5] else np.nan
+    offset = 60.0 * _ZONES[found[5]] if found[5] else np.nan
     if found[6]:
         digits = found[6][1:].replace(":", "")
-        offset = (-1 if found[6][0] == "-" else 1) * (60 * int(digits[:2]) + int(digits[2:] or 0))
+        whole, part = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
+        offset = (-1 if found[6][0] == "-" else 1) * (60 * int(whole) + int(part))
     return 60 * hours + int(found[2]) + float((found[3] or "0").replace(",", ".")) / 60, offset
+
+
+def _is_day(text: str) -> bool:
+    return any(_day(text, order) is not None for order in ("day", "month", "year"))
+
+
+def _elapsed(text: str) -> float:
+    """Minutes, from h:mm or h:mm:ss, perhaps after a sign or a number of days. NaN for anything else."""
+    front, clock_text = _split(text)
+    if (clock := _clock(clock_text)) is None:
+        return np.nan
+    if days := _WHOLE_DAYS.fullmatch(front):
+        return 1440 * int(days[1]) + clock[0]
+    return -clock[0] if front == "-" else clock[0] if not front or _is_day(front) else np.nan
 
 
 def time_kind(column: Column) -> Literal["dates", "clocks"] | None:
     """What most of the column's cells look like, if not plain numbers."""
-    parts = [_split(text) for text in column.sample(50)]
-    if 2 * sum(_day(day, "day") is not None or _day(day, "month") is not None for day, _ in parts) > len(parts):
+    sample = column.sample(50)
+    if 2 * sum(_is_day(_split(text)[0]) for text in sample) > len(sample):
         return "dates"
-    return "clocks" if 2 * sum(not day and bool(_clock(clock)) for day, clock in parts) > len(parts) else None
+    return "clocks" if 2 * sum(np.isfinite(_elapsed(text)) for text in sample) > len(sample) else None
+
+
+def lacks_year(column: Column) -> bool:
+    days = [_split(text)[0] for text in column.sample(5)]
+    return any(_day(day, order, 2000) != _day(day, order, 2004) for day in days for order in ("day", "month"))
+
+
+def time_named(heading: str) -> str | None:
+    """The part of a heading that is a time or a date, as "day 3" is of "Length day 3"."""
+    if (
+        spelt_out(heading)
+        or np.isfinite(_elapsed(heading))
+        or (_is_day(_split(heading)[0]) and not re.search(r"[a-z]{10}|\b[a-z]+ [a-z]+ ", heading, re.I))
+    ):
+        return heading
+    found = _IN_HEADING.search(heading) or re.search(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{2,4}", heading)
+    return found[0] if found else None
+
+
+def spelt_out(text: str) -> tuple[float, float | None] | None:
+    """A number of units and their minutes, from "Day 3", "t24", "36 h" or "1 d 12 h"."""
+    if own := time_in_heading(text):
+        return own
+    parts = re.findall(r"(\d{1,9}(?:\.\d+)?) ?([a-z]+),? ?", text.casefold())
+    if re.fullmatch(r"(\d{1,9}(\.\d+)? ?[a-z]++,? ?){2,4}", text.casefold()) and all(
+        unit in TIME_UNITS for _, unit in parts
+    ):
+        return sum(float(number) * TIME_UNITS[unit] for number, unit in parts), 1.0
+    return None
+
+
+def clock_minutes(column: Column) -> Floats:
+    """As `read_clocks`, with NaN for a bad cell."""
+    return np.fromiter(map(_elapsed, column.texts), float, len(column.texts))[column.codes]
+
+
+def _refuse_gaps(column: Column, minutes: Floats, problem: str) -> None:
+    for k in np.flatnonzero(np.isnan(minutes)).tolist():
+        if column.texts[k].casefold() not in MISSING:
+            raise column.fault_of(k, problem)
 
 
 def read_clocks(column: Column) -> Floats:
     """Minutes, from h:mm or h:mm:ss. A date in front, as spreadsheets add, is ignored."""
-    minutes = np.full(len(column.texts), np.nan)
-    for k, text in enumerate(column.texts):
-        if clock := _clock(_split(text)[1]):
-            minutes[k] = clock[0]
-        elif text.casefold() not in MISSING:
-            raise column.fault_of(k, "is not a time like the others, such as 14:30. Correct it.")
+    minutes = np.fromiter(map(_elapsed, column.texts), float, len(column.texts))
+    _refuse_gaps(column, minutes, "is not a time like the others, such as 14:30. Correct it.")
     return minutes[column.codes]
 
 
-def read_dates(column: Column, order: DateOrder) -> tuple[Floats, Floats]:
+def _stamp(text: str, order: DateOrder, year: int) -> tuple[float, float]:
+    day_text, clock_text = _split(text)
+    day, clock = _day(day_text, order, year), _clock(clock_text or "0:00")
+    return (day + clock[0], clock[1]) if day is not None and clock and clock[0] <= 1440 else (np.nan, np.nan)
+
+
+def read_dates(column: Column, order: DateOrder, year: int = SOME_YEAR) -> tuple[Floats, Floats]:
     """Each cell's minutes since 1970 on its own clock, and that clock's offset from UTC where it is given."""
-    read = np.full((len(column.texts), 2), np.nan)
-    for k, text in enumerate(column.texts):
-        day_text, clock_text = _split(text)
-        day, clock = _day(day_text, order), _clock(clock_text or "0:00")
-        if day is not None and clock is not None and clock[0] <= 1440:
-            read[k] = day + clock[0], clock[1]
-        elif text.casefold() not in MISSING:
+    texts = column.texts
+    read = np.full((len(texts), 2), np.nan)
+    if len(texts) > 1000 and (found := _CLOCK.search(texts[len(texts) // 2])):
+        # A long log has few days and few times of day, so each half is read once. The rest go the slow way below.
+        cut = found.start()
+        days, which_day = encoded(text[:cut] for text in texts)
+        clocks, which_clock = encoded(text[cut:] for text in texts)
+        midnights = [
+            np.nan if day[-1:].isdigit() or ":" in day else _stamp(f"{day}0:00", order, year)[0] for day in days
+        ]
+        within = np.array([_clock(clock.casefold()) or (np.nan, np.nan) for clock in clocks])
+        within[within[:, 0] > 1440] = np.nan
+        read = within[which_clock]
+        read[:, 0] += np.array(midnights)[which_day]
+    for k in np.flatnonzero(np.isnan(read[:, 0])).tolist():
+        read[k] = _stamp(texts[k], order, year)
+        if np.isnan(read[k, 0]) and texts[k].casefold() not in MISSING:
             raise column.fault_of(k, "is not a date like the others. Correct it.")
     return read[column.codes, 0], read[column.codes, 1]
 

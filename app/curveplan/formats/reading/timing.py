@@ -1,101 +1,256 @@
 """When each row was measured, from whichever columns say so."""
 
-from datetime import UTC, timedelta
+import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from curveplan.formats.reading import times
-from curveplan.formats.reading.grid import CellError, Column
-from curveplan.formats.reading.headings import TIME_UNITS, read_heading, time_in_heading
+from curveplan.formats.reading.cells import encoded
+from curveplan.formats.reading.dating import from_dates, since_start, spans
+from curveplan.formats.reading.grid import Column
+from curveplan.formats.reading.headings import TIME_UNITS, Heading
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.setpoints import time_zone
+from curveplan.formats.reading.numbers import read_numbers
+from curveplan.formats.reading.questions import Option
 from curveplan.model.arrays import Floats
 from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES
 
+_UNITS = {"s": "Seconds", "min": "Minutes", "h": "Hours", "d": "Days"}
+# Words in a heading's brackets that are not a unit.
+_NO_UNIT = re.compile(r"(elapsed|since|from|after|of|start|run|the|total|decimal|approx|local|relative|\W)*+", re.I)
 
-def _unit_minutes(source: Interpreter, named: float | None) -> float:
-    minutes = (
-        TIME_UNITS[source.choices.time_unit] if source.choices.time_unit else named or MINUTES[source.spec.time_unit]
-    )
-    source.note(f"Times are in {[name for name, size in TIME_UNITS.items() if size == minutes][-1]}.")
-    return minutes
+
+def unit_minutes(source: Interpreter, named: float | None, values: Floats, heading: Heading | None = None) -> float:
+    """The minutes in the unit of these times. With none named it is the design's, unless they fit only another."""
+    if source.choices.time_unit or named is None:
+        named = TIME_UNITS[_unnamed_unit(source, values, heading)]
+    source.note(f"Times are in {[name for name, size in TIME_UNITS.items() if size == named][-1]}.")
+    source.time_units.add(named)
+    return named
+
+
+def _unnamed_unit(source: Interpreter, values: Floats, heading: Heading | None) -> str:
+    usual, said, last = source.spec.time_unit, source.choices.time_unit, float(np.nanmax(values, initial=0))
+    shares = {unit: last * TIME_UNITS[unit] / source.spec.duration / MINUTES[usual] for unit in _UNITS}
+    is_misfit = last > 0 and (shares[usual] < 0.1 or np.nanmedian(values) > 1.5 * source.spec.duration)
+    fitting = [unit for unit, share in shares.items() if is_misfit and 0.5 <= share <= 1.5]
+    is_foreign = heading is not None and not heading.minutes and _has_odd_unit(heading)
+    if not (is_foreign or fitting or (source.open_ended and last)):
+        return said or usual
+    order = sorted(_UNITS, key=lambda unit: unit not in (fitting or [usual]))
+    text = f"The times go up to {last:g}" + (f" “{heading.unit[:30]}”" if heading and heading.unit else "")
+    # Times that would fill little more than half the run in another unit may as well be its first few.
+    is_early = not is_foreign and not source.open_ended and shares[usual] < 1 and shares[order[0]] < 0.7
+    options = [Option(_UNITS[unit], {"time_unit": unit}) for unit in order]
+    chosen = order[
+        source.inquiry.decide(f"{text}. Which unit are they in?", options, order.index(usual) if is_early else None)
+    ]
+    if is_early and not said and chosen == usual:
+        source.inquiry.warn(f"{text}, and name no unit. They are read as {_UNITS[usual].lower()}, as in the design.")
+    return chosen
+
+
+def _has_odd_unit(heading: Heading) -> bool:
+    """Such as "dph", which people use for days post hatching and for hours."""
+    return not _NO_UNIT.fullmatch(heading.unit) or bool(re.fullmatch(r"[dh]p\w|da[stp]", heading.words))
 
 
 def heading_minutes(source: Interpreter, column: Column, needed: bool) -> Floats:
-    found = time_in_heading(column.heading)
+    found = times_of_headings(source, [column])
     if found is None and needed:
         raise InputError("No time column was recognised. Head one “time”, or assign it.")
-    return np.full(len(column.codes), found[0] * _unit_minutes(source, found[1]) if found else 0.0)
+    return np.full(len(column.codes), 0.0 if found is None else found[0])
+
+
+def times_of_headings(source: Interpreter, columns: Sequence[Column]) -> Floats | None:
+    """Minutes for each column, from its heading or else from its table's name. None if none has any."""
+    texts = [times.time_named(column.heading) or "" for column in columns]
+    if not source.columns("run") and not any(re.search(r"\D", text) for text in texts):
+        texts = [""] * len(texts)  # with no run column, bare numbers count runs or replicates
+    if len(texts) > 1 and texts == [str(k + 1) for k in range(len(texts))] and not source.choices.time_unit:
+        options = [Option("Times", {"use": {"time": "(headings)"}}), Option("Replicates", {"use": {"time": ""}})]
+        if source.inquiry.decide(
+            f"Are the headings 1 to {len(texts)} times, or replicates?",
+            options,
+            0 if len(texts) >= 0.6 * source.spec.duration else None,
+        ):
+            return None
+    if not any(texts) and len(source.tables) > 1:
+        texts = [times.time_named(source.grid.name.rpartition(" / ")[2]) or ""] * len(columns)
+    if not any(texts) or source.kind == "time":
+        return None
+    if not all(texts):
+        raise InputError(f"Column {columns[texts.index('')].letter} has no time in its heading. Add one, or ignore it.")
+    row = Column(
+        max(0, int(columns[0].rows[0]) - 2),
+        "",
+        *encoded(texts),
+        np.array([c.index + 1 for c in columns]),
+        sideways=True,
+    )
+    if (kind := times.time_kind(row)) == "dates":
+        return from_dates(source, row, None, np.zeros(len(texts), dtype=int))
+    return times.read_clocks(row) if kind else _spelt_minutes(source, row, None)
+
+
+def _spelt_minutes(source: Interpreter, column: Column, named: float | None) -> Floats:
+    found = [times.spelt_out(text) for text in column.texts]
+    for k, own in enumerate(found):
+        if own is None and column.filled[np.argmax(column.codes == k)]:
+            raise column.fault_of(k, "is not a time like the others. Correct it.")
+    values = np.array([own[0] if own else np.nan for own in found])
+    units = [own[1] for own in found if own and own[1]]
+    usual = unit_minutes(source, named or (units[0] if units else None), values)
+    sizes = [own[1] if own and own[1] and len(set(units)) > 1 else usual for own in found]
+    return np.asarray((values * sizes)[column.codes])
 
 
 def row_minutes(source: Interpreter) -> Floats | None:
     """Minutes for each row: since the run began, or for dates without a start, since 1970."""
-    time, day = source.column("time"), source.column("date")
-    if time is None or (times.time_kind(time) == "dates" and day is None):
-        dates = time or day
-        return None if dates is None else _from_dates(source, dates, None)
+    time, day = (own and own.filled_down for own in (source.column("time"), source.column("date")))
+    if time is None:
+        time, day = day, None
+    if time is None:
+        return None
+    if any(own and own is not own.filled_down for own in (source.column("time"), source.column("date"))):
+        source.note("An empty time cell means the same time as the row above.")
+    kind = times.time_kind(time)
     if day is not None:
-        return _from_dates(source, day, times.read_clocks(time))
-    if times.time_kind(time) == "clocks":
-        minutes = times.read_clocks(time)
-        if np.nanmax(minutes) < 1440 < source.spec.duration * MINUTES[source.spec.time_unit] / 1.5:
-            raise InputError(
-                f"Column {time.letter} has times of day but no dates. Add a date column, or use elapsed time."
-            )
-        source.note("Times are hours and minutes since the start.")
+        clocks = _clocks(source, time) if kind else _hours_of_day(source, time)
+        if times.time_kind(day) == "dates":
+            return from_dates(source, day, clocks, source.groups)
+        days = _spelt_minutes(source, day, 1440) / 1440 if _is_spelt(day) else _numbers(source, day)[0]
+        if 20_000 < np.nanmin(days, initial=np.inf) < 80_000:
+            return since_start(source, (days - 25569) * 1440 + clocks, np.nan)
+        return _from_day_numbers(source, days * 1440 + clocks)
+    if kind == "dates":
+        return from_dates(source, time, None, source.groups)
+    if kind == "clocks":
+        return _from_clocks(source, time)
+    if _is_spelt(time):
+        minutes, dropped = source.sound(time, lambda own: _spelt_minutes(source, own, time.meaning.minutes))
+        source.dropped |= dropped
         return minutes
-    values, cell_unit = source.numbers(time)
-    heading = read_heading(time.heading)
-    if "date" in heading.words or "stamp" in heading.words:
-        lowest = np.nanmin(values, initial=np.inf)
-        if 20_000 < lowest < 80_000 or 5e8 < lowest < 5e9:  # a spreadsheet's day number, or Unix seconds
-            return _since_start(source, np.round((values - 25569) * 86400 if lowest < 5e8 else values) / 60, np.nan)
-    if cell_unit and cell_unit.casefold() not in TIME_UNITS:
-        raise time.fault(int(np.argmax(np.isfinite(values))), "is not a time. Use a number, h:mm or a date.")
-    return values * _unit_minutes(source, TIME_UNITS.get(cell_unit.casefold()) or heading.minutes)
+    return _from_numbers(source, time)
 
 
-def _from_dates(source: Interpreter, column: Column, clocks: Floats | None) -> Floats:
-    read: dict[times.DateOrder, tuple[Floats, Floats]] = {}
-    faults = []
-    orders: list[times.DateOrder] = [source.choices.date_order] if source.choices.date_order else ["day", "month"]
-    for order in orders[: 1 if all(text[:4].isdigit() for text in column.sample(len(column.texts))) else 2]:
-        try:
-            minutes, offsets = times.read_dates(column, order)
-            read[order] = (minutes if clocks is None else minutes // 1440 * 1440 + clocks), offsets
-        except CellError as error:
-            faults.append(error)
-    if not read:  # the order that got further is the likelier one
-        raise max(faults, key=lambda fault: fault.row)
-    chosen = next(iter(read)) if len(read) == 1 else _settle_order(source, column, read["day"][0], read["month"][0])
-    minutes, offsets = read[chosen]
-    if np.isfinite(minutes).any():
-        first = times.EPOCH + timedelta(minutes=float(np.nanmin(minutes)))
-        source.note(f"The first date is read as {first.day} {first:%B %Y, %H:%M}.")
-    return _since_start(source, minutes, offsets)
+def _is_spelt(column: Column) -> bool:
+    spelt = [own for text in column.sample(50) if (own := times.spelt_out(text)) and (own[1] or text[0].isalpha())]
+    return 2 * len(spelt) > len(column.sample(50))
 
 
-def _settle_order(source: Interpreter, column: Column, by_day: Floats, by_month: Floats) -> times.DateOrder:
-    shift = (by_day - by_month)[np.isfinite(by_day)]
-    if not shift.any() or (source.choices.start is None and np.ptp(shift) == 0):
-        return "day"  # either gives the same elapsed times
-    if order := times.likelier_order(by_day, by_month, source.spec.duration * MINUTES[source.spec.time_unit]):
-        return order
-    unclear = int(np.argmax(np.nan_to_num(by_day - by_month) != 0))
-    raise column.fault(
-        unclear, "could be day first or month first, and so could the rest. Say which, with “date order”."
-    )
+def _numbers(source: Interpreter, column: Column) -> tuple[Floats, str]:
+    decimal = source.decimal(column)
+
+    def read(own: Column) -> tuple[Floats, str]:
+        # Milliseconds since 1970, and still smaller units, are larger than any reading may be.
+        is_long = all(re.fullmatch(r"\d{10}(\d{3}){1,3}", text) for text in own.sample(5))
+        return (
+            read_numbers(own.with_texts([f"{t[:10]}.{t[10:]}" if t.isdigit() else t for t in own.texts]), "point")
+            if is_long
+            else read_numbers(own, decimal)
+        )
+
+    found, dropped = source.sound(column, read)
+    source.dropped |= dropped
+    return found
 
 
-def _since_start(source: Interpreter, minutes: Floats, offsets: Floats | float) -> Floats:
-    source.dated = True
-    zone, start = time_zone(source.choices.timezone) if source.choices.timezone else None, source.choices.start
-    written = np.broadcast_to(offsets, minutes.shape)
-    stated = written[np.isfinite(written)]
-    usual = stated[0] if len(stated) else 0.0
-    utc = minutes - np.where(np.isfinite(written), written, times.zone_offsets(minutes, zone) if zone else usual)
-    if start is None:
-        return np.asarray(utc)
-    aware = start if start.tzinfo else start.replace(tzinfo=zone or UTC)
-    return np.asarray(utc - aware.timestamp() / 60 + (0 if start.tzinfo or zone else usual))
+def _clocks(source: Interpreter, column: Column) -> Floats:
+    minutes, dropped = source.sound(column, times.read_clocks)
+    source.dropped |= dropped
+    return minutes
+
+
+def _hours_of_day(source: Interpreter, column: Column) -> Floats:
+    hours = _numbers(source, column)[0]
+    return hours * 60 if np.nanmax(hours, initial=0) <= 24 else hours // 100 * 60 + hours % 100
+
+
+def _from_numbers(source: Interpreter, column: Column) -> Floats:
+    (values, cell_unit), heading = _numbers(source, column), column.meaning
+    lowest = np.nanmin(values, initial=np.inf)
+    if 5e8 < lowest < 5e9:
+        source.note("Times are seconds since 1970.")
+        return since_start(source, values / 60, np.nan)
+    says_date = "date" in heading.words or "stamp" in heading.words
+    if 20_000 < lowest < 80_000 and (
+        says_date
+        or (heading.minutes in (None, 1440) and np.nanmax(values) - lowest < 2000 and not source.choices.time_unit)
+    ):
+        source.note("Times are a spreadsheet's day numbers.")
+        return since_start(source, np.round((values - 25569) * 86400) / 60, np.nan)
+    if 19_000_000 < lowest < 22_000_000 and says_date:
+        return from_dates(
+            source,
+            column.with_texts([f"{t[:4]}-{t[4:6]}-{t[6:]}" if t.isdigit() else t for t in column.texts]),
+            None,
+            source.groups,
+        )
+    if cell_unit:
+        heading = Heading("", cell_unit)
+    return values * unit_minutes(source, heading.minutes, values, heading)
+
+
+def _from_day_numbers(source: Interpreter, minutes: Floats) -> Floats:
+    """Days that are counted, with times of day. Only day 0 at 0:00 is surely the start."""
+    first = float(np.nanmin(minutes, initial=np.inf))
+    if first == 0 or not np.isfinite(first):
+        return minutes
+    options = [
+        Option("At their first reading", {"origin": "own first"}),
+        Option("At 0:00 on day 0", {"origin": "day 0"}),
+        *[Option("At 0:00 on day 1", {"origin": "day 1"})] * (first >= 1440),
+    ]
+    clock = f"{first % 1440 // 60:g}:{first % 60:02.0f}"
+    text = f"The first reading is on day {first // 1440:g} at {clock}. When did the runs begin?"
+    chosen = source.inquiry.decide(text, options, None if source.known.purpose == "responses" else 0)
+    return minutes - 1440 * (chosen - 1) if chosen else _from_own_first(minutes, source)
+
+
+def _from_own_first(minutes: Floats, source: Interpreter) -> Floats:
+    groups = source.groups
+    firsts = np.full(groups.max() + 1, np.inf)
+    np.fmin.at(firsts, groups, minutes)
+    return np.asarray(minutes - firsts[groups])
+
+
+def _from_clocks(source: Interpreter, column: Column) -> Floats:
+    """Clock times alone are hours since the start, or else times of day, which begin again at midnight."""
+    minutes, groups = _clocks(source, column), source.groups
+    duration = source.spec.duration * MINUTES[source.spec.time_unit]
+    rows = np.flatnonzero(np.isfinite(minutes))
+    rows = rows[np.argsort(groups[rows], kind="stable")]
+    if len(rows) and minutes[rows].min() >= 0 and minutes[rows].max() < 1440:
+        steps, same = np.diff(minutes[rows]), np.diff(groups[rows]) == 0
+        wraps = same & (steps < 0)
+        days = np.r_[0, np.cumsum(wraps)]
+        days -= np.maximum.accumulate(np.where(np.r_[True, ~same], days, 0))
+        unwound = minutes.copy()
+        unwound[rows] += 1440 * days
+        usual = np.median(steps[same & (steps > 0)]) if (same & (steps > 0)).any() else 1440
+        is_steady = wraps.any() and (steps[wraps] + 1440 <= 1.5 * usual).all()
+        is_late = minutes[rows].min() > max(2 * usual, 240) or (
+            minutes[rows].max() > 1.1 * duration and minutes[rows].min() > 0
+        )
+        has_noon = any(re.search(r"[ap]\.? ?m", text, re.I) for text in column.sample(20))
+        could_wrap = wraps.any() and minutes[rows[0]] > 0 and spans(unwound, groups) <= 1.5 * duration
+        is_short = duration > 2160 and not source.open_ended
+        if is_steady or is_late or has_noon or could_wrap or is_short or source.choices.clock:
+            options = [
+                Option("Times of day, from the first reading on", {"clock": "time of day"}),
+                Option("Hours and minutes since the start", {"clock": "elapsed"}),
+            ]
+            is_sure = has_noon or (is_steady and (source.known.purpose == "logs" or minutes[rows[0]] > 0))
+            text = f"Column {column.letter} has times such as {column.text_at(rows[0])}, but no dates. What are they?"
+            if source.inquiry.decide(text, options, 0 if is_sure else None) == 0:
+                source.note("Times are times of day, and a new day begins wherever the clock goes back.")
+                if (start := source.choices.start) is None:
+                    source.dated = True
+                    return unwound
+                began = 60 * start.hour + start.minute + start.second / 60
+                return np.asarray(unwound - began + 1440 * (minutes[rows[0]] < began - 720))
+    source.note("Times are hours and minutes since the start.")
+    return minutes

@@ -1,0 +1,154 @@
+"""From dates to minutes: which of day, month and year comes first, and on which clock."""
+
+import calendar
+from datetime import UTC, timedelta
+
+import numpy as np
+
+from curveplan.formats.reading import times
+from curveplan.formats.reading.grid import CellError, Column
+from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.questions import Option
+from curveplan.formats.setpoints import time_zone
+from curveplan.model.arrays import Floats, Integers
+from curveplan.model.spec import MINUTES
+
+_ORDERS: tuple[times.DateOrder, ...] = ("day", "month", "year")
+_Dates = dict[times.DateOrder, tuple[Floats, Floats]]
+_YEAR = 366 * 1440
+
+
+def spans(minutes: Floats, groups: Integers) -> float:
+    """The longest time from a run's first row to its last."""
+    firsts, lasts = np.full(groups.max() + 1, np.inf), np.full(groups.max() + 1, -np.inf)
+    np.fmin.at(firsts, groups, minutes)
+    np.fmax.at(lasts, groups, minutes)
+    return float(max((lasts - firsts).max(), 0))
+
+
+def _spoken(minutes: float, year: bool = True) -> str:
+    moment = times.EPOCH + timedelta(minutes=minutes)
+    return f"{moment.day} {moment:%B}" + f" {moment.year}" * year
+
+
+def from_dates(source: Interpreter, column: Column, clocks: Floats | None, groups: Integers) -> Floats:
+    """Minutes since the start if one is given, and else since 1970. `groups` numbers each row's run."""
+    lacks_year = times.lacks_year(column)
+    read, dropped = source.sound(column, lambda own: _in_each_order(source, own, lacks_year))
+    if len(dropped) == len(source.dropped):
+        source.dropped |= dropped
+    if clocks is not None:
+        read = {order: (minutes // 1440 * 1440 + clocks, offsets) for order, (minutes, offsets) in read.items()}
+    order = _settle_order(source, column, {order: own[0] for order, own in read.items()}, groups)
+    minutes, offsets = read[order]
+    if np.isfinite(minutes).any():
+        if lacks_year:
+            minutes = _in_their_year(source, minutes)
+        first = float(np.nanmin(minutes))
+        if not any(note.startswith("The first date") for note in source.notes):
+            clock = f"{first % 1440 // 60:02.0f}:{first % 60 // 1:02.0f}"
+            source.note(f"The first date is read as {_spoken(first, not lacks_year)}, {clock}.")
+    return since_start(source, minutes, offsets)
+
+
+def _in_each_order(source: Interpreter, column: Column, lacks_year: bool) -> _Dates:
+    """Every order in which all the dates exist."""
+    read: _Dates = {}
+    faults = []
+    orders = [source.choices.date_order] if source.choices.date_order else _ORDERS
+    if all(text[:4].isdigit() for text in column.sample(1000)):
+        orders = _ORDERS[:1]
+    for order in orders:
+        try:
+            minutes, offsets = times.read_dates(column, order)
+        except CellError as error:
+            faults.append(error)
+            continue
+        if lacks_year and np.nanmax(minutes, initial=0) - np.nanmin(minutes, initial=np.inf) > 0.75 * _YEAR:
+            minutes = minutes + _YEAR * (minutes < np.nanmin(minutes) + _YEAR / 2)  # they pass New Year
+        read[order] = minutes, offsets
+    # The order that got further is the likelier one. A year in front is too rare to excuse a date that others refuse.
+    if not read or (faults and [*read] == ["year"] and _is_far_flung(read["year"][0])):
+        raise max(faults, key=lambda fault: fault.row)
+    return read
+
+
+def _is_far_flung(minutes: Floats) -> bool:
+    return bool(np.nanmax(minutes, initial=0) - np.nanmin(minutes, initial=np.inf) > 0.9 * _YEAR)
+
+
+def _settle_order(
+    source: Interpreter, column: Column, read: dict[times.DateOrder, Floats], groups: Integers
+) -> times.DateOrder:
+    """The wrong order jumps by months or years, or lies far from the start."""
+    first = next(iter(read))
+    dated = np.flatnonzero(np.isfinite(read[first]))
+    if len(read) == 1 or not len(dated):
+        return first
+    start, duration = source.choices.start, source.spec.duration * MINUTES[source.spec.time_unit]
+    if source.open_ended:
+        duration = 20 * 1440
+    likely = [order for order in read if spans(read[order], groups) <= 1.5 * duration]
+    if start is not None and not times.lacks_year(column):
+        began = (start.replace(tzinfo=None) - times.EPOCH) / timedelta(minutes=1)
+        likely = [
+            order for order in likely or read if abs(read[order][dated] - began).min() <= duration + 1440
+        ] or likely
+    likely = likely or [order for order in read if order != "year" or not _is_far_flung(read[order])] or [*read]
+    shifts = [(read[order] - read[likely[0]])[dated] for order in likely]
+    if not any(np.ptp(shift) or (start is not None and shift.any()) for shift in shifts):
+        return likely[0]  # each gives the same elapsed times
+    if (
+        start is None
+        and all(spans(read[order] - read[likely[0]], groups) == 0 for order in likely)
+        and source.known.purpose != "responses"
+    ):
+        return likely[0]
+    if likely == ["day", "month"] and (order := times.likelier_order(read["day"], read["month"], duration)):
+        return order
+    unclear = int(dated[np.argmax(abs(np.array(shifts)).sum(axis=0) > 0)])
+    options = [
+        Option(f"{order.capitalize()} first: {_spoken(read[order][unclear])}", {"date_order": order})
+        for order in likely
+    ]
+    text = column.fault(
+        unclear, f"could be {' or '.join(f'{order} first' for order in likely)}, and so could the rest. Say which."
+    )
+    return likely[source.inquiry.decide(str(text), options)]
+
+
+def _in_their_year(source: Interpreter, minutes: Floats) -> Floats:
+    """Dates with no year were read in a leap year. That matters only if they pass the end of February."""
+    days, which = np.unique(np.nan_to_num(minutes // 1440, nan=np.nanmin(minutes) // 1440), return_inverse=True)
+    dates = [(times.EPOCH + timedelta(days=day)).date() for day in days]
+    # Those that were moved past New Year by a whole leap year's length are put back on their own day.
+    is_next = [own.year > times.SOME_YEAR for own in dates]
+    dates = [own - timedelta(days=366 * later) for own, later in zip(dates, is_next, strict=True)]
+    year = source.choices.year or (source.choices.start.year if source.choices.start else None)
+    has_leap_day = any((own.month, own.day) == (2, 29) for own in dates)
+    if year is None:
+        leap = 2024 - any(is_next)
+        months = [own.month + 12 * later for own, later in zip(dates, is_next, strict=True)]
+        is_unclear = not has_leap_day and any(months[0] <= february < months[-1] for february in (2, 14))
+        options = [Option("28 days", {"year": leap + 1}), Option("29 days: a leap year", {"year": leap})]
+        text = "These dates have no year. How long was February?"
+        year = leap + 1 - source.inquiry.decide(text, options, remember=False) if is_unclear else leap
+    if has_leap_day and not calendar.isleap(year + any(is_next)):
+        year = 2024 - any(is_next)
+    moved = [
+        (own.replace(year=year + later) - times.EPOCH.date()).days for own, later in zip(dates, is_next, strict=True)
+    ]
+    return np.asarray(np.array(moved)[which] * 1440 + minutes % 1440)
+
+
+def since_start(source: Interpreter, minutes: Floats, offsets: Floats | float) -> Floats:
+    source.dated = True
+    zone, start = time_zone(source.choices.timezone) if source.choices.timezone else None, source.choices.start
+    written = np.broadcast_to(offsets, minutes.shape)
+    stated = written[np.isfinite(written)]
+    usual = stated[0] if len(stated) else 0.0
+    utc = minutes - np.where(np.isfinite(written), written, times.zone_offsets(minutes, zone) if zone else usual)
+    if start is None:
+        return np.asarray(utc)
+    aware = start if start.tzinfo else start.replace(tzinfo=zone or UTC)
+    return np.asarray(utc - aware.timestamp() / 60 + (0 if start.tzinfo or zone else usual))

@@ -1,0 +1,46 @@
+"""Logs with no plan to hold them against: of any length, in any range, and of as many runs as there are."""
+
+from curveplan.analysis.readings import Readings
+from curveplan.formats.reading.columns import Choices
+from curveplan.formats.reading.headings import temperature_unit
+from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.purposes import dropouts, open_upload, without_dropouts
+from curveplan.formats.reading.questions import Option, quoted
+from curveplan.formats.reading.series import read_series
+from curveplan.model import caps
+from curveplan.model.errors import InputError
+from curveplan.model.spec import Factor, Spec
+
+
+def read_unplanned(interpreter: Interpreter) -> dict[tuple[int, str], Readings]:
+    """By run, counted from 1, and factor. The interpreter's spec gives only the factors and the units."""
+    interpreter.open_ended = True
+    found = read_series(interpreter, most_runs=caps.RUNS, any_labels=True)
+    flagged = [(series, dropouts(series, at_start=True)) for series in found]
+    # A temperature cannot fall to 0 and come back between readings. Light can.
+    is_sure = all(temperature_unit(interpreter.spec.factor(own.variable).unit) for own, bad in flagged if bad.any())
+    kept = without_dropouts(interpreter, flagged, is_sure)
+    return {(series.run, series.variable): readings.averaged() for series, readings in zip(found, kept, strict=True)}
+
+
+def read_history(
+    content: bytes, name: str, spec: Spec, factor: Factor | str, choices: Choices
+) -> tuple[Readings, list[str]]:
+    """One logger or weather file as one factor's history in the spec's units, timed from its first reading.
+
+    With it come the notes and warnings on how it was read. `name` is the file's. Raises QuestionError as any upload.
+    """
+    own = spec.factor(factor) if isinstance(factor, str) else factor
+    interpreter = open_upload(content, "logs", spec.replace(factors=[own]), choices, name)
+    found = {run: readings for (run, _), readings in read_unplanned(interpreter).items()}
+    chosen = next(iter(found))
+    if len(found) > 1:
+        labels = {run: label for label, run in interpreter.run_labels.items() if run in found}
+        options = [Option(label, {"use": {"history": label[:700]}}) for label in labels.values()]
+        text = f"This file has several histories: {quoted([*labels.values()])}. Which is it?"
+        chosen = [*labels][interpreter.inquiry.decide(text, options)]
+    readings = found[chosen]
+    if len(readings.times) < 2:
+        raise InputError(f"This file has only one time with a reading of {own.name}. Choose one that has several.")
+    warnings = [warning for warning in interpreter.warnings if not warning.startswith("Each run is timed")]
+    return Readings(readings.times - readings.times[0], readings.values), [*interpreter.notes, *warnings]

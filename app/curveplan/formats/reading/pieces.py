@@ -1,0 +1,138 @@
+"""One table's readings, by the label of their run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from curveplan.formats.reading.grid import Column
+from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.labels import row_labels
+from curveplan.formats.reading.numbers import looks_numeric
+from curveplan.formats.reading.questions import Option, quoted
+from curveplan.formats.reading.rows import wanted_rows
+from curveplan.formats.reading.timing import row_minutes, times_of_headings
+from curveplan.formats.reading.values import Values, read_values
+from curveplan.model.arrays import Flags, Floats, Integers
+from curveplan.model.errors import InputError
+from curveplan.model.wording import counted
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The rows of one column that have one label, which is empty if the table gives none.
+
+    `minutes` is None if the table has no times. `began` is the first time that it lists for this label.
+    """
+
+    part: Interpreter
+    column: Column
+    variable: str
+    label: str
+    rows: Integers
+    minutes: Floats | None
+    found: Values
+    began: float
+
+
+def read_pieces(part: Interpreter, needs_time: bool) -> list[Piece]:
+    names = [variable.name for variable in part.variables[: 1 if part.known.purpose == "responses" else None]]
+    pairs = zip(part.grid.columns, part.assignments, strict=True)
+    valued = [(column, own) for column, own in pairs if own.role == "value" and own.variable in names]
+    if not valued:
+        listed = ", ".join(column.heading[:30] or column.letter for column in part.grid.columns[:8])
+        raise InputError(
+            f"No column was recognised as {' or '.join(names)}, among: {listed}. Head one so, or assign it."
+        )
+    _check_nothing_spills(part)
+    minutes = row_minutes(part)
+    across = times_of_headings(part, [column for column, _ in valued]) if minutes is None else None
+    if minutes is None and across is None and needs_time:
+        raise InputError("No time column was recognised. Head one “time”, or assign it.")
+    labels = row_labels(part.columns("run")) if part.columns("run") else None
+    if any(own is not own.filled_down for own in part.columns("run")):
+        part.note("An empty run cell means the same run as the row above.")
+    wanted = wanted_rows(part, valued[0][0], labels, minutes)
+    pieces = []
+    for k, (column, own) in enumerate(valued):
+        when = minutes if across is None else np.full(part.grid.size, across[k])
+        for variable in (
+            v for v in part.variables if (v.name in wanted if "" not in wanted else v.name == own.variable)
+        ):
+            found = read_values(
+                part, column, variable, wanted.get("", wanted.get(variable.name, ~part.dropped)) & ~part.dropped
+            )
+            own_label = str(own.run) if own.run is not None else own.label
+            present = _placed(part, column, np.isfinite(found.values), when, None if own_label else labels)
+            for label, rows, listed_rows in _by_label(present, None if own_label else labels, own_label or ""):
+                times = None if when is None else when[rows]
+                # A logger's rows of events are no readings, but an error code was one.
+                if part.known.purpose != "responses":
+                    listed_rows = listed_rows[column.filled[listed_rows]]
+                began = np.nan if when is None else np.nanmin(when[listed_rows])
+                taken = Values(
+                    found.values[rows], found.zeros[rows], None if found.beside is None else found.beside[rows]
+                )
+                pieces.append(
+                    Piece(
+                        part,
+                        column,
+                        variable.name,
+                        label,
+                        rows,
+                        times,
+                        taken,
+                        float(began if across is None else across.min()),
+                    )
+                )
+    _account_for_columns(part)
+    return pieces
+
+
+def _by_label(present: Flags, labels: Column | None, own: str) -> list[tuple[str, Integers, Integers]]:
+    """Each label, its rows with a reading, and all its rows, in order of appearance."""
+    if labels is None:
+        return [(own, np.flatnonzero(present), np.arange(len(present)))] if present.any() else []
+    order = np.argsort(labels.codes, kind="stable").astype(np.int32)
+    groups = sorted(np.split(order, np.flatnonzero(np.diff(labels.codes[order])) + 1), key=lambda rows: rows[0])
+    return [(labels.text_at(rows[0]), rows[present[rows]], rows) for rows in groups if present[rows].any()]
+
+
+def _check_nothing_spills(source: Interpreter) -> None:
+    """An unquoted 10,75 splits in two, and would be read as 10."""
+    columns = source.grid.columns
+    if source.grid.separator != "," or source.choices.columns or source.choices.decimal == "point" or len(columns) < 2:
+        return
+    if not columns[-1].heading and columns[-2].heading and any(text.isdigit() for text in columns[-1].texts):
+        first = next(k for k, text in enumerate(columns[-1].texts) if text.isdigit())
+        raise columns[-1].fault_of(first, "has no heading, as when a decimal comma splits a number. Correct the row.")
+
+
+def _placed(part: Interpreter, column: Column, present: Flags, when: Floats | None, labels: Column | None) -> Flags:
+    """Readings that lack a run or a time are offered for leaving out."""
+    timing = [own for own in (*part.columns("time"), *part.columns("date")) if when is not None]
+    lacking = [(labels, "run", ~labels.filled)] if labels else []
+    lacking += [(own, "time", np.isnan(when) & ~own.filled_down.filled) for own in timing if when is not None]
+    lacking += [(column, "time", np.isnan(when))] if when is not None else []
+    for own, what, is_lacking in lacking:
+        if (lost := present & is_lacking).any():
+            fault = own.fault(int(np.argmax(lost)), f"should give the {what} of this row's reading. Fill it in.")
+            rows = counted(int(lost.sum()), "row")
+            part.inquiry.decide(
+                str(fault), [Option(f"Leave out the {rows} with no {what}", {"missing": [""]})], remember=False
+            )
+            part.inquiry.warn(f"Left out for having no {what}: {rows}. The first: {own.place(int(np.argmax(lost)))}.")
+            present = present & ~lost
+    return present
+
+
+def _account_for_columns(part: Interpreter) -> None:
+    reasons, by_reason = dict(part.layout.reasons), dict[str, list[str]]()
+    for k, (column, own) in enumerate(zip(part.grid.columns, part.assignments, strict=True)):
+        if own.role == "ignore" and any(text[:1].isdigit() or text[1:2].isdigit() for text in column.sample(20)):
+            by_reason.setdefault(
+                reasons.get(k, "another was chosen" if looks_numeric(column) else "it holds no readings"), []
+            ).append(column.name)
+    for reason, names in by_reason.items():
+        part.note(f"Left out, as {reason}: {quoted(names, 6)}.")
+    for note in part.grid.notes:
+        part.inquiry.warn(f"In “{part.grid.name}”: {note}" if part.grid.name else note)

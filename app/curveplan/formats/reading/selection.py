@@ -1,0 +1,164 @@
+"""Which of an upload's tables to read, when it has several sheets, files or blocks."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from operator import attrgetter
+
+import numpy as np
+
+from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.labels import JOINER, run_in_name
+from curveplan.formats.reading.pieces import Piece
+from curveplan.formats.reading.questions import Option, quoted
+from curveplan.formats.reading.times import time_named
+from curveplan.model.errors import InputError
+from curveplan.model.spec import MINUTES
+
+FAVOURITE_SHEETS = {"responses": "Measurements", "logs": "", "curves": "Programmes"}
+
+
+def _promise(part: Interpreter) -> tuple[bool, bool, bool]:
+    """Whether it has the readings, their runs and their times."""
+    name = part.variables[0].name
+    valued = [k for k, own in enumerate(part.assignments) if own.role == "value"]
+    is_likely = bool(valued) and (name != "response" or any(k not in dict(part.layout.reasons) for k in valued))
+    has_runs = (
+        bool(part.columns("run")) or part.named_run is not None or any(own.run or own.label for own in part.assignments)
+    )
+    has_times = (
+        bool(part.columns("time"))
+        or any(time_named(c.heading) for c in part.columns("value"))
+        or bool(time_named(part.grid.name))
+    )
+    return is_likely, has_runs, has_times
+
+
+def _headings(part: Interpreter) -> tuple[str, ...]:
+    return tuple(column.heading for column in part.grid.columns)
+
+
+def _likeliest(source: Interpreter, parts: list[Interpreter]) -> list[Interpreter]:
+    """The tables that have most of what is needed, and those with the same headings."""
+    promises, said = {part: _promise(part) for part in parts}, source.choices.tables or []
+    favourite = [p for p in parts if p.grid.sheet and p.grid.sheet == FAVOURITE_SHEETS[source.known.purpose]]
+    if any(promises[part][0] for part in favourite) and not said:
+        return [part for part in parts if _headings(part) in map(_headings, favourite)]
+    # A file of its own, or one of several sheets alike, is named for its run. Final results need no times.
+    alike, ranks = Counter(map(_headings, parts)), {}
+    for part, (has_readings, has_runs, has_times) in promises.items():
+        has_runs |= bool(part.grid.file) or alike[_headings(part)] > 1
+        is_placed = has_times or (has_runs and source.known.purpose == "responses")
+        ranks[part] = has_readings, is_placed, has_runs, has_times
+    if not (top := max(ranks.values()))[0]:
+        return [next((part for part in parts if part.grid is source.grid), parts[0])]
+    best = {_headings(part) for part in parts if ranks[part] == top}
+    return [part for part in parts if (ranks[part][0] and _headings(part) in best) or part.grid.name in said]
+
+
+def candidates(source: Interpreter) -> list[Interpreter]:
+    """A reading of each table that could hold what is wanted. The others are noted."""
+    choices, tables = source.choices, source.tables
+    for note in source.left_out:
+        source.inquiry.warn(note) if "not a table" in note or "Outside" in note else source.note(note)
+    if choices.sheet in {grid.sheet for grid in tables} - {""}:
+        tables = [grid for grid in tables if grid.sheet == choices.sheet]
+    parts = [source.part(grid, len(tables) == 1) for grid in tables]
+    if len(parts) > 1:
+        parts = _likeliest(source, parts)
+    if unused := [grid.name for grid in source.tables if not any(grid is part.grid for part in parts)]:
+        why = (
+            "another sheet was chosen"
+            if len(tables) < len(source.tables)
+            else "they lack the readings, runs or times that the rest has"
+        )
+        source.inquiry.warn(f"Left out, as {why}: {quoted(unused, 8)}.")
+    quantities = (
+        {re.sub(r"\W|\(.*", "", part.layout.quantity.casefold()) for part in parts} - {""} if len(parts) > 1 else set()
+    )
+    if choices.tables or choices.tables_apart or len(quantities) > 1:
+        parts = choose_tables(source, parts, "hold different things")
+    return [source.part(part.grid, len(parts) == 1) for part in parts]
+
+
+def choose_tables(source: Interpreter, parts: list[Interpreter], why: str, pool: bool = False) -> list[Interpreter]:
+    names = [part.grid.name for part in parts]
+    if (said := source.choices.tables) and not set(said) <= set(names):
+        raise InputError(
+            f"This upload has no table called {quoted(sorted(set(said) - set(names)))}. Choose from {quoted(names)}."
+        )
+    groups: dict[str, list[str]] = {}
+    for part in parts:  # "Run 1 OD" and "Run 2 OD" go together
+        name = (
+            re.sub(r"(?i)run[\s_.#-]{0,3}\d+", "", part.grid.name).strip(" /_-")
+            if run_in_name(part.grid.name)
+            else part.grid.name
+        )
+        groups.setdefault(name, []).append(part.grid.name)
+    for key in map(attrgetter, ("layout.quantity", "grid.title", "grid.sheet")):
+        if len(groups) == len(parts) and 1 < len({key(part) for part in parts}) < len(parts):
+            groups = {key(p): [q.grid.name for q in parts if key(q) == key(p)] for p in parts}
+    if len(groups) == 1:
+        groups = {name: [name] for name in names}
+    options = [Option("All together, as replicates", {"tables": names, "tables_apart": False})]
+    options += [Option("All, each with runs of its own", {"tables": names, "tables_apart": True})]
+    options += [
+        Option(f"Only {name or 'the others'}", {"tables": own, "tables_apart": False}) for name, own in groups.items()
+    ]
+    if said and all(option.choices["tables"] != said for option in options):
+        options.append(Option(f"Only {quoted(said)}", {"tables": said}))
+    if source.choices.tables_apart and not said:
+        return parts
+    text = f"The tables {quoted(names)} {why if not said else 'are in this upload'}. Which should be read?"
+    chosen = options[source.inquiry.decide(text, options, 0 if pool else None)].choices
+    source.inquiry.given |= {"tables_apart": True} if chosen.get("tables_apart") else {}
+    if others := [name for name in names if name not in chosen["tables"]]:
+        source.note(f"Left out, as other tables were chosen: {quoted(others, 8)}.")
+    return [part for part in parts if part.grid.name in chosen["tables"]]
+
+
+def label_of(piece: Piece, is_apart: bool) -> str:
+    """Its own label, or else its table's run or name. Empty if nothing tells its run."""
+    part, name = piece.part, piece.part.grid.name
+    if piece.label:
+        return f"{name}{JOINER}{piece.label}" if is_apart else piece.label
+    if is_apart:
+        return name
+    return (
+        str(part.named_run)
+        if part.named_run is not None
+        else ""
+        if part.known.is_alone or part.known.runs == 1
+        else name
+    )
+
+
+def clash(source: Interpreter, pieces: Sequence[Piece]) -> bool:
+    """Whether two tables give one run's readings for the same stretch of time, or for dates too far apart."""
+    stretches: dict[tuple[str, str], dict[int, tuple[float, float]]] = {}
+    for piece in pieces:
+        own = stretches.setdefault((label_of(piece, False), piece.variable), {})
+        first, last = (0, 0) if piece.minutes is None else (piece.minutes.min(), piece.minutes.max())
+        before = own.get(id(piece.part), (first, last))
+        own[id(piece.part)] = min(first, before[0]), max(last, before[1])
+    duration = source.spec.duration * MINUTES[source.spec.time_unit]
+    for own in stretches.values():
+        firsts, lasts = np.array(sorted(own.values())).T
+        # A logger that is read out twice repeats its earlier rows, on the same dates.
+        is_log = source.known.purpose == "logs" and source.choices.run is not None and (np.diff(firsts) > 0).all()
+        overlaps = ((firsts[1:] < lasts[:-1]) | (np.diff(firsts) == 0)).any() and not is_log
+        if overlaps or (len(firsts) > 1 and firsts[-1] - firsts[0] > 1.1 * duration):
+            return True
+    return False
+
+
+def look_alike(parts: Sequence[Interpreter], pieces: Sequence[Piece]) -> bool:
+    """Whether these are untitled copies of one table, with readings of one size, as when files are pasted together."""
+    if any(part.grid.title for part in parts[1:]) or len({(part.grid.file, part.grid.sheet) for part in parts}) > 1:
+        return False
+    sizes = [
+        np.median(abs(np.concatenate(own)))
+        for part in parts
+        if (own := [p.found.values for p in pieces if p.part is part])
+    ]
+    return all(piece.label for piece in pieces) and bool(max(sizes) <= 1.15 * min(sizes))

@@ -1,0 +1,276 @@
+"""A column's readings, in the design's unit and without a device's error codes."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from curveplan.formats.reading import outcomes
+from curveplan.formats.reading.columns import Variable
+from curveplan.formats.reading.grid import Column
+from curveplan.formats.reading.headings import TIME_UNITS, temperature_unit, tidy
+from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.keys import is_unit_column
+from curveplan.formats.reading.numbers import read_numbers
+from curveplan.formats.reading.questions import Option, quoted
+from curveplan.formats.reading.timing import unit_minutes
+from curveplan.model.arrays import Flags, Floats
+from curveplan.model.errors import InputError
+from curveplan.model.spec import MINUTES
+from curveplan.model.wording import counted
+
+# Each scale's reading for 0 °C, and the size of a Celsius degree on it.
+_TEMPERATURES = {"°C": (0.0, 1.0), "°F": (32.0, 1.8), "K": (273.15, 1.0)}
+# Runs of nines or eights, and the ends of 8-bit and 16-bit counters.
+_CODE = re.compile(
+    r"-99(\.9+)?|-?(999+|888+)(\.[89]+)?|-?(327\.6[78]|3276\.[78]|3276[78]|655\.35|6553\.5|65535|7999|6999)"
+)
+# What common temperature chips give on power-up or when cut off, in °C and in °F.
+_SENSOR_CODES = (85, 185, -127, -196.6, -128, 255, -273.15, -40)
+# A chamber may be this many degrees outside its range with nothing wrong, as when it starts at room temperature.
+_ROOM = 25
+# No chamber changes by this many degrees between two readings, and back again by the next.
+_JUMP = 12
+# With no design to go by, temperatures outside these, in °C, may be on another scale.
+_LIVEABLE = (-10.0, 48.0)
+
+
+class Values(NamedTuple):
+    """One for each row. `zeros` were written as 0. `beside` has totals, or 1 for an event not yet come."""
+
+    values: Floats
+    zeros: Flags
+    beside: Floats | None = None
+
+
+def read_values(source: Interpreter, column: Column, variable: Variable, wanted: Flags) -> Values:
+    """NaN where a cell is empty, or its row is not wanted."""
+    whole, column = column, column.only(wanted)
+    if variable.levels:
+        known = {tidy(level).casefold(): float(k) for k, level in enumerate(variable.levels)}
+        levels = np.array([known.get(text.casefold(), np.nan) for text in column.texts])[column.codes]
+        if len(unknown := np.flatnonzero(np.isnan(levels) & column.filled)):
+            raise column.fault(unknown[0], f"is not one of: {', '.join(variable.levels)}. Correct it.")
+        return Values(levels, np.zeros(len(levels), dtype=bool))
+    if source.kind != "amount":
+        return _outcome(source, column, whole)
+    values, cell_unit = source.numbers(column)
+    beside = next((own.only(wanted & column.filled) for own in source.grid.columns if is_unit_column(own)), None)
+    stated = beside.sample(2) if beside else []
+    unit = cell_unit or column.meaning.unit or (stated[0] if len(stated) == 1 else "")
+    usual = source.units[variable.name] = source.units.get(variable.name) or unit
+    if not variable.unit and unit and unit != usual:
+        source.inquiry.warn(f"Column {column.letter} is in {unit}, and is read as {usual} with no conversion.")
+    converted = values
+    if scale := temperature_unit(variable.unit):
+        converted = _temperatures(source, column, variable, values, temperature_unit(unit or "-"), beside, scale)
+    elif unit and variable.unit and variable.unit.casefold() not in f"{column.heading} {unit}".casefold():
+        source.inquiry.warn(f"Column {column.letter} is in {unit}, and is read as {variable.unit} with no conversion.")
+    elif beside and len(stated) > 1 and not column.meaning.unit:
+        raise beside.fault_of(
+            beside.texts.index(stated[1]), f"is not the unit of the rows above, “{stated[0]}”. Use one unit."
+        )
+    if source.known.purpose != "curves":
+        converted = np.where(_error_codes(source, column, variable, values, converted), np.nan, converted)
+    return Values(converted, values == 0)
+
+
+def _converted(values: Floats, written: str, wanted: str) -> Floats:
+    (zero, degree), (new_zero, new_degree) = _TEMPERATURES[written], _TEMPERATURES[wanted]
+    return values if written == wanted else (values - zero) / degree * new_degree + new_zero
+
+
+def _temperatures(
+    source: Interpreter,
+    column: Column,
+    variable: Variable,
+    values: Floats,
+    stated: str | None,
+    units: Column | None,
+    wanted: str,
+) -> Floats:
+    """The scale is what the file says, and else the design's. It is doubted if the readings fit only another."""
+    scales = [temperature_unit(text or "-") for text in units.texts] if units else []
+    if units and len(set(scales) - {None}) > 1 and not source.choices.temperature_unit:
+        source.note(f"{variable.name} is converted to {wanted} row by row, as column {units.letter} says.")
+        each = [_converted(values, scale or wanted, wanted) for scale in scales]
+        return np.asarray(np.array(each)[units.codes, np.arange(len(values))])
+    lines = [line for line in source.grid.preamble.splitlines() if line]
+    above = {
+        temperature_unit(line) or temperature_unit(re.sub(r"(?i).*\b(units?|scale)\b\W*", "", line) or "-")
+        for line in lines
+    }
+    hinted = next(iter(above - {None})) if len(above - {None}) == 1 else None
+    written = source.choices.temperature_unit or stated or hinted or wanted
+    real = values[np.isfinite(values) & (values != 0)][:: 1 + len(values) // 5000]
+    if len(real):
+        written = _doubted_scale(source, column, variable, real, stated or hinted) or written
+    if written != wanted:
+        source.note(f"{variable.name} is converted from {written} to {wanted}.")
+    return _converted(values, written, wanted)
+
+
+def _doubted_scale(
+    source: Interpreter, column: Column, variable: Variable, readings: Floats, stated: str | None
+) -> str | None:
+    """The scale to read them in, if they fit only another than the one stated or assumed."""
+    wanted, said = temperature_unit(variable.unit) or "°C", source.choices.temperature_unit
+    own, (low, high) = stated or wanted, _range(source, variable)
+    if source.open_ended:
+        if stated:
+            return None
+        low, high = _converted(np.array(_LIVEABLE), "°C", wanted)
+    reach = (high - low) / 2 + (0 if source.open_ended else 0.25 * (high - low) + 2)
+    away = {scale: abs(_converted(readings, scale, wanted) - (low + high) / 2) for scale in _TEMPERATURES}
+    fits = {scale: float((distances <= reach).mean()) for scale, distances in away.items()}
+    best = max(fits, key=fits.__getitem__)
+    if fits[best] <= 0.7 or fits[own] >= 0.5 or said not in (None, best, own):
+        return None
+    is_sure = not stated and source.known.purpose == "logs" and not source.open_ended
+    is_sure &= bool(np.median(away[own]) > (high - low) / 2 + _ROOM)
+    text = f"Column {column.letter} fits the design's {low:g} to {high:g} {wanted} only if it is in {best}."
+    if source.open_ended:
+        text = f"Column {column.letter} names no unit, and has readings of about {np.median(readings):.0f}."
+    options = [Option(scale, {"temperature_unit": scale}) for scale in (best, own)]
+    chosen = (best, own)[source.inquiry.decide(f"{text} Which is it in?", options, 0 if is_sure else None)]
+    if is_sure and not said and chosen == best:
+        source.inquiry.warn(f"Column {column.letter} names no unit, and is read as {best}, which fits the design.")
+    return chosen
+
+
+def _strays(values: Floats, low: float, high: float, gap: float) -> Flags:
+    """Values outside `low` to `high` that no chain of readings, each within `gap` of the next, leads up to."""
+    for sign, edge in ((1, high), (-1, -low)):
+        chain = np.r_[edge, np.unique(sign * values[sign * values > edge])]
+        reach = chain[np.argmax(np.r_[np.diff(chain) > gap, True])]
+        low, high = (low, reach) if sign == 1 else (-reach, high)
+    return (values < low) | (values > high)
+
+
+def _spikes(values: Floats, low: float, high: float) -> Floats:
+    """Values well outside the range that are only ever reached, and left, in a single jump."""
+    jump = max(_JUMP, (high - low) / 2)
+    outside = np.flatnonzero((values < low - _JUMP / 2) | (values > high + _JUMP / 2))
+    before, after = values[np.maximum(outside - 1, 0)], values[np.minimum(outside + 1, len(values) - 1)]
+    is_alone = (abs(values[outside] - before) > jump) & (abs(values[outside] - after) > jump)
+    return np.setdiff1d(values[outside][is_alone], values[outside][~is_alone])
+
+
+def _error_codes(source: Interpreter, column: Column, variable: Variable, written: Floats, values: Floats) -> Flags:
+    """Well-known codes far from the readings are left out. Other values that far from a log's are asked about."""
+    distinct, firsts = np.unique(written[np.isfinite(written)], return_index=True)
+    own = values[np.isfinite(written)][firsts]
+    is_code = np.zeros(len(distinct), dtype=bool)
+    for k in np.flatnonzero(abs(distinct) >= 99).tolist()[:200_000]:
+        is_code[k] = bool(_CODE.fullmatch(f"{distinct[k]:.10g}"))
+    is_temperature = bool(temperature_unit(variable.unit))
+    if is_temperature:
+        is_code |= np.isin(distinct, _SENSOR_CODES)
+    rest = own[~is_code]
+    if not len(rest):
+        return np.zeros(len(values), dtype=bool)
+    if source.known.purpose == "responses":
+        reach = 3 * max(np.ptp(rest), abs(rest).max())
+        far = is_code & ((own < min(rest.min() - np.ptp(rest), 0)) | (own > rest.max() + reach))
+        is_sure = bool((own[far] < 0).all())
+    else:
+        low, high = (
+            np.quantile(values[np.isfinite(values)][:: 1 + len(values) // 5000], [0.3, 0.7])
+            if source.open_ended
+            else _range(source, variable)
+        )
+        if source.open_ended:
+            low, high = np.clip([low, high], rest.min(), rest.max())
+        far = is_code & _strays(
+            own, min(low, rest.min()), max(high, rest.max()), 0.25 * (high - low) + 2 * is_temperature
+        )
+        if is_temperature:
+            far |= _strays(own, low - _ROOM, high + _ROOM, 5) & (distinct != 0)
+            far |= np.isin(own, _spikes(values[np.isfinite(values) & (written != 0)], low, high))
+        if (far | (distinct == 0)).all():
+            far &= is_code
+        is_sure = bool(is_code[far].all())
+    if not far.any():
+        return np.zeros(len(values), dtype=bool)
+    flagged, texts = np.isin(written, distinct[far]), [f"{value:g}" for value in distinct[far]]
+    first = column.place(int(np.argmax(flagged)))
+    options = [
+        Option("Leave them out as error codes", {"error_codes": "leave out"}),
+        Option("Keep them", {"error_codes": "keep"}),
+    ]
+    text = f"Readings of {quoted(texts)} are far from all the others. The first: {first}. Are they real?"
+    if source.inquiry.decide(text, options, 0 if is_sure else None, remember=False):
+        return np.zeros(len(values), dtype=bool)
+    readings = counted(int(flagged.sum()), "reading")
+    source.inquiry.warn(f"Left out as error codes: {readings} of {quoted(texts, last='or')}. The first: {first}.")
+    return flagged
+
+
+def _range(source: Interpreter, variable: Variable) -> tuple[float, float]:
+    factor = source.spec.factor(variable.name)
+    return factor.low, factor.high
+
+
+def _checked(source: Interpreter, column: Column) -> tuple[Floats, str]:
+    decimal = source.decimal(column)
+
+    def read(own: Column) -> tuple[Floats, str]:
+        values, unit = read_numbers(own, decimal)
+        outcomes.check_outcome(own, values, source.kind)
+        return values, unit
+
+    return source.sound(column, read)[0]
+
+
+def _partner(source: Interpreter, column: Column, name: str) -> Column | None:
+    """The column of totals, or the like, that goes with this one: the only one, or the one in the same place."""
+    others, own = source.columns("value", name), [c.index for c in source.columns("value", "response")]
+    if len(others) > 1 and len(others) != len(own):
+        raise InputError(
+            f"{len(others)} columns are set to {name}, for {counted(len(own), 'column')} of results. Give one each."
+        )
+    return others[own.index(column.index) if len(others) > 1 else 0] if others else None
+
+
+def _outcome(source: Interpreter, column: Column, whole: Column) -> Values:
+    beside, plain = None, outcomes.as_digits(column) if source.kind == "proportion" else column
+    totals = _partner(source, whole, "total")
+    if source.kind == "proportion" and outcomes.has_fractions(column):
+        plain, totals = outcomes.fraction_parts(column)
+    values, unit = _checked(source, outcomes.without_signs(column) if source.kind == "time" else plain)
+    has_value = np.isfinite(values)
+    source.units["response"] = source.units.get("response") or unit or column.meaning.unit
+    if source.kind == "proportion":
+        other = totals or _partner(source, whole, "failures")
+        if other is None and np.nanmax(values, initial=0) > 1:
+            raise InputError("A proportion needs a column of totals. Head it “total”, or assign it.")
+        beside = (
+            np.ones(len(values))
+            if other is None
+            else _checked(source, other.only(has_value))[0] + (0 if totals else values)
+        )
+        left_out = (
+            np.array([text in (source.choices.missing or ()) for text in other.texts])[other.codes]
+            if other
+            else ~has_value
+        )
+        if other and (bad := has_value & ~left_out & ~(beside >= values)).any():
+            raise other.fault(
+                int(np.argmax(bad)), f"should be a total of at least the {values[bad][0]:g} beside it. Correct it."
+            )
+        if (empty := has_value & (beside == 0)).any():
+            source.note(f"Left out, as there were none to count: {counted(int(empty.sum()), 'row')} with a total of 0.")
+        values = np.where(beside > 0, values, np.nan)
+    elif source.kind == "time":
+        beside = np.array([float(outcomes.is_not_yet(text)) for text in column.texts])[column.codes]
+        for name, not_yet in (("censored", 1), ("happened", 0)):
+            if other := _partner(source, whole, name):
+                flags = _checked(source, outcomes.as_digits(other.only(has_value)))[0]
+                if (bad := has_value & (flags != 0) & (flags != 1)).any():
+                    raise other.fault(int(np.argmax(bad)), "should be 1 or 0, or yes or no. Correct it.")
+                beside = np.maximum(beside, flags == not_yet)
+                source.note(f"Where column {other.letter} has {not_yet}, the event had not yet come.")
+        minutes = TIME_UNITS.get(unit.casefold()) or column.meaning.minutes
+        values = values * unit_minutes(source, minutes, values, column.meaning) / MINUTES[source.spec.time_unit]
+        source.units["response"] = source.spec.time_unit
+    return Values(values, np.zeros(len(values), dtype=bool), beside)
