@@ -38,6 +38,22 @@ function showFaults() {
   }
 }
 
+// Said before sending, since a refusal would come only after a long wait.
+function excess(field) {
+  const most = Number(field.dataset.mostBytes);
+  const parts = field.files ? [...field.files] : [field.value.replaceAll("\n", "\r\n")];
+  if (parts.length > Number(field.dataset.mostFiles)) return `Choose ${field.dataset.mostFiles} files at most.`;
+  if (new Blob(parts).size <= most) return "";
+  const remedy = field.files ? "Send less at a time, such as one run." : "Save it as a file, and upload that.";
+  return `This is larger than ${Math.round(most / 1e6)} MB. ${remedy}`;
+}
+
+function requireFiles() {
+  for (const field of document.querySelectorAll("[data-or]")) {
+    field.required = !document.getElementById(field.dataset.or).value.trim();
+  }
+}
+
 function setText(selector, text) {
   for (const element of document.querySelectorAll(selector)) element.textContent = text;
 }
@@ -54,11 +70,8 @@ document.addEventListener("click", (event) => {
 document.addEventListener("input", ({ target }) => {
   if (target.dataset.names) setText(`[data-name-of="${target.dataset.names}"]`, target.value);
   if (target.id === "time_unit") setText("[data-time-unit]", target.value);
-  if (target.dataset.mostBytes) {
-    const most = Number(target.dataset.mostBytes);
-    const message = `This file is larger than ${Math.round(most / 1e6)} MB. Split it, one file a run.`;
-    target.setCustomValidity(target.files[0]?.size > most ? message : "");
-  }
+  if (target.dataset.mostBytes) target.setCustomValidity(excess(target));
+  if (target.dataset.mostBytes) requireFiles();
 });
 
 document.addEventListener("submit", (event) => {
@@ -85,6 +98,7 @@ document.addEventListener("htmx:error", (event) => {
 });
 document.addEventListener("htmx:after:swap", showFaults);
 
+addEventListener("pageshow", requireFiles);
 for (const field of document.querySelectorAll("[data-local-zone]")) {
   field.value ||= Intl.DateTimeFormat().resolvedOptions().timeZone;
 }

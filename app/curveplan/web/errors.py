@@ -10,6 +10,7 @@ from fastapi.responses import RedirectResponse
 from sqlalchemy.exc import OperationalError
 from starlette.exceptions import HTTPException
 
+from curveplan.formats.reading.questions import Question, QuestionError
 from curveplan.jobs.ledger import QueueFullError
 from curveplan.model.errors import Fault, InputError, reword
 from curveplan.store.database import explain
@@ -35,13 +36,18 @@ def faults_of(error: Exception) -> list[Fault]:
     return [Fault((), str(error))]
 
 
-def _answer(request: Request, status: int, faults: list[Fault], headers: Mapping[str, str] | None = None) -> Response:
+def _answer(
+    request: Request,
+    status: int,
+    faults: list[Fault],
+    headers: Mapping[str, str] | None = None,
+    question: Question | None = None,
+) -> Response:
     message = " ".join(fault.msg for fault in faults)
     if request.scope["path"].startswith("/api/") and "text/html" not in request.headers.get("accept", ""):
         listed = [{"loc": fault.loc, "msg": fault.msg, "type": "value_error"} for fault in faults]
-        return Response(
-            json.dumps({"detail": listed if status == 422 else message}), status, headers, "application/json"
-        )
+        body = {"detail": listed if status == 422 else message} | ({"question": question.plain()} if question else {})
+        return Response(json.dumps(body), status, headers, "application/json")
     if status == 401 and request.method == "GET" and "hx-request" not in request.headers:
         query = request.scope["query_string"].decode("latin-1")
         return RedirectResponse("/login?next=" + quote(request.scope["path"] + (f"?{query}" if query else "")), 303)
@@ -64,7 +70,8 @@ def _answer_refusal(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         return _answer(request, 422, reword(error.errors()))
     if isinstance(error, InputError):
-        return _answer(request, 422, error.within("query" if request.method == "GET" else "body").faults)
+        faults = error.within("query" if request.method == "GET" else "body").faults
+        return _answer(request, 422, faults, question=error.question if isinstance(error, QuestionError) else None)
     if isinstance(error, REFUSALS):
         return _answer(request, 429 if isinstance(error, QueueFullError) else 507, faults_of(error))
     return _answer(request, 500, [Fault((), "Something went wrong in Curveplan. The server's log has the details.")])

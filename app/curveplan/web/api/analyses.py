@@ -41,7 +41,7 @@ router = APIRouter(prefix="/api", tags=["analyses"])
 def create_analysis(
     desk: AtDesk,
     design_id: str,
-    file: UploadFile,
+    file: list[UploadFile],
     response_basis: Annotated[str, Form(description="A basis as JSON. By default B-splines, sized to the data.")] = "",
     logged: Annotated[bool, Form(description="Use the logged curves in place of the planned ones.")] = False,
     choices: ChoicesField = "",
@@ -147,8 +147,8 @@ def uploaded_file(desk: AtDesk, upload_id: str) -> Response:
 
 
 @router.post("/designs/{design_id}/logs", status_code=201, dependencies=MEMBERS)
-def add_log(desk: AtDesk, design_id: str, file: UploadFile, choices: ChoicesField = "") -> dict[str, Any]:
-    """Upload what incubators really did. For a file of one run, give `{"run": 3}` as `choices`."""
+def add_log(desk: AtDesk, design_id: str, file: list[UploadFile], choices: ChoicesField = "") -> dict[str, Any]:
+    """Upload what incubators really did. For one run's file, give `{"run": 3}` as `choices`."""
     row = uploads.add_log(open_design(desk, design_id), uploads.receive(file, "logs", design_id), choices_of(choices))
     return get_logs(desk, design_id) | {key: row.details[key] for key in ("notes", "warnings")}
 

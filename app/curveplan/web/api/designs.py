@@ -61,7 +61,7 @@ def extend(desk: AtDesk, design_id: str, extension: Extension) -> DesignOut:
 
 @router.post("/designs/{design_id}/imports", status_code=202, dependencies=MEMBERS)
 def import_under_model(
-    desk: AtDesk, design_id: str, file: UploadFile, add: Added = 0, choices: ChoicesField = ""
+    desk: AtDesk, design_id: str, file: list[UploadFile], add: Added = 0, choices: ChoicesField = ""
 ) -> DesignOut:
     """Score setpoints (CSV or Excel) or a design's JSON under this design's model."""
     spec, upload = open_design(desk, design_id).spec, uploads.receive(file, "curves", design_id)

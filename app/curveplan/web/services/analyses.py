@@ -13,7 +13,7 @@ from curveplan.analysis.readings import Readings
 from curveplan.formats.measurements import check_has_curves
 from curveplan.formats.reading.columns import Choices, Kind
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.purposes import Responses, open_upload, read_responses
+from curveplan.formats.reading.purposes import Responses, read_responses
 from curveplan.model.curves import Run
 from curveplan.model.design import Design
 from curveplan.model.errors import InputError
@@ -23,7 +23,7 @@ from curveplan.model.wording import counted
 from curveplan.store.arrays import pack, unpack
 from curveplan.store.tables import StoredAnalysis, StoredLog, Upload
 from curveplan.web.deps import Desk
-from curveplan.web.services import schedules, uploads
+from curveplan.web.services import layouts, schedules, uploads
 from curveplan.web.services.designs import OpenDesign, open_design
 
 
@@ -47,7 +47,7 @@ def real_runs(source: OpenDesign) -> list[Run]:
 
 
 def read_upload(source: OpenDesign, upload: Upload, choices: Choices, kind: Kind) -> tuple[Interpreter, Responses]:
-    interpreter = open_upload(upload.content, "responses", source.design.spec, choices)
+    interpreter = layouts.open_for(source, upload, "responses", choices)
     return interpreter, read_responses(interpreter, kind)
 
 
@@ -65,7 +65,7 @@ def store_analysis(
     details = details | {
         "version": __version__,
         "filename": upload.filename,
-        "choices": interpreter.choices.plain(),
+        "choices": interpreter.settled.plain(),
         "response": responses.name,
         "response_unit": responses.unit,
         "simulated": responses.simulated,
@@ -73,6 +73,7 @@ def store_analysis(
         "warnings": [*dict.fromkeys(interpreter.warnings), *details.get("warnings", [])],
     }
     count = sum(len(readings.times) for readings in responses.runs.values())
+    layouts.remember(source, interpreter)
     uploads.keep(source.desk, upload)
     row = StoredAnalysis(
         name=f"{'Simulated results' if responses.simulated else 'Results'} of {source.row.name[:95]}",

@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import Annotated
 
 import numpy as np
-from fastapi import UploadFile
+from fastapi import File, UploadFile
 from sqlalchemy import Engine
 from sqlmodel import Session, col, select
 
@@ -14,7 +16,9 @@ from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.designs import read_curves, read_design_json, with_kept
 from curveplan.formats.reading.encodings import is_json
+from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.purposes import Purpose, open_upload, read_logs
+from curveplan.formats.reading.sources import bundle
 from curveplan.model.consistency import check_same_conditions
 from curveplan.model.design import Design
 from curveplan.model.errors import InputError
@@ -22,14 +26,29 @@ from curveplan.model.spec import Spec
 from curveplan.store.arrays import pack, unpack
 from curveplan.store.tables import Job, StoredDesign, StoredLog, Upload
 from curveplan.web.deps import Desk
-from curveplan.web.services.designs import OpenDesign, submit_design
+from curveplan.web.services import layouts
+from curveplan.web.services.designs import OpenDesign, open_design, submit_design
+
+Files = Annotated[Sequence[UploadFile], File(description="One file, several, or a ZIP.")]
 
 
-def receive(file: UploadFile, purpose: Purpose, design_id: str | None) -> Upload:
-    """An upload's row, not yet added."""
+def _name_of(file: UploadFile) -> str:
     name = re.split(r"[\\/]", file.filename or "")[-1]
-    name = "".join(letter for letter in name if not unicodedata.category(letter).startswith("C"))[-100:]
-    return Upload(design_id=design_id, purpose=purpose, filename=name or "upload", content=file.file.read())
+    return "".join(letter for letter in name if not unicodedata.category(letter).startswith("C"))[-100:] or "upload"
+
+
+def receive(
+    file: UploadFile | Sequence[UploadFile], purpose: Purpose, design_id: str | None, pasted: str = ""
+) -> Upload:
+    """An upload's row, not yet added. Several files are kept as one ZIP, and a pasted table as a file."""
+    # A browser sends a file with no name if none was chosen.
+    sent = [own for own in (file if isinstance(file, Sequence) else [file]) if own.filename or own.size != 0]
+    files = [(_name_of(own), own.file.read()) for own in sent]
+    files += [("Pasted table.txt", pasted.encode(errors="replace"))] * bool(pasted.strip())
+    if not files:
+        raise InputError("No file was sent. Choose one, or paste a table.", "file")
+    name, content = files[0] if len(files) == 1 else (f"{len(files)} files.zip", bundle(files))
+    return Upload(design_id=design_id, purpose=purpose, filename=name, content=content)
 
 
 def keep(desk: Desk, upload: Upload) -> None:
@@ -39,20 +58,24 @@ def keep(desk: Desk, upload: Upload) -> None:
 
 
 def add_log(source: OpenDesign, upload: Upload, choices: Choices) -> StoredLog:
-    interpreter = open_upload(upload.content, "logs", source.spec, choices)
+    interpreter = layouts.open_for(source, upload, "logs", choices)
     logs = read_logs(interpreter, source.design)
+    layouts.remember(source, interpreter)
+    keep(source.desk, upload)
+    source.desk.save(row := log_row(source.row.id, upload, interpreter, logs))
+    return row
+
+
+def log_row(design_id: str, upload: Upload, interpreter: Interpreter, logs: Logs) -> StoredLog:
     details = {
         "filename": upload.filename,
         "series": [[run, factor] for run, factor in logs],
-        "choices": choices.plain(),
+        "choices": interpreter.settled.plain(),
         "notes": interpreter.notes,
         "warnings": interpreter.warnings,
     }
     arrays = pack({str(k): np.stack([log.times, log.values]) for k, log in enumerate(logs.values())})
-    keep(source.desk, upload)
-    row = StoredLog(design_id=source.row.id, upload_id=upload.id, details=details, arrays=arrays)
-    source.desk.save(row)
-    return row
+    return StoredLog(design_id=design_id, upload_id=upload.id, details=details, arrays=arrays)
 
 
 def achieved(source: OpenDesign) -> Achieved | None:
@@ -82,8 +105,11 @@ def import_design(desk: Desk, upload: Upload, model: Spec | None, choices: Choic
         check_same_conditions(model, own)
     elif model is None:
         raise InputError("Setpoints need a model to be scored under. Choose the design whose settings to use.", "model")
+    elif upload.design_id and (source := open_design(desk, upload.design_id)).spec == model:
+        runs = read_curves(interpreter := layouts.open_for(source, upload, "curves", choices))
+        layouts.remember(source, interpreter)
     else:
-        runs = read_curves(open_upload(upload.content, "curves", model, choices))
+        runs = read_curves(open_upload(upload.content, "curves", model, choices, upload.filename))
     spec = with_kept(model, runs, added).replace(name=f"Runs from {upload.filename}")
     desk.session.add(upload)
     return submit_design(desk, spec)

@@ -1,0 +1,82 @@
+"""Open an upload with all that its design knows: the plan, the runs' names, and the answers about earlier files."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+from sqlalchemy import Engine, inspect
+from sqlmodel import Session, select
+
+from curveplan.formats.reading.columns import Choices
+from curveplan.formats.reading.grid import Tables, read_tables
+from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.purposes import Purpose, expected_words, open_tables
+from curveplan.formats.reading.questions import merged
+from curveplan.model.spec import Strict
+from curveplan.store.tables import StoredLayout, Upload
+from curveplan.web.deps import Desk
+from curveplan.web.services.designs import OpenDesign
+
+# These are true of one file, and not of others that look like it.
+_OF_ONE_FILE = {"run", "start", "year", "timezone", "sheet", "afresh", "error_codes", "joined", "columns"}
+# Each of these answers has a key for either side, so a new answer replaces them together.
+_PAIRS = ({"keep_zeros", "drop_zeros"}, {"tables", "tables_apart"})
+# In place of a fingerprint, for the row that holds a design's `Provenance`.
+_PROVENANCE = "provenance"
+
+
+class Provenance(Strict):
+    """Of runs that were read from files: their labels there, and the minutes since 1970 at which dated logs begin."""
+
+    runs: dict[str, int]
+    starts: dict[int, float]
+
+
+def _row(desk: Desk, design_id: str, fingerprint: str) -> StoredLayout | None:
+    return desk.session.exec(select(StoredLayout).filter_by(design_id=design_id, fingerprint=fingerprint)).first()
+
+
+def provenance(desk: Desk, design_id: str) -> Provenance | None:
+    """None for a design that was planned here."""
+    row = _row(desk, design_id, _PROVENANCE)
+    return Provenance(**row.choices) if row else None
+
+
+def keep_provenance(desk: Desk, design_id: str, found: Provenance) -> None:
+    desk.session.add(StoredLayout(design_id=design_id, fingerprint=_PROVENANCE, choices=found.plain()))
+
+
+def tables_of(desk: Desk, upload: Upload, words: tuple[str, ...]) -> Tables:
+    """A stored upload is read again after each answer, so the latest one's cells are kept at hand."""
+    if inspect(upload, raiseerr=True).persistent:
+        return _stored_tables(desk.lab.engine, upload.id, words)
+    return read_tables(upload.content, words)
+
+
+@lru_cache(maxsize=1)
+def _stored_tables(engine: Engine, upload_id: str, words: tuple[str, ...]) -> Tables:
+    with Session(engine) as session:
+        content = session.get_one(Upload, upload_id).content
+    return read_tables(content, words)
+
+
+def open_for(source: OpenDesign, upload: Upload, purpose: Purpose, choices: Choices) -> Interpreter:
+    desk, spec = source.desk, source.spec
+    tables = tables_of(desk, upload, expected_words(purpose, spec))
+    interpreter = open_tables(tables, purpose, spec, choices, upload.filename)
+    known, earlier = interpreter.known, _row(desk, source.row.id, interpreter.fingerprint)
+    if purpose != "curves":
+        own = provenance(desk, source.row.id) or Provenance(runs={}, starts={})
+        known = replace(known, planned=source.design.runs, run_names=own.runs, starts=own.starts)
+    return replace(interpreter, known=known, remembered=earlier.choices if earlier else {})
+
+
+def remember(source: OpenDesign, interpreter: Interpreter) -> None:
+    """Add what was answered to the session, for the design's next file with the same headings."""
+    said = {key: value for key, value in interpreter.choices.plain().items() if key not in _OF_ONE_FILE}
+    if not (answers := merged(said, interpreter.inquiry.answers)):
+        return
+    row = _row(source.desk, source.row.id, interpreter.fingerprint)
+    row = row or StoredLayout(design_id=source.row.id, fingerprint=interpreter.fingerprint, choices={})
+    outdated = {key for pair in _PAIRS if pair & answers.keys() for key in pair}
+    row.choices = merged({key: value for key, value in row.choices.items() if key not in outdated}, answers)
+    source.desk.session.add(row)
