@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 
 from curveplan.analysis.cautions import limits_of, warnings_of
-from curveplan.analysis.conclusions import Conclusion
-from curveplan.analysis.questions import Stretch, stretch_change
+from curveplan.analysis.conclusions import Conclusion, conclusion_of
+from curveplan.analysis.questions import Stretch, looking_back, spans_of, stretch_change
 from curveplan.inference.conclude import judge
 from curveplan.inference.prediction import predict
+from curveplan.model.curves import Curve
 from curveplan.model.exposure import Histories
 from curveplan.model.packing import from_plain, to_plain
 from support import organisms as truths
+from support import specs
 from support.organisms import FINAL, LARVAE, PLAIN, PUPATION, WINDOW, always, window
 
 
@@ -95,3 +97,55 @@ def test_a_stored_conclusion_predicts_as_before():
     again = from_plain(Conclusion, to_plain(found))
     assert again.answer == found.answer
     np.testing.assert_array_equal(predicted(LARVAE, again.result)[0].upper, predicted(LARVAE, found.result)[0].upper)
+
+
+def test_runs_that_share_an_average_set_early_against_late_and_say_no_more():
+    rng, times = np.random.default_rng(0), np.linspace(0, 240, 41)
+    world = FINAL.but(plain=FINAL.plain | {"runs": 15}, effects={"Temperature": window(-0.02, 0, 120)})
+    # Hot first, hot last or neither, in incubators of which three ran a little cool.
+    curves = [22.5 + (n % 3 - 1) * 3 * np.cos(np.pi * times / 240) - 0.7 * (n < 3) for n in range(15)]
+    vars(world)["runs"] = [{"Temperature": Curve(1, times, own + rng.normal(size=41))} for own in curves]
+    found = world.conclusion()
+    assert found.answer.finding == "order" and not found.result.surfaces[0].clear.any()
+    assert found.answer.sentences[-1].endswith("cannot say whether early heat lowers it or late heat raises it.")
+    early = stretch_change(found.result, Stretch(factor="Temperature", by=5, start=0, end=120))
+    assert np.isnan(early.value).all()
+
+
+def test_a_slip_of_the_decimal_point_is_pointed_out():
+    experiment = WINDOW.experiment()
+    experiment.observations.values[200] *= 10
+    (warning, *_) = (w for w in warnings_of(conclusion_of(experiment).result) if "typing error" in w)
+    assert warning.startswith("Run 3 has a reading of") and "at 144 h" in warning
+
+
+def test_one_run_that_decides_the_answer_is_named():
+    experiment = FINAL.but(held=(20, 21, 22, 20, 21, 22, 20, 30), run_drift=0.3, noise=1).experiment()
+    experiment.observations.values[experiment.observations.run == 7] += 5
+    assert "Run 8 decides whether Temperature matters" in " ".join(warnings_of(conclusion_of(experiment).result))
+
+
+def test_a_model_without_a_clock_says_that_it_misses_larvae():
+    assert any("let the data choose" in warning for warning in warnings_of(LARVAE.conclusion(model="past").result))
+
+
+def test_a_clock_that_was_asked_for_and_is_not_there_is_said_to_be_missing():
+    result = PLAIN.conclusion(model="development").result
+    assert result.model == "past" and warnings_of(result)[0].startswith("The data show no development clock")
+
+
+def test_every_kind_of_term_is_fitted_together():
+    world = WINDOW.but(plain=specs.everything(), times=(80, 160, 240), levels={"Diet": [0, 1.5, 0]}, chamber=0.3)
+    found = world.conclusion(model="past")
+    clear = [term.label for k, term in enumerate(world.spec.terms) if found.result.p_value(k, "effect") < 0.01]
+    assert clear == ["Temperature", "Diet"] and found.answer.sentences[1].startswith("Making it 3 °C warmer")
+
+
+def test_a_size_that_is_reached_twice_has_two_ages():
+    result, times = LARVAE.conclusion().result, np.linspace(0, 210, 106)
+    histories = Histories.of(LARVAE.spec, [{"Temperature": Curve.constant(22.5, 240)}])
+    found = predict(result, histories, times)
+    spans = spans_of(times, found.mean[0], found.lower[0], found.upper[0], 11.8)
+    true_sizes = truths.rise_and_fall(np.array([span.best[0] for span in spans]) * truths.degree_days(22.5))
+    assert true_sizes == pytest.approx([11.8, 11.8], abs=0.3)
+    np.testing.assert_allclose(looking_back(result, histories, times).mean, found.mean)

@@ -15,9 +15,9 @@ from curveplan.analysis.phrases import (
     span_text,
     with_unit,
 )
-from curveplan.analysis.questions import Stretch, stepped, stretch_change, usual_run
+from curveplan.analysis.questions import Stretch, quotable_times, stepped, stretch_change, strongest, usual_run
 from curveplan.inference.checks import LEVEL
-from curveplan.inference.prediction import Change, change
+from curveplan.inference.prediction import change
 from curveplan.inference.result import Result
 from curveplan.model.curves import Curve
 from curveplan.model.exposure import Histories
@@ -59,28 +59,21 @@ def _leading_term(result: Result) -> int:
 
 
 def _step(result: Result, factor: Factor) -> float:
-    """A round change of about a fifth of the range that was tried."""
-    size = np.ptp(result.tried[factor.name]) / 5 or 1.0
+    """A round change of about a fifth of the range that was tried, and within what half a run was given."""
+    size = min(np.ptp(result.tried[factor.name]) / 5, np.ptp(result.halves[factor.name]) / 2 or np.inf) or 1.0
     power = 10 ** np.floor(np.log10(size))
     return float(f"{power * min((1, 2, 3, 5, 10), key=lambda digit: abs(digit - size / power)):.1g}")
 
 
-def _strongest(found: Change) -> int:
-    """The last time at which the change is clear and near its largest, or else the last that has an answer."""
-    value, lower, upper = (np.log(v) if found.is_ratio else v for v in (found.value, found.lower, found.upper))
-    sizes = np.where(lower * upper > 0, abs(value), 0)
-    return int(np.flatnonzero(np.isfinite(value) & (sizes >= 0.8 * sizes.max())).max(initial=0))
-
-
 def _window(result: Result, term: int) -> tuple[float, float]:
-    """Where the effect is at least half of its peak, in the column of the surface that stands out most."""
+    """Where the effect is at least a third of its peak, in the column of the surface that stands out most."""
     surface = next(own for own in result.surfaces if own.term == term)
     estimate = np.nan_to_num(surface.estimate)
     strength = estimate**2 / np.maximum(np.nan_to_num(surface.error), 1e-300)
     strength = strength * abs(surface.clear) if surface.clear.any() else strength
     column = int(strength.sum(axis=0).argmax())
     peak = int(strength[:, column].argmax())
-    weak = np.flatnonzero(estimate[:, column] * np.sign(estimate[peak, column]) < abs(estimate[peak, column]) / 2)
+    weak = np.flatnonzero(estimate[:, column] * np.sign(estimate[peak, column]) < abs(estimate[peak, column]) / 3)
     first, last = weak[weak < peak].max(initial=-1) + 1, weak[weak > peak].min(initial=len(result.s)) - 1
     grain = 10 ** np.floor(np.log10(result.spec.duration / 15))
     start, end = (float(f"{np.round(result.s[k] / grain) * grain:.6g}") for k in (first, last))
@@ -88,17 +81,24 @@ def _window(result: Result, term: int) -> tuple[float, float]:
     return start, min(max(end, start + grain), result.spec.duration)
 
 
+def _unsure_when(result: Result, term: int) -> str:
+    is_marked = any(own.clear.any() for own in result.surfaces if own.term == term)
+    return "" if is_marked else ", at a guess, since no single stretch is clear by itself"
+
+
 def _capital(sentence: str) -> str:
     return sentence[:1].upper() + sentence[1:] if sentence.startswith(("the ", "a ")) else sentence
 
 
 def _example(result: Result, stretch: Stretch, *, is_sure: bool, beyond_clock: bool = False) -> tuple[list[str], float]:
-    found = stretch_change(result, stretch, beyond_clock=beyond_clock)
-    k, factor = _strongest(found), result.spec.factor(stretch.factor)
+    found = stretch_change(result, stretch, quotable_times(result), beyond_clock=beyond_clock)
+    k, factor = strongest(found), result.spec.factor(stretch.factor)
     when = "throughout" if stretch.end - stretch.start >= result.spec.duration else "in that stretch"
     text = change_text(result, found, k, is_sure=is_sure)
     aside = ", apart from the change of pace" if beyond_clock else ""
-    return [f"{more(factor, stretch.by)} {when} {text}{aside}."] * bool(text), float(found.times[k])
+    if not is_sure and (found.lower[k] - found.is_ratio) * (found.upper[k] - found.is_ratio) > 0:
+        aside += ": a hint, which more runs could confirm"
+    return [f"Making {more(factor, stretch.by)} {when} {text}{aside}."] * bool(text), float(found.times[k])
 
 
 def _between_levels(result: Result, factor: Factor, term: int, *, is_sure: bool) -> list[str]:
@@ -107,8 +107,8 @@ def _between_levels(result: Result, factor: Factor, term: int, *, is_sure: bool)
     tried = np.clip(np.arange(len(levels)), *result.tried[factor.name]).astype(int)
     pair = tried[effects[tried].argmin()], tried[effects[tried].argmax()]
     runs = [usual_run(result) | {factor.name: Curve.constant(k, result.spec.duration)} for k in pair]
-    found = change(result, Histories.of(result.spec, runs))
-    text = change_text(result, found, _strongest(found), is_sure=is_sure)
+    found = change(result, Histories.of(result.spec, runs), quotable_times(result))
+    text = change_text(result, found, strongest(found), is_sure=is_sure)
     return [f"{levels[pair[1]]} in place of {levels[pair[0]]} {text}."] * bool(text)
 
 
@@ -117,12 +117,11 @@ def _order(result: Result, factor: Factor, term: int) -> list[str]:
     by, end = _step(result, factor), result.posterior.structure.end * result.spec.duration
     edges = [0, min(end, result.spec.duration) / 2, min(end, result.spec.duration)]
     runs = [stepped(result, factor.name, edges, [sign * by, -sign * by]) for sign in (-1, 1)]
-    found = change(result, Histories.of(result.spec, runs))
-    k, is_clear = _strongest(found), _is_clear(result.p_value(term, "timing"))
+    found = change(result, Histories.of(result.spec, runs), quotable_times(result))
+    k, is_clear = strongest(found), _is_clear(result.p_value(term, "timing"))
     text = change_text(result, found, k, is_sure=is_clear)
-    sentences = [
-        f"{more(factor, by)} in the first half and {more(factor, -by)} in the second, against the reverse, {text}."
-    ]
+    halves = f"{more(factor, by)} in the first half and that much {'cooler' if is_temperature(factor) else 'lower'}"
+    sentences = [f"Making {halves} in the second, against the reverse, {text}."]
     what = "heat" if is_temperature(factor) else f"high {factor.name}"
     early, late = ("lowers", "raises") if found.value[k] < found.is_ratio else ("raises", "lowers")
     unknown = f"whether early {what} {early} it or late {what} {late} it" if is_clear else "whether the average matters"
@@ -136,10 +135,10 @@ def _past(result: Result, k: int) -> Answer:
         cause = "too few of them differ in it, apart from the other factors and blocks"
         return Answer([f"These runs cannot tell whether {term.label} affects {name}: {cause}."], "untestable", k)
     is_simple = len(term.factors) == 1 and not factor.levels
-    if is_simple and not result.supports[k].average:
+    if is_simple and not result.supports[k].average and (_is_clear(timing) or not _is_clear(effect)):
         p = effect if timing is None else timing
         opening = (
-            f"When {term.label} is high matters for {name}"
+            f"The timing of {term.label} affects {name}"
             if _is_clear(p)
             else f"There is no clear sign that the timing of {term.label} affects {name}"
         )
@@ -156,6 +155,7 @@ def _past(result: Result, k: int) -> Answer:
     elif timing < LEVEL:
         finding, span = "window", _window(result, k)
         opening += f", and when it comes matters ({p_text(timing)}): most from {span_text(result, *span)}"
+        opening += _unsure_when(result, k)
     else:
         opening += f", with no clear sign that one time counts more than another ({p_text(timing)})"
     if not is_simple:
@@ -185,7 +185,8 @@ def _development(result: Result, k: int) -> Answer:
     untold = "These runs cannot show whether it matters when the change comes."
     if timing is not None and timing < LEVEL:
         between = span_text(result, *span)
-        second = f"Beyond that, one stretch of time matters more than the others ({p_text(timing)}): {between}."
+        second = f"Beyond that, one stretch of time matters more than the others ({p_text(timing)}): {between}"
+        second += _unsure_when(result, k) + "."
         sizes, time = _example(result, stretch, is_sure=True, beyond_clock=True)
         return Answer([opening, second, *sizes], "window", k, stretch, time)
     if beyond is not None and beyond < LEVEL:

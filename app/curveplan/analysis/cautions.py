@@ -34,15 +34,18 @@ def warnings_of(result: Result) -> list[str]:
         found.append("The fit did not settle, so take its numbers as rough. Look for odd runs, or try another scale.")
     if checks.misses:
         can_try_clock = result.options.model == "past" and (result.is_event or not result.is_single)
-        remedy = (
-            "Fit again, and let the data choose the model."
-            if can_try_clock
-            else "The response may peak inside the range, or need the log scale."
-        )
+        remedy = "The effect may not be in proportion to the setting, so take its size as rough."
+        remedy += " Try the log scale." * (result.scale == "linear" and not result.is_event)
+        remedy = "Fit again, and let the data choose the model." if can_try_clock else remedy
         found.append(
             f"The model misses part of the data: runs with similar settings differ from it in the same way "
             f"({p_text(checks.misfit)}). {remedy}"
         )
+    found += [
+        f"Run {run} has a reading of {value:,.6g}{'' if result.is_single else f' at {time_text(result, time)}'}, far "
+        "from all the others. If it is a typing error, correct it and upload the file again."
+        for run, time, value in checks.wild_readings
+    ]
     if checks.odd_runs:
         found.append(
             f"The other runs predict {run_list(checks.odd_runs)} badly. Check what happened there, and the readings."
@@ -78,11 +81,8 @@ def limits_of(result: Result) -> list[str]:
                 "and not the effect at any one time."
             )
         elif not support.timing and not has_levels:
-            assumed = (
-                " Predictions for changing histories assume that it does not."
-                if clock and clock.factor in term.factors
-                else ""
-            )
+            is_assumed = len(term.factors) > 1 or bool(clock and clock.factor in term.factors)
+            assumed = " Predictions for changing histories assume that it does not." * is_assumed
             found.append(
                 f"The runs differ in the average of {term.label} but hardly in its timing, so they cannot show whether "
                 f"timing matters.{assumed}"
@@ -92,7 +92,7 @@ def limits_of(result: Result) -> list[str]:
                 f"For {1 - support.seen.mean():.0%} of the run, the effect of {term.label} cannot be told from that at "
                 "other times. Nothing is marked there."
             )
-    if end < 0.9 * spec.duration:
+    if end < 0.9 * spec.duration and not result.is_event:
         found.append(
             f"Nothing was measured after {time_text(result, end)}, so the effect of later settings is unknown."
         )
@@ -109,8 +109,12 @@ def limits_of(result: Result) -> list[str]:
 def check_text(result: Result) -> str:
     """How well each run is predicted by the others."""
     checks, scale = result.checks, result.scale
-    error = with_unit(rounded(checks.error), "on the logit scale" if scale == "logit" else result.unit)
-    if scale == "log" or result.is_event:
+    error = with_unit(rounded(checks.error), result.unit)
+    if scale == "logit":
+        error = (
+            f"{100 * np.sqrt(np.mean((result.measured.mean - result.measured.left_out) ** 2)):.0f} percentage points"
+        )
+    elif scale == "log" or result.is_event:
         error = f"{100 * np.expm1(min(checks.error, 10)):,.0f}%"
     return (
         f"Each run was left out in turn and predicted from the others. They miss it by about {error}, and account for "

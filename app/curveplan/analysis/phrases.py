@@ -9,9 +9,9 @@ from curveplan.model.spec import Factor
 
 
 def p_text(p: float) -> str:
-    """Never rounds across 0.05."""
-    if p < 0.001:
-        return "p < 0.001"
+    """Never rounds across 0.05. A test of a variance gives 1 whenever its estimate is 0, so says no more than > 0.5."""
+    if not 0.001 <= p <= 0.5:
+        return "p < 0.001" if p < 0.001 else "p > 0.5"
     return f"p = {p:.3f}" if p < 0.01 or 0.045 <= p < 0.055 else f"p = {p:.2f}"
 
 
@@ -50,14 +50,16 @@ def is_temperature(factor: Factor) -> bool:
 
 
 def more(factor: Factor, by: float) -> str:
-    """Such as "3 °C warmer"."""
+    """What follows "making", such as "it 3 °C warmer"."""
     if is_temperature(factor):
-        return f"{abs(by):g} {factor.unit} {'warmer' if by > 0 else 'cooler'}"
+        return f"it {abs(by):g} {factor.unit} {'warmer' if by > 0 else 'cooler'}"
     return f"{factor.name} {with_unit(f'{abs(by):g}', factor.unit)} {'higher' if by > 0 else 'lower'}"
 
 
 def response_name(result: Result) -> str:
-    return result.name if result.name and result.name != "Response" else "the response"
+    if result.name in ("", "Response"):
+        return "the response"
+    return f"the proportion {result.name}" if result.scale == "logit" else result.name
 
 
 def response_label(result: Result) -> str:

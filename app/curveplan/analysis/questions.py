@@ -37,6 +37,19 @@ def stepped(result: Result, factor: str, edges: list[float], offsets: list[float
     return usual_run(result) | {factor: Curve(0, np.append(0.0, times[1:][kept]), values[kept])}
 
 
+def quotable_times(result: Result) -> Floats:
+    """When people measured, or an even grid if that was at many different times."""
+    times = np.unique(result.measured.times.round(9))
+    return times[times >= 0] if len(times) <= 30 and not result.is_single else result.t
+
+
+def strongest(found: Change) -> int:
+    """The last time at which the change is clear and near its largest, or else the last that has an answer."""
+    value, lower, upper = (np.log(v) if found.is_ratio else v for v in (found.value, found.lower, found.upper))
+    sizes = np.where(lower * upper > 0, abs(value), 0)
+    return int(np.flatnonzero(np.isfinite(value) & (sizes >= 0.8 * sizes.max())).max(initial=0))
+
+
 def stretch_change(
     result: Result, stretch: Stretch, times: Floats | None = None, *, beyond_clock: bool = False
 ) -> Change:

@@ -25,13 +25,14 @@ class Checks:
     """`error` is the typical miss of a run that is left out, on the link's scale, and `odd_runs` count from 1.
 
     `explained` is the share of the runs' differences that the terms predict. `misfit` is the p-value for patterns that
-    the model leaves out.
+    the model leaves out. Each of `wild_readings` is a run, a time and a value.
     """
 
     error: float
     explained: float
     odd_runs: list[int]
     misfit: float
+    wild_readings: list[tuple[int, float, float]]
 
     @property
     def misses(self) -> bool:
@@ -40,7 +41,7 @@ class Checks:
 
     @property
     def has_doubts(self) -> bool:
-        return self.misses or bool(self.odd_runs)
+        return self.misses or bool(self.odd_runs or self.wild_readings)
 
 
 def run_misses(fitted: Estimation) -> Floats:
@@ -55,6 +56,20 @@ def odd_runs(fitted: Estimation) -> list[int]:
     misses = run_misses(fitted)
     others = (misses.sum() - misses) / (len(misses) - 1)
     return np.flatnonzero((misses > _ODD**2 * (1 + 30 / len(misses) ** 2) * others) & (misses > 2)).tolist()
+
+
+def wild_readings(experiment: Experiment) -> list[tuple[int, float, float]]:
+    """Up to three amounts at either end that lie further from the rest than three times the range of the rest."""
+    seen, found = experiment.observations, []
+    if experiment.options.response_kind != "amount" or len(seen.values) < 10:
+        return []
+    values = np.log(seen.values) if experiment.options.scale == "log" else seen.values
+    for sign in (1, -1):
+        order = np.argsort(-sign * values)
+        ranked = sign * values[order]
+        counts = [k for k in (3, 2, 1) if ranked[k - 1] - ranked[k] > 3 * (ranked[k] - ranked[-3]) > 0]
+        found += order[: max(counts, default=0)].tolist()
+    return [(int(seen.run[k]) + 1, float(seen.times[k]), float(seen.values[k])) for k in found]
 
 
 def deciding_run(comparison: Comparison, suspects: list[int]) -> tuple[int, float] | None:
@@ -72,7 +87,7 @@ def deciding_run(comparison: Comparison, suspects: list[int]) -> tuple[int, floa
 
 
 def misfit(experiment: Experiment, fitted: Estimation) -> float:
-    """The p-value for curvature that no term has, or for runs with similar curves that miss in the same way."""
+    """The p-value for curvature or a clock that the model lacks, or for similar runs that miss in the same way."""
     spec, cells, structure, problem = experiment.spec, fitted.cells, fitted.structure, fitted.solution.problem
     histories, clock = experiment.histories.picked(cells.measured), structure.clock
     if len(cells.measured) < 6:
@@ -94,6 +109,13 @@ def misfit(experiment: Experiment, fitted: Estimation) -> float:
         rows = part.rows(np.concatenate(terms, axis=1), structure.end, cells.run, cells.times)
         curvature, more = part_component(part, cells.padded(rows))
         added, unknowns = [*added, curvature], unknowns | more
+    if not clock and (factor := experiment.clock_factor):  # a clock that is left out shows as the square of the dose
+        dose = histories.of_term(spec, Term(factors=[factor], basis=CONSTANT), S_CELLS, structure.end)
+        part = Part(-2, "steady", Waves(0, structure.end, 1), across)
+        so_far = part.rows(dose - dose.mean(axis=0), structure.end, cells.run, cells.times)[:, :1]
+        rows = (so_far / (so_far.std() + 1e-9)) ** 2 * across.at(cells.times) / 10
+        pace, more = part_component(part, cells.padded(rows))
+        added, unknowns = [*added, pace], unknowns | more
     wider = replace(problem, components=problem.components + added, unknowns=problem.unknowns | unknowns)
     full = maximise(wider, fitted.solution.values, steps=12, tolerance=0.1)
     return Comparison(full, fitted.solution, [component.name for component in added]).p_value

@@ -6,7 +6,7 @@ import numpy as np
 
 from curveplan.inference.estimation import Estimation, growth_curve, growth_waves, settle
 from curveplan.inference.observations import Experiment
-from curveplan.inference.structure import LEVELS, Clock, Coefficients, Exposed, Structure
+from curveplan.inference.structure import LEVELS, Clock, Coefficients, Exposed, Structure, combined
 from curveplan.inference.waves import Waves
 from curveplan.model.arrays import Floats, Integers
 from curveplan.model.exposure import Histories
@@ -79,3 +79,11 @@ def fit_development(experiment: Experiment, past: Estimation, factor: str) -> Es
     structure, coefficients = _first_guess(past, clock, exposed)
     small = {part.name: -6.0 for part in structure.parts}
     return settle(experiment, cells, structure, exposed, past.working, coefficients, small)
+
+
+def rate_varies(fitted: Estimation) -> bool:
+    """Whether the rate is clearly not the same at all settings. A clock can improve a fit without that."""
+    solution, rows = fitted.solution, fitted.structure.rate_rows(fitted.exposed.levels)
+    root, spans = solution.covariance_root, solution.problem.spans
+    errors = np.linalg.norm(sum(own @ root[spans[name]] for name, own in rows.items()), axis=1)
+    return bool((abs(combined(rows, fitted.coefficients, len(errors))) > 2.5 * errors).any())

@@ -78,7 +78,7 @@ def components_of(
         labels = placement(spec)[name][cells.measured]
         members = (labels[:, None] == np.unique(labels)).astype(float)
         if 1 < members.shape[1] < len(labels):
-            blocks, own = run_group(name, cells, structure, mean, members - members.mean(axis=0))
+            blocks, own = run_group(name, cells, structure, mean, members)
             components += blocks
             unknowns |= own
     return components, unknowns

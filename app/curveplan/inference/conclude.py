@@ -7,8 +7,8 @@ import numpy as np
 from curveplan.inference import checks
 from curveplan.inference.cells import gather
 from curveplan.inference.checks import LEVEL, Checks
-from curveplan.inference.clock import fit_development, last_times
-from curveplan.inference.estimation import Estimation, fit_past, vague_averages
+from curveplan.inference.clock import fit_development, last_times, rate_varies
+from curveplan.inference.estimation import Estimation, fit_past
 from curveplan.inference.events import fit_events, last_event
 from curveplan.inference.hypotheses import Comparison, p_value
 from curveplan.inference.links import scale_of, to_linear, to_response
@@ -75,7 +75,7 @@ def _with_clock(
     null = Comparison.of(past.solution, _parts(past, own)).null
     p = p_value(2 * (fitted.solution.likelihood - null.likelihood), 2)
     gain = 2 * (fitted.solution.likelihood - past.solution.likelihood)
-    if p >= LEVEL / 5:
+    if p >= LEVEL / 5 or not rate_varies(fitted):
         return "no sign"
     return (fitted, p) if gain > (_EVIDENCE if experiment.options.model == "auto" else -_EVIDENCE) else "past is better"
 
@@ -137,7 +137,8 @@ def _checks(experiment: Experiment, verdict: Verdict, odd: list[int]) -> Checks:
     bare = maximise(plain.solution.problem.without(dropped), plain.solution.values, steps=8, tolerance=0.5)
     explained = 1 - own / float(np.average(bare.left_out()[0][present] ** 2, weights=weights))
     odd_runs = [int(fitted.cells.measured[run]) + 1 for run in odd]
-    return Checks(fitted.structure.spread * own**0.5, max(explained, 0.0), odd_runs, checks.misfit(experiment, fitted))
+    error, misfit = fitted.structure.spread * own**0.5, checks.misfit(experiment, fitted)
+    return Checks(error, max(explained, 0.0), odd_runs, misfit, checks.wild_readings(experiment))
 
 
 def _measured(experiment: Experiment, fitted: Estimation, posterior: Posterior, pace: float) -> Measured:
@@ -206,7 +207,7 @@ def conclude(experiment: Experiment) -> Result:
 def _conclude(experiment: Experiment) -> Result:
     verdict, spec = judge(experiment), experiment.spec
     fitted, supports = verdict.fitted, verdict.supports
-    posterior, cells, structure = posterior_of(vague_averages(fitted, supports)), fitted.cells, fitted.structure
+    posterior, cells, structure = posterior_of(fitted, spec, supports), fitted.cells, fitted.structure
     is_single = cells.is_single or structure.baseline is None
     s = np.linspace(0, 1, _GRID)
     t = np.array([structure.end]) if is_single else np.linspace(max(cells.times.min(), 0), structure.end, _GRID)

@@ -1,6 +1,6 @@
 """Fit a structure to cells, by solving a linear mixed model about the current fit until it settles."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -157,16 +157,3 @@ def fit_past(experiment: Experiment, cells: Cells, supports: list[Support]) -> E
     exposed = structure.expose(experiment.spec, experiment.histories.picked(cells.measured), cells.run, cells.times)
     start = growth_curve(structure, cells.times, (working.linear - structure.centre) / spread)
     return settle(experiment, cells, structure, exposed, working, start, {})
-
-
-def vague_averages(fitted: Estimation, supports: list[Support]) -> Estimation:
-    """Where runs share a term's average, its effect could be anything, and must not be shrunk to zero."""
-    values = dict(fitted.solution.values)
-    for k, support in enumerate(supports):
-        if not support.average and f"steady {k}" in values:
-            values[f"steady {k}"] = float(np.logaddexp(values[f"steady {k}"], values[f"timing {k}"] + np.log(100)))
-    return (
-        fitted
-        if values == fitted.solution.values
-        else replace(fitted, solution=Solution(fitted.solution.problem, values))
-    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from math import comb
 
 from scipy.special import chdtrc
 
@@ -18,7 +19,7 @@ def p_value(statistic: float, variances: int) -> float:
     """A variance that is truly zero is estimated as zero half of the time, so the ratio is a mixture of χ²s."""
     if statistic <= 0:
         return 1.0
-    mixture = {1: 0.5} if variances == 1 else {1: 0.5, 2: 0.25}
+    mixture = {freedom: comb(variances, freedom) / 2**variances for freedom in range(1, variances + 1)}
     return float(sum(share * chdtrc(freedom, statistic) for freedom, share in mixture.items()))
 
 

@@ -8,9 +8,12 @@ from scipy.special import stdtrit
 from curveplan.inference.estimation import Estimation
 from curveplan.inference.mixed import Solution
 from curveplan.inference.structure import Coefficients, Mean, Structure, combined
+from curveplan.inference.support import Support
 from curveplan.inference.variation import Variation, spread_features
 from curveplan.model.arrays import Floats
+from curveplan.model.blocks import placement
 from curveplan.model.packing import Array
+from curveplan.model.spec import Spec
 
 _OVERRUN = 0.05
 
@@ -61,7 +64,23 @@ def run_freedom(solution: Solution) -> float:
     return float((left.ravel() / ((solution.whitener @ main) ** 2).sum(axis=(1, 2))).sum())
 
 
-def posterior_of(fitted: Estimation) -> Posterior:
+def _widened(fitted: Estimation, spec: Spec, supports: list[Support]) -> Estimation:
+    """With larger variances where those that fit best would make the intervals too narrow."""
+    values = dict(fitted.solution.values)
+    for k, support in enumerate(supports):  # where runs share a term's average, its effect could be anything
+        if not support.average and f"steady {k}" in values:
+            values[f"steady {k}"] = float(np.logaddexp(values[f"steady {k}"], values[f"timing {k}"] + np.log(100)))
+    for name in spec.block_by:  # a variance from a few blocks is less sure than one from all the runs
+        blocks = len(np.unique(placement(spec)[name][fitted.cells.measured]))
+        wider = 2 * np.log(stdtrit(max(blocks - 1, 3), 0.975) / stdtrit(len(fitted.cells.measured), 0.975))
+        values |= {key: values[key] + float(wider) for key in (name, f"{name} pace") if key in values}
+    if values == fitted.solution.values:
+        return fitted
+    return replace(fitted, solution=Solution(fitted.solution.problem, values))
+
+
+def posterior_of(fitted: Estimation, spec: Spec, supports: list[Support]) -> Posterior:
+    fitted = _widened(fitted, spec, supports)
     solution, structure, coefficients = fitted.solution, fitted.structure, fitted.coefficients
     mean, spans, root = structure.mean(fitted.exposed, coefficients), solution.problem.spans, solution.covariance_root
     weights = None if fitted.weights is None else fitted.weights.tolist()

@@ -64,7 +64,10 @@ def event_times(spec: Spec, posterior: Posterior, histories: Histories, target: 
 
 
 def is_covered(result: Result, histories: Histories) -> Flags:
-    """Which histories differ from the runs only in ways that the runs could learn about."""
+    """Which histories differ from the runs only in ways that the runs could learn about.
+
+    An interaction or a curvature whose timing they could not show is taken to be the same at all times.
+    """
     clock, covered = result.posterior.structure.clock, np.ones(histories.runs, dtype=bool)
     terms = zip(
         result.spec.terms,
@@ -74,7 +77,7 @@ def is_covered(result: Result, histories: Histories) -> Flags:
     )
     for term, support, exposure in terms:
         if not (clock and set(term.factors) == {clock.factor}):
-            covered &= support.covers(exposure)
+            covered &= support.covers(exposure, needs_timing=len(term.factors) == 1)
     return covered
 
 

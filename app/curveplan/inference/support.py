@@ -20,6 +20,9 @@ _CELLS = 48
 _LENGTH = 0.25
 # As variances: the noise beside a term's strongest difference in timing, and in average, and in coded units.
 _NOISE_BESIDE_TIMING, _NOISE_BESIDE_AVERAGE, _LEAST_NOISE = 0.02, 0.002, 2e-5
+# Averages that differ less than this, as a variance beside the difference in timing, are shared: a tenth, say, comes
+# from incubators' own errors. Designs that leave the average free have from 0.35 to 5.
+_LEAST_AVERAGE = 0.2
 
 
 @dataclass(frozen=True)
@@ -39,12 +42,12 @@ class Support:
     def sees(self, shares: Floats) -> Flags:
         return np.asarray(self.seen[(shares * _CELLS).astype(int).clip(0, _CELLS - 1)])
 
-    def covers(self, exposure: Floats) -> Flags:
+    def covers(self, exposure: Floats, *, needs_timing: bool) -> Flags:
         """Which runs, given as (runs, copies, cells), differ from those tried only in ways that were learnt."""
         apart = exposure - self.usual
         far_average = abs(apart.mean(axis=2)).max(axis=1) > 1.5 * self.spread + 0.03
         far_timing = np.einsum("ncs,st,nct->n", apart, _timing_kernel(), apart) / _CELLS**2 > 0.02**2
-        return np.asarray(~(far_average & (not self.average) | far_timing & (not self.timing)))
+        return np.asarray(~(far_average & (not self.average) | far_timing & (needs_timing and not self.timing)))
 
 
 def exposures(spec: Spec, histories: Histories, end: float) -> list[Floats]:
@@ -74,7 +77,7 @@ def support_of(spec: Spec, histories: Histories, measured: Integers, end: float)
     for exposure, term, average, timing in zip(raw, terms, averages, timings, strict=True):
         noise = _NOISE_BESIDE_TIMING * _top(timing) + _NOISE_BESIDE_AVERAGE * _top(average) + _LEAST_NOISE * runs
         rest = everything - average - timing + noise * np.eye(runs)
-        has_average = _top(average, rest + timing) > 1.5
+        has_average = _top(average, rest + timing) > 1.5 and _top(average) > _LEAST_AVERAGE * _top(timing)
         has_timing = _top(timing, rest + 1e3 * has_average * average) > 1.5
         # The variance that is left of the effect at each s, when its average could be anything.
         prior = kernel + 25

@@ -21,11 +21,14 @@ _TILT = 0.1
 
 
 def _shapes(mean: Mean, structure: Structure) -> dict[str, Floats]:
-    """Ways for a whole run to differ: higher throughout, faster, with a head start, or growing further."""
+    """Ways for a whole run to differ: higher throughout, faster, with a head start, or growing further.
+
+    None may follow the terms' fitted effects, or it would carry them into the model that a test compares with.
+    """
     shapes = {"run level": np.ones(len(mean.age))}
     if structure.baseline and structure.baseline.count > 1:
         start = mean.grown[np.argmin(mean.age)]
-        shapes |= {"run pace": mean.age * mean.slope, "run start": mean.slope / 4, "run gain": (mean.value - start) / 2}
+        shapes |= {"run pace": mean.age * mean.slope, "run start": mean.slope / 4, "run gain": (mean.grown - start) / 2}
     return shapes
 
 
