@@ -1,13 +1,14 @@
-"""`python run.py bench [PART ...]` prints the tables of docs/performance.md."""
+"""`python run.py bench [PART ...]` prints the tables of docs/performance.md, and `errors` those of docs/method.md."""
 
 import os
 import platform
 import sys
 
-from benchmarks import pages, reading, scale, search, service
+from benchmarks import error_rates, fits, pages, reading, scale, search, service
 from curveplan.search.threads import one_thread
 
 PARTS = {"search": search, "service": service, "scale": scale, "pages": pages, "reading": reading}
+PARTS |= {"fits": fits, "errors": error_rates}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):
