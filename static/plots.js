@@ -92,7 +92,8 @@
       window.Plotly?.purge(plot.querySelector(".canvas"));
     }
     for (const plot of document.querySelectorAll(".plot")) {
-      if (!known.has(plot)) watcher.observe(plot);
+      // A report is printed whole, so it cannot wait for its plots to come into view.
+      if (!known.has(plot)) plot.closest(".report") ? draw(plot) : watcher.observe(plot);
       known.add(plot);
     }
   }

@@ -77,7 +77,8 @@ def map_figure(result: Result, surface: Surface) -> Json:
     spec, (s, t) = result.spec, (short(result.s), short(result.t))
     values = np.where(result.s[:, None] <= result.t * (1 + 1e-9), surface.estimate, np.nan).T
     # An effect that is mostly noise should look pale, so the colours also span its uncertainty.
-    reach = float(max(np.nanquantile(abs(values), 0.99), 3 * np.nanmedian(surface.error[surface.error > 0]))) or 1.0
+    noise = np.nanmedian(surface.error[surface.error > 0]) * (3 if surface.clear.any() else 12)
+    reach = float(max(np.nanquantile(abs(values), 0.99), noise)) or 1.0
     traces = [
         field(s, t, values, effect_unit(spec, spec.terms[surface.term], linear_unit(result)), reach, hoverongaps=False)
     ]
@@ -177,19 +178,14 @@ def age_figures(result: Result) -> tuple[Json, Json]:
     curve["line"]["color"] = _INK
     reference = with_unit(f"{clock.reference:.3g}", factor.unit)
     by_age = axis(f"Developmental age ({result.spec.time_unit} at {reference})")
+    gaps = np.flatnonzero(np.diff(measured.run)) + 1
+    joins = line("Runs", np.insert(measured.times, gaps, np.nan), np.insert(measured.mean, gaps, np.nan))
+    joins |= {"line": {"color": _GREY, "width": 1}, "hoverinfo": "skip"}
+    by_time = [joins, _dots("Measured", measured.times, measured.mean, **look)]
+    together = [_dots("Measured", measured.age, measured.mean, colorbar=bar, **look), curve]
     return (
-        figure(
-            [_dots("Measured", measured.times, measured.mean, **look)],
-            _time_axis(result),
-            _response_axis(result),
-            showlegend=False,
-        ),
-        figure(
-            [_dots("Measured", measured.age, measured.mean, colorbar=bar, **look), curve],
-            by_age,
-            _response_axis(result),
-            showlegend=False,
-        ),
+        figure(by_time, _time_axis(result), _response_axis(result), showlegend=False),
+        figure(together, by_age, _response_axis(result), showlegend=False),
     )
 
 

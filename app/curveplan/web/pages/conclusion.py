@@ -6,7 +6,7 @@ import numpy as np
 from fastapi import APIRouter, Response
 
 from curveplan.analysis import cautions, phrases
-from curveplan.analysis.questions import Stretch, stretch_change
+from curveplan.analysis.questions import Stretch, quotable_times, stretch_change, strongest
 from curveplan.formats.summary import CITATION
 from curveplan.jobs import ledger
 from curveplan.store.tables import ACTIVE
@@ -105,15 +105,15 @@ def report(desk: AtDesk, analysis_id: str) -> Response:
 def change(desk: AtDesk, analysis_id: str, asked: Asked) -> Response:
     found = need_fit(desk, analysis_id)
     result, stretch = found.conclusion.result, record_of(Stretch, asked, ["factor"])
-    changed = stretch_change(result, stretch)
-    last = int(np.flatnonzero(np.isfinite(changed.value)).max(initial=0))
-    factor = result.spec.factor(stretch.factor)
+    quoted, factor = stretch_change(result, stretch, quotable_times(result)), result.spec.factor(stretch.factor)
+    moments = sorted({strongest(quoted), int(np.flatnonzero(np.isfinite(quoted.value)).max(initial=0))})
+    span = f"from {stretch.start:g} to {stretch.end:g} {result.spec.time_unit}"
     return record_page(
         desk,
         "analysis/change.html",
         found.row,
-        opening=f"{phrases.more(factor, stretch.by)} from {stretch.start:g} to {stretch.end:g} {result.spec.time_unit}",
-        sentence=phrases.change_text(result, changed, last),
+        opening=f"Making {phrases.more(factor, stretch.by)} {span}",
+        sentence=", and ".join(filter(None, (phrases.change_text(result, quoted, k) for k in moments))),
         usual=phrases.with_unit(f"{result.usual[factor.name]:.3g}", factor.unit),
-        figure=None if result.is_single else figures.change_figure(result, changed),
+        figure=None if result.is_single else figures.change_figure(result, stretch_change(result, stretch)),
     )
