@@ -1,4 +1,4 @@
-"""How often the fits' tests, marks, warnings and intervals are wrong, on seeded truths that they were not built from."""
+"""How often the fits are wrong in their tests, marks and intervals, on truths that they were not built from."""
 
 import os
 from collections import defaultdict

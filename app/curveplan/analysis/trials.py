@@ -10,7 +10,6 @@ from curveplan.analysis.power_curve import Size
 from curveplan.analysis.scenarios import Question, Settled
 from curveplan.inference.clock import last_times
 from curveplan.inference.conclude import Verdict, judge
-from curveplan.inference.estimation import vague_averages
 from curveplan.inference.posterior import posterior_of
 from curveplan.inference.rates import Development, development_of
 from curveplan.model.curves import Run
@@ -65,7 +64,7 @@ def _runs_for(design: Design, runs: int, seed: int) -> list[Run]:
 def _development(spec: Spec, verdict: Verdict) -> Development:
     fitted, cells = verdict.fitted, verdict.fitted.cells
     is_last = cells.times == last_times(cells.run, cells.times)[cells.run]
-    posterior = posterior_of(vague_averages(fitted, verdict.supports))
+    posterior = posterior_of(fitted, spec, verdict.supports)
     return development_of(spec, posterior, fitted.exposed.levels, fitted.exposed.spent[is_last].sum(axis=0))
 
 
