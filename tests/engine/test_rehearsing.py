@@ -123,7 +123,7 @@ def test_an_impossible_expectation_is_refused_at_its_field(given, field):
         {"outcome": "amount", "name": "Time", "typical": 3e-5},
         {"outcome": "amount", "name": "=Run 3", "unit": "a, b"},
         {"outcome": "count", "typical": 0.8, "name": "Eggs"},
-        {"outcome": "proportion", "name": "Hatched"},
+        {"outcome": "proportion", "name": "Dead"},
         {"truth": "degree_days", "outcome": "time", "stage_length": 200, "name": "Days"},
     ],
 )

@@ -10,6 +10,7 @@ from curveplan.web.forms.values import Faults, by_field, record_of
 from curveplan.web.pages.common import record_page
 from curveplan.web.rendering import redirect, render
 from curveplan.web.services.designs import extend_design, open_design, submit_design
+from curveplan.web.services.next_round import latest_fit
 from curveplan.web.services.records import find_records, path_of
 
 router = APIRouter(dependencies=MEMBERS)
@@ -18,7 +19,8 @@ router = APIRouter(dependencies=MEMBERS)
 def _show(desk: Desk, design_id: str, values: Values, faults: Faults) -> Response:
     found = open_design(desk, design_id)
     context = {"spec": found.design.spec, "review": found.review.result, "values": values, "faults": faults}
-    return record_page(desk, "design/runs.html", found.row, 422 if faults else 200, **context)
+    analysis = latest_fit(found)
+    return record_page(desk, "design/runs.html", found.row, 422 if faults else 200, **context, analysis=analysis)
 
 
 @router.get("/d/{design_id}/runs")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from math import isfinite, nan
 
 from fastapi import HTTPException
 
@@ -18,6 +19,7 @@ from curveplan.formats.simulated import simulated_rows
 from curveplan.inference.observations import Observations, Options
 from curveplan.jobs import ledger
 from curveplan.model.design import keep
+from curveplan.model.errors import InputError
 from curveplan.model.packing import from_plain
 from curveplan.model.spec import Sampling, Spec
 from curveplan.model.wording import counted
@@ -33,6 +35,8 @@ def submit_rehearsal(source: OpenDesign, scenario: Scenario | Expectation) -> St
     ledger.check_room(desk.session, 1)
     if isinstance(scenario, Scenario):
         check_scenario(source.spec, scenario)
+        if source.job.result and not isfinite(source.design.value or nan):
+            raise InputError("These runs cannot estimate the paper's model. Rehearse your organism instead.")
         summary = f"{TRUTHS[scenario.shape][0]}; size {scenario.size:.4g}, noise {scenario.noise:.3g}"
         job = _add_job(source, "rehearsal", scenario)
     else:

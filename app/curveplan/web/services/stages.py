@@ -12,6 +12,7 @@ from curveplan.model.errors import InputError
 from curveplan.store.tables import StoredAnalysis, StoredRehearsal, Titled
 from curveplan.web.deps import Desk
 from curveplan.web.services.designs import OpenDesign, open_design
+from curveplan.web.services.layouts import provenance
 from curveplan.web.services.schedules import diary_of
 
 
@@ -42,6 +43,8 @@ def stages_of(desk: Desk, row: Titled) -> Stages:
     source, home = open_design(desk, design_id), f"/d/{design_id}"
     part = path.removeprefix(home).strip("/").partition("/")[0] if path.startswith(home) else path[1]
     running, has_begun, has_ended = _running(source)
+    if provenance(desk, design_id) and not source.spec.free_runs:  # read from the files of runs that are over
+        running, has_begun, has_ended = "Done", True, True
     design = Stage("Design", home, "Done", True, part == "")
     run = Stage("Run", f"{home}/schedule", running, has_ended, part in ("schedule", "programme"))
     if not is_member:

@@ -1,0 +1,199 @@
+"""The runs to add after an analysis, and how much narrower they should make its intervals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil, isfinite
+
+import numpy as np
+
+from curveplan.inference.observations import Observations
+from curveplan.inference.result import Result
+from curveplan.inference.structure import combined
+from curveplan.model import caps, units
+from curveplan.model.clock_precision import clock_variance
+from curveplan.model.curves import Curve, Run
+from curveplan.model.design import Design, keep
+from curveplan.model.errors import InputError
+from curveplan.model.estimability import runs_needed
+from curveplan.model.exposure import STEPS
+from curveplan.model.matrix import Model
+from curveplan.model.spec import Basis, GrowthCurve, KeptRun, Organism, RateCurve, Sampling, Spec
+from curveplan.model.wording import counted, run_list
+
+# For a spec that had no hedge of its own.
+_HEDGE = 0.2
+_POINTS = 41
+# Above the floor that the hedge's guess puts under a rate, so that ages convert alike here and there.
+_SLOWEST = 2e-3
+# Below this the kept runs are close to singular, where the criterion promises more than a smoothed fit gains.
+_MUCH = 0.55
+
+
+def _rounded(values: Sequence[float]) -> list[float]:
+    return [float(f"{value:.10g}") for value in values]
+
+
+def organism_of(result: Result) -> Organism | None:
+    """The fitted clock, with rates and ages relative to the middle of the range. None if no clock was used."""
+    if (clock := result.development) is None:
+        return None
+    spec, posterior, structure = result.spec, result.posterior, result.posterior.structure
+    settings = np.linspace(clock.settings[0], clock.settings[-1], _POINTS)
+    rates = np.maximum(np.interp(settings, clock.settings, clock.rate), _SLOWEST * clock.rate.max())
+    at_middle = float(np.interp(units.middle(spec.factor(clock.factor)), settings, rates))
+    rate = RateCurve(settings=_rounded(settings.tolist()), values=_rounded((rates / at_middle).tolist()))
+    time_per_age = spec.duration / (clock.pace * at_middle)
+    if result.is_event:
+        return Organism(factor=clock.factor, rate=rate, stage_length=time_per_age)
+    ages = np.linspace(max(posterior.youngest, 0), posterior.oldest, _POINTS)
+    sizes = structure.centre + structure.spread * combined(structure.growth_rows(ages), posterior.coefficients, _POINTS)
+    growth = GrowthCurve(ages=_rounded((ages * time_per_age).tolist()), values=_rounded(sizes.tolist()))
+    return Organism(factor=clock.factor, rate=rate, growth=growth)
+
+
+def sampling_of(spec: Spec, seen: Observations) -> Sampling | None:
+    """The plan that the measurements followed, if the runs shared their times."""
+    cells, counts = np.unique(np.column_stack([seen.run, seen.times]), axis=0, return_counts=True)
+    times = np.unique(cells[:, 1])
+    times = times[(times >= 0) & (times <= spec.duration)]
+    if not 1 < len(times) <= min(1.25 * np.unique(cells[:, 0], return_counts=True)[1].max(), caps.SAMPLING_TIMES):
+        return None
+    animals = np.median(counts if seen.totals is None else seen.totals)
+    return Sampling(times=times.tolist(), animals=int(np.clip(round(animals), 1, caps.ANIMALS)))
+
+
+def with_timing(spec: Spec) -> Spec:
+    """For runs that were not designed here: a factor that changed may act differently early and late.
+
+    With one constant effect, the criterion would add constant runs, which say nothing of timing.
+    """
+    trend = Basis(degree=1, breakpoints=2)
+    is_flat = [term.basis.functions == 1 and not spec.factor(term.factors[0]).is_constant for term in spec.terms]
+    return spec.replace(
+        terms=[t.replace(basis=trend) if flat else t for t, flat in zip(spec.terms, is_flat, strict=True)]
+    )
+
+
+def _keepable(curve: Curve, steps: int) -> Curve:
+    """A log too detailed for a spec becomes steps through the points at which a fit reads it."""
+    if len(curve.times) <= steps + 1 and np.diff(curve.times).min() > 1e-6 * curve.duration:
+        return curve
+    edges = np.linspace(0, curve.duration, steps + 1)
+    values = np.array(_rounded(curve((edges[1:] + edges[:-1]) / 2).tolist()))
+    starts = np.flatnonzero(np.diff(values, prepend=np.inf))
+    return Curve(0, np.append(edges[starts], curve.duration), values[starts])
+
+
+def kept_of(spec: Spec, runs: Sequence[Run], result: Result) -> list[KeptRun]:
+    """The runs that have measurements, under their own numbers."""
+    done = set(result.measured.run.tolist())
+    changing = sum(len(curve.coefficients) > 1 for n in done for curve in runs[n].values())
+    steps = min(STEPS, caps.KEPT_POINTS // max(changing, 1) - 1)
+    simple = [{name: _keepable(curve, steps) for name, curve in run.items()} for run in runs]
+    return [run for run in keep(spec, simple) if run.run - 1 in done]
+
+
+@dataclass(frozen=True)
+class Round:
+    """`spec` keeps what was done, and holds the fitted clock. New runs first take the numbers that have no data."""
+
+    spec: Spec
+
+    @classmethod
+    def after(cls, spec: Spec, runs: Sequence[Run], result: Result, plan: Sampling | None = None) -> "Round":
+        """`runs` are the curves that were analysed. `plan` is for a spec that has none."""
+        known, kept = organism_of(result), kept_of(spec, runs, result)
+        return cls(
+            spec.replace(
+                runs=kept[-1].run,
+                kept_runs=kept,
+                organism=known or spec.organism,
+                hedge=(spec.hedge or _HEDGE) if known else 0.0,
+                sampling=spec.sampling or plan,
+            )
+        )
+
+    @property
+    def done(self) -> int:
+        return len(self.spec.kept)
+
+    @property
+    def fewest(self) -> int:
+        """Enough to fill the numbers that have no data, and to estimate the model."""
+        return max(max(self.spec.runs, runs_needed(Model(self.spec)) or 0) - self.done, 1)
+
+    @property
+    def usual(self) -> int:
+        """Up to the end of the next round of the chambers, or else half as many again."""
+        spec, fewest = self.spec, self.fewest
+        if spec.chambers and spec.chambers > 1:
+            total = ceil(max(self.done + fewest, self.done + spec.chambers / 2) / spec.chambers) * spec.chambers
+        else:
+            total = self.done + max(fewest, ceil(self.done / 2), 4)
+        return max(min(total, caps.RUNS) - self.done, 1)
+
+    def with_runs(self, added: int | None = None) -> Spec:
+        added = self.usual if added is None else added
+        if self.done + added > caps.RUNS:
+            raise InputError(f"A design has {caps.RUNS} runs at most, and {self.done} are done. Add fewer.", "add")
+        if added < self.fewest:
+            gaps = [n + 1 for n in self.spec.free_runs]
+            cause = "The runs that were done cannot estimate the whole model"
+            if added < len(gaps):
+                cause = f"There are no measurements for {run_list(gaps)}, and new runs take their places"
+            raise InputError(f"{cause}. Add at least {counted(self.fewest, 'run')}.", "add")
+        return self.spec.replace(runs=self.done + added)
+
+
+@dataclass(frozen=True)
+class Narrowing:
+    """The width that intervals should have with the `added` runs, as a share of that with the `kept` ones alone.
+
+    `clock` is for predictions by a fitted clock, and is None without one. `effects` is by the criterion, and is None
+    if the kept runs cannot estimate the model.
+    """
+
+    kept: int
+    added: int
+    clock: float | None
+    effects: float | None
+    answer: list[str]
+
+
+def narrowing_of(design: Design) -> Narrowing | None:
+    """None unless the design has both kept runs and new ones."""
+    spec, kept = design.spec, np.array(sorted(design.spec.kept), dtype=np.int64)
+    if not len(kept) or not spec.free_runs:
+        return None
+    before, clock = design.model.value(design.matrix[kept], present=kept), None
+    if spec.organism and spec.organism.rate:
+        clock = (clock_variance(spec, design.runs) / clock_variance(spec, [design.runs[n] for n in kept])) ** 0.5
+    effects = (design.value / before) ** 0.5 if isfinite(before) else None
+    return Narrowing(len(kept), len(spec.free_runs), clock, effects, _sentences(spec, clock, effects))
+
+
+def _narrower(share: float) -> int:
+    """As a percentage, to the nearest 5."""
+    return min(5 * round(20 * (1 - share)), 95)
+
+
+def _sentences(spec: Spec, clock: float | None, effects: float | None) -> list[str]:
+    """Worded by how real fits bore these figures out, which docs/next-round.md gives."""
+    sentences = []
+    if clock is not None:
+        # Real fits smooth the rate more than the linearised clock does, so they start with less to gain.
+        least, most = _narrower(clock**0.5), _narrower(clock)
+        gain = f"{least} to {most}%" if 0 < least < most else f"{most}%"
+        verdict = f"should get roughly {gain} narrower" if most > 0 else "will hardly change"
+        sentences.append(f"The intervals for predictions by the development clock {verdict}.")
+    timed = [term.label for term in spec.terms if term.basis.functions > 1]
+    subject = f"when {timed[0]} matters" if len(timed) == len(spec.terms) == 1 else "the effects"
+    if effects is None:
+        return [
+            *sentences,
+            f"The kept runs cannot estimate the whole model. With the new ones, they can show {subject}.",
+        ]
+    if effects < _MUCH:
+        return [*sentences, f"The kept runs say little about {subject}, so the new ones should add a great deal."]
+    verdict = f"should get roughly {_narrower(effects)}% narrower" if _narrower(effects) > 0 else "will hardly change"
+    return [*sentences, f"The intervals for {subject} {verdict}."]

@@ -1,0 +1,88 @@
+"""From a finished analysis to the design of the next round."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Annotated
+
+from pydantic import Field
+from sqlalchemy import Engine
+from sqlmodel import Session, col, select
+
+from curveplan.analysis.next_round import Narrowing, Round, narrowing_of, sampling_of, with_timing
+from curveplan.inference.observations import Observations
+from curveplan.model import caps
+from curveplan.model.design import Design
+from curveplan.model.packing import from_plain
+from curveplan.model.spec import Spec, Strict
+from curveplan.store.tables import Job, StoredAnalysis, StoredDesign
+from curveplan.web.services import layouts
+from curveplan.web.services.analyses import has_real_runs, real_runs
+from curveplan.web.services.designs import OpenDesign, open_design, submit_design
+from curveplan.web.services.fits import OpenFit
+
+
+class NextRound(Strict):
+    """`add` counts the new runs. By default it is a round of the chambers, or half as many again."""
+
+    add: Annotated[int, Field(ge=1, le=caps.RUNS)] | None = None
+
+
+@dataclass(frozen=True)
+class OpenRound:
+    fit: OpenFit
+
+    @cached_property
+    def source(self) -> OpenDesign:
+        return open_design(self.fit.desk, self.fit.row.design_id)
+
+    @cached_property
+    def is_logged(self) -> bool:
+        return bool(self.fit.row.details["logged"]) and has_real_runs(self.source)
+
+    @cached_property
+    def provenance(self) -> layouts.Provenance | None:
+        return layouts.provenance(self.fit.desk, self.source.row.id)
+
+    @cached_property
+    def plan(self) -> Round:
+        result, source = self.fit.conclusion.result, self.source
+        runs = real_runs(source) if self.is_logged else source.design.runs
+        seen = from_plain(Observations, self.fit.job.payload["observations"])
+        spec = source.spec if source.spec.free_runs or not self.provenance else with_timing(source.spec)
+        return Round.after(spec, runs, result, sampling_of(spec, seen))
+
+    def submit(self, wanted: NextRound) -> StoredDesign:
+        stem = self.source.row.name.partition(", next round")[0][:80]
+        name = f"{stem}, next round" + " (after simulated results)" * self.fit.row.details["simulated"]
+        desk, spec = self.fit.desk, self.plan.with_runs(wanted.add).replace(name=name)
+        row = submit_design(desk, spec)
+        if known := self.provenance:  # so that the earlier measurements can still name their runs as they did
+            labels = {label: run for label, run in known.runs.items() if run - 1 in spec.kept}
+            labels = {f"Run {n + 1}": n + 1 for n in spec.free_runs if labels} | labels
+            starts = {run: minute for run, minute in known.starts.items() if run - 1 in spec.kept}
+            layouts.keep_provenance(desk, row.id, layouts.Provenance(runs=labels, starts=starts))
+            desk.save()
+        return row
+
+
+def latest_fit(source: OpenDesign) -> StoredAnalysis | None:
+    """The newest finished analysis of real measurements that can lead to a next round."""
+    query = (
+        select(StoredAnalysis)
+        .join(Job, col(Job.id) == StoredAnalysis.job_id)
+        .where(StoredAnalysis.design_id == source.row.id, ~col(StoredAnalysis.archived), Job.status == "done")
+        .where(col(StoredAnalysis.details)["simulated"].as_boolean().is_not(True))
+    )
+    return source.desk.session.exec(query.order_by(col(StoredAnalysis.created).desc()).limit(1)).first()
+
+
+def narrowing(source: OpenDesign) -> Narrowing | None:
+    source.design  # noqa: B018  (refuses a design that is not done)
+    return _narrowing(source.desk.lab.engine, source.job.id)
+
+
+@lru_cache(maxsize=32)
+def _narrowing(engine: Engine, job_id: int) -> Narrowing | None:
+    with Session(engine) as session:
+        job = session.get_one(Job, job_id)
+        return narrowing_of(Design.from_result(Spec.model_validate(job.payload["spec"]), job.result or {}))

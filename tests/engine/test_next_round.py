@@ -1,0 +1,93 @@
+"""The next round keeps what was done, uses the fitted clock, and gains about what it says."""
+
+import numpy as np
+import pytest
+
+from curveplan.analysis.next_round import Round, kept_of, organism_of, sampling_of
+from curveplan.inference.conclude import conclude
+from curveplan.inference.observations import Experiment, Observations
+from curveplan.model.curves import Curve
+from curveplan.model.errors import InputError
+from curveplan.model.estimability import check
+from curveplan.model.exposure import Histories
+from support.organisms import DEGREE_DAYS, FINAL, LARVAE, PUPATION, THRESHOLD, WINDOW
+from support.rounds import two_rounds
+from support.specs import spec
+
+QUICK = spec(effort="quick")
+AT_MIDDLE = 24 * DEGREE_DAYS / (22.5 - THRESHOLD)
+
+
+def test_the_fitted_clock_is_handed_on_in_the_specs_terms():
+    world = LARVAE.but(plain=QUICK | {"hedge": 0.2})
+    known = organism_of(world.conclusion().result)
+    settings, ages = np.array(known.rate.settings), np.array(known.growth.ages)
+    assert known.rate.values == pytest.approx((settings - THRESHOLD) / (22.5 - THRESHOLD), abs=0.07)
+    assert known.growth.values == pytest.approx(world.curve(ages / AT_MIDDLE), abs=0.7)
+    event = organism_of(PUPATION.but(plain=QUICK | {"duration": 360, "hedge": 0.2}).conclusion().result)
+    assert (event.growth, event.stage_length) == (None, pytest.approx(AT_MIDDLE, rel=0.05))
+
+
+@pytest.mark.parametrize("hedge", [0, 0.2])
+def test_a_clocks_predictions_narrow_within_the_stated_range(hedge):
+    found = [two_rounds(LARVAE.but(plain=QUICK | {"hedge": hedge}), seed) for seed in range(3)]
+    claimed, real = np.median([[claim.clock, predictions] for claim, predictions, _ in found], axis=0)
+    assert claimed - 0.05 < real < claimed**0.5 + 0.05 < 0.95
+
+
+def test_without_a_clock_the_effects_narrow_as_the_criterion_says():
+    found = [two_rounds(FINAL.but(plain=QUICK, effects=WINDOW.effects), seed) for seed in range(9)]
+    assert {claim.clock for claim, _, _ in found} == {None}
+    claimed, real = np.median([[claim.effects, stretches] for claim, _, stretches in found], axis=0)
+    assert real == pytest.approx(claimed, abs=0.07)
+    assert claimed < 0.9
+
+
+def result_of(world, done):
+    whole, seen = world.experiment(), world.measure(0)
+    own = np.isin(seen.run, done)
+    part = Observations(seen.run[own], seen.times[own], seen.values[own])
+    return conclude(Experiment(whole.spec, whole.histories, part, whole.options))
+
+
+@pytest.mark.parametrize(
+    ("chambers", "done", "fewest", "usual"),
+    [
+        (None, range(12), 1, 6),
+        (4, range(12), 1, 4),
+        (4, range(8), 1, 4),
+        (4, [0, 1, 2, 3, 4, 5, 6, 8, 9, 10, 11], 1, 5),
+    ],
+)
+def test_only_measured_runs_are_kept_and_they_keep_their_numbers(chambers, done, fewest, usual):
+    world = FINAL.but(plain=QUICK | {"chambers": chambers, "hedge": 0.1})
+    plan = Round.after(world.spec, world.runs, result_of(world, done))
+    assert (sorted(plan.spec.kept), plan.fewest, plan.usual, plan.spec.hedge) == (list(done), fewest, usual, 0)
+    assert check(plan.with_runs()).model.spec.runs == len(done) + usual
+
+
+def test_constant_runs_get_enough_new_ones_to_estimate_the_model():
+    world = FINAL.but(held=(15, 20, 25, 30))
+    plan = Round.after(world.spec, world.runs, result_of(world, range(4)))
+    assert check(plan.with_runs(3)).model.spec.runs == 7
+    with pytest.raises(InputError, match=r"cannot estimate the whole model\. Add at least 3 runs"):
+        plan.with_runs(2)
+    with pytest.raises(InputError, match="500 runs at most"):
+        plan.with_runs(497)
+
+
+def test_a_long_log_is_kept_as_the_fit_read_it():
+    world, times = FINAL.but(plain=QUICK), np.r_[0, 1e-9, np.linspace(0.01, 240, 20_000)]
+    runs = [{"Temperature": Curve(1, times, run["Temperature"](times) + np.sin(times))} for run in world.runs]
+    kept = kept_of(world.spec, runs, result_of(world, range(12)))
+    again = [
+        {"Temperature": Curve.from_setting(world.spec.factors[0], 240, run.settings["Temperature"])} for run in kept
+    ]
+    check(world.spec.replace(kept_runs=kept))
+    np.testing.assert_allclose(*(Histories.of(world.spec, own).settings["Temperature"] for own in (again, runs)))
+
+
+def test_the_sampling_plan_is_taken_from_shared_times_only():
+    seen = WINDOW.but(plain=QUICK).measure(0)
+    assert sampling_of(WINDOW.spec, seen).plain() == {"times": list(range(24, 241, 24)), "animals": 8}
+    assert sampling_of(WINDOW.spec, Observations(seen.run, seen.times - seen.run / 10, seen.values)) is None

@@ -1,0 +1,52 @@
+"""From an analysis to the next round, and back to an analysis of both rounds."""
+
+import numpy as np
+import pytest
+
+from support.rounds import analyse, measurements
+
+
+def next_round(client, analysis, **wanted):
+    started = client.post(f"/api/analyses/{analysis['id']}/next-round", json=wanted or None)
+    assert started.status_code == 202, started.text
+    return client.ended(f"/api/designs/{started.json()['id']}")
+
+
+def test_both_rounds_are_analysed_together_under_their_numbers(client, larvae):
+    first = analyse(client, larvae, measurements(larvae, without=[3]), model="auto")
+    design = next_round(client, first)
+    kept = [run["run"] for run in design["spec"]["kept_runs"]]
+    assert (kept, design["spec"]["runs"], design["spec"]["hedge"]) == ([1, 2, *range(4, 13)], 17, 0.2)
+    old, new = (np.array(each["coefficients"]["Temperature"])[np.array(kept) - 1] for each in (larvae, design))
+    np.testing.assert_array_equal(old, new)
+    assert set(design["spec"]["organism"]) == {"factor", "rate", "growth"}
+    gain = client.json(f"/api/designs/{design['id']}/narrowing")
+    assert (gain["kept"], gain["added"]) == (11, 6)
+    assert gain["clock"] < gain["effects"] < 1
+    assert "Do runs 3, 13–17." in client.get(f"/d/{design['id']}/narrowing").text
+    second = analyse(client, design, measurements(design), model="auto")
+    before, after = (np.subtract(own["development"]["upper"], own["development"]["lower"]) for own in (first, second))
+    assert after.mean() < 0.8 * before.mean()
+
+
+def test_logged_curves_are_kept_where_the_fit_used_them(client, larvae):
+    design = client.solve(larvae["spec"] | {"name": "Logged", "effort": "quick"})
+    log = "run,time,Temperature\n" + "\n".join(f"1,{time},{20 + time % 3}" for time in range(101))
+    client.upload(f"/api/designs/{design['id']}/logs", log.encode()).raise_for_status()
+    kept = {}
+    for logged in ("true", "false"):
+        analysis = analyse(client, design, measurements(design), model="past", logged=logged)
+        kept[logged] = next_round(client, analysis, add=1)["spec"]["kept_runs"]
+    assert kept["true"][1:] == kept["false"][1:]
+    assert np.mean(kept["true"][0]["settings"]["Temperature"]["coefficients"][:300]) == pytest.approx(21, abs=0.1)
+
+
+def test_refusals_say_what_to_do(client, larvae):
+    content = measurements(larvae, without=[2, 3, 4])
+    papers, own = (analyse(client, larvae, content, model=model) for model in ("paper", "past"))
+    assert client.post(f"/api/analyses/{papers['id']}/next-round").status_code == 409
+    assert client.get(f"/api/designs/{larvae['id']}/narrowing").status_code == 409
+    (fault,) = client.post(f"/api/analyses/{own['id']}/next-round", json={"add": 2}).json()["detail"]
+    assert (fault["loc"], "runs 2–4" in fault["msg"], "at least 3" in fault["msg"]) == (["body", "add"], True, True)
+    page = client.post(f"/a/{own['id']}/next-round", data={"new_runs": "some"})
+    assert (page.status_code, 'value="some"' in page.text, "whole number" in page.text) == (422, True, True)
