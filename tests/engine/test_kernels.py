@@ -1,5 +1,8 @@
 """Each fast routine against a slow and obvious one."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from numba import njit
@@ -93,3 +96,16 @@ def test_branch_and_bound_matches_every_corner(seed):
 
     assert bound(10**6) == pytest.approx(((signs @ b) ** 2).sum(axis=1).max())
     assert bound(20) == np.inf
+
+
+def test_warming_loads_every_kernel_and_a_helper_leaves_the_search_to_another():
+    script = """
+from curveplan.jobs import worker
+from curveplan.search.kernels import annealing, chain, corners, grids, paths
+kernels = chain.run_chain, annealing.anneal, corners.bound_corners, grids.best_on_grid, paths.best_responses
+for step in worker.help_compile, worker.warm:
+    step()
+    print(*(len(kernel.signatures) for kernel in kernels))
+"""
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert loaded.splitlines() == ["0 1 1 1 1", "1 1 1 1 1"]

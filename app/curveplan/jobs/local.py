@@ -35,7 +35,10 @@ class LocalPool:
         self._interrupted: set[Future[Any]] = set()
         self._compiling_since: float | None = None
         self._trouble: str | None = None
-        self._threads = [threading.Thread(target=self._keep_worker, daemon=True) for _ in range(workers)]
+        self._threads = [
+            threading.Thread(target=self._keep_worker, args=(k == 1 and warm is worker.warm,), daemon=True)
+            for k in range(workers)
+        ]
 
     def start(self, on_change: Callable[[], None]) -> None:
         self._on_change = on_change
@@ -71,7 +74,7 @@ class LocalPool:
         for thread in self._threads:
             thread.join(5)
 
-    def _keep_worker(self) -> None:
+    def _keep_worker(self, helps_compile: bool) -> None:
         """Start a worker, feed it tasks, and start another when it dies."""
         failures = 0
         while not self._closing.is_set():
@@ -85,6 +88,8 @@ class LocalPool:
                 process = next((child for child in multiprocessing.active_children() if child.pid == pid), None)
                 if process is None:
                     raise WorkerLostError
+                if helps_compile and self._compiling_since is not None:
+                    self._run(executor, process, worker.help_compile, None)
                 self._run(executor, process, self._warm, None)
                 has_started, failures, self._compiling_since, self._trouble = True, 0, None, None
                 self._serve(executor, process)

@@ -9,7 +9,7 @@ import threading
 from pathlib import Path
 
 from curveplan.search.kernels.jit import cache_folder
-from curveplan.search.loading import load_kernels
+from curveplan.search.loading import load_kernels, load_later_kernels
 from curveplan.search.threads import one_thread
 
 
@@ -40,3 +40,9 @@ def discard_kernels() -> None:
 def warm() -> None:
     one_thread()
     load_kernels()
+
+
+def help_compile() -> None:
+    """Start on the kernels that `warm` comes to last, so that a worker which is warming finds them in the cache."""
+    one_thread()
+    load_later_kernels()

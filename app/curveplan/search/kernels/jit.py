@@ -11,10 +11,12 @@ import numba
 from numba.core.caching import FunctionCache, UserProvidedCacheLocator
 from platformdirs import user_cache_dir
 
+from curveplan.search.kernels.pipeline import EntryCompiler, InnerCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without reference counting (_nrt), passing tuples of arrays costs nothing. NaN and infinity keep their meaning.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 
 
 def cache_folder() -> str:
@@ -53,7 +55,7 @@ def entry(function: Function) -> Function:
     config = numba.config
     usual = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
     config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = cache_folder(), f"{__name__}.CacheLocator"
-    kernel = numba.njit(nogil=True, **_OPTIONS)(function)
+    kernel = numba.njit(nogil=True, pipeline_class=EntryCompiler, **_OPTIONS)(function)
     try:
         with suppress(RuntimeError):  # the folder is not writable, so each process compiles for itself
             kernel._cache = ForgivingCache(function)
@@ -63,7 +65,9 @@ def entry(function: Function) -> Function:
 
 
 def _private(function: Function, **options: object) -> Function:
-    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function))
+    return cast(
+        Function, numba.njit(no_cpython_wrapper=True, pipeline_class=InnerCompiler, **_OPTIONS, **options)(function)
+    )
 
 
 def inner(function: Function) -> Function:
@@ -77,8 +81,5 @@ def inlined(function: Function) -> Function:
 
 
 def merged(function: Function) -> Function:
-    """A large inner function with one caller, pasted into it before compilation.
-
-    LLVM optimises all of a function's callees again with it, so every level of calls adds to the first start's wait.
-    """
-    return _private(function, inline="always")
+    """A large inner function with one caller, which becomes part of it."""
+    return inlined(function)
