@@ -7,7 +7,7 @@ from curveplan.model.blocks import random_order
 from curveplan.model.design import Design
 from curveplan.model.estimability import check
 from curveplan.model.limits import random_runs
-from curveplan.model.matrix import Model
+from curveplan.model.matrix import Model, inverse_root, rank
 from curveplan.model.spec import Basis
 from support import twin
 from support.specs import everything, factor, polynomial, spec, spline, term
@@ -75,3 +75,15 @@ def test_random_order_keeps_the_blocking_and_the_kept_runs(block_by):
         assert order[2] == 2
         np.testing.assert_allclose(q[np.ix_(order, order)], q, atol=1e-12)
     assert len({tuple(order) for order in orders}) > 3
+
+
+@pytest.mark.parametrize("least", [0, 1e-9, 9e-7, 1.1e-6, 1e-3])
+@pytest.mark.parametrize("scale", [0.5, 1e6])
+def test_the_quick_inverse_agrees_with_rank_at_its_threshold(least, scale):
+    rng = np.random.default_rng(0)
+    left, right = (np.linalg.qr(rng.standard_normal((rows, 4)))[0] for rows in (7, 4))
+    for root in (left * [1, 0.7, 0.5, least] @ right * [scale, 1, 1, 1], left[:3], 0 * left):
+        inverse = inverse_root(root)
+        assert (inverse is None) == (rank(root) < 4)
+        if inverse is not None:
+            np.testing.assert_allclose((root @ inverse).T @ (root @ inverse), np.eye(4), atol=1e-6)

@@ -24,7 +24,7 @@ def block_directions(spec: Spec, present: Integers | None = None) -> Floats:
 
 
 def remove_blocks(directions: Floats, columns: Floats) -> Floats:
-    """Q times `columns`."""
+    """Q times `columns`, which has a row for each run. `directions` is from `block_directions`."""
     return columns - directions @ (directions.T @ columns)
 
 
@@ -33,7 +33,8 @@ def random_order(spec: Spec, rng: np.random.Generator) -> Integers:
 
     Whole blocks of one size trade places, and runs are shuffled within what is left.
     """
-    kept = np.isin(np.arange(spec.runs), list(spec.kept))
+    kept = np.zeros(spec.runs, dtype=bool)
+    kept[list(spec.kept)] = True
     cell, target = np.zeros(spec.runs, dtype=np.int64), np.zeros(spec.runs, dtype=np.int64)
     for name in spec.block_by:
         labels = placement(spec)[name]

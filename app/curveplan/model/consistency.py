@@ -12,6 +12,7 @@ from curveplan.model.spec import CONSTANT, Basis, Factor, GivenCurve, Organism, 
 
 # Closer than this share of their scale, two numbers cannot be told apart reliably.
 _FINEST = 1e-7
+_UNKNOWN = Organism()
 
 
 def check_consistency(spec: Spec) -> None:
@@ -172,7 +173,7 @@ def _sampling_faults(spec: Spec) -> Iterator[Fault]:
 
 
 def _organism_faults(spec: Spec) -> Iterator[Fault]:
-    known, numeric = spec.organism or Organism(), [factor.name for factor in spec.factors if not factor.levels]
+    known, numeric = spec.organism or _UNKNOWN, [factor.name for factor in spec.factors if not factor.levels]
     if known.factor is not None and known.factor not in numeric:
         remedy = f"Choose from: {', '.join(numeric)}." if numeric else "Leave it out."
         yield Fault(("organism", "factor"), f"“{known.factor}” is not a factor with a range. {remedy}")

@@ -13,7 +13,7 @@ from curveplan.model.blocks import block_directions, remove_blocks
 from curveplan.model.consistency import check_consistency
 from curveplan.model.errors import InputError, parse
 from curveplan.model.limits import Room, random_runs, rooms_of
-from curveplan.model.matrix import RANK_TOLERANCE, Model, rank
+from curveplan.model.matrix import RANK_TOLERANCE, Model, inverse_root, rank
 from curveplan.model.spec import LIMIT_KEYS, Spec, Term
 
 
@@ -85,7 +85,7 @@ def _witness(model: Model, pool: Floats) -> Floats | None:
     rows = model.rows(pool)
     known = np.diag(model.prior) + model.kept_rows.T @ model.kept_rows
     # The ridge only ranks candidates. The verdict below is by rank.
-    leverage = rows @ np.linalg.inv(known + 1e-9 * np.diag(1 + np.diag(known))) @ rows.T
+    leverage = rows @ np.linalg.inv(known + 1e-9 * np.diag(1 + known.diagonal())) @ rows.T
     chosen = []
     for _ in range(min(free, model.size)):
         chosen.append(best := int(leverage.diagonal().argmax()))
@@ -94,7 +94,7 @@ def _witness(model: Model, pool: Floats) -> Floats | None:
     z = model.kept_rows.copy()
     for placed in _placements(order, 40 if model.spec.block_by else 1):
         z[model.spec.free_runs] = rows[placed]
-        if rank(model.root(z)) == model.size:
+        if inverse_root(model.root(z)) is not None:
             return np.asarray(pool[placed])
     return None
 

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack
 
 from curveplan.model import bases, units
 from curveplan.model.arrays import Floats, Integers
@@ -176,27 +176,25 @@ class Model:
     def root(self, z: Floats, present: Integers | None = None) -> Floats:
         """A tall matrix whose cross product is M. `present` says which runs the rows are, if not all."""
         directions = self.blocks if present is None else block_directions(self.spec, present)
-        return np.vstack([np.diag(np.sqrt(self.prior))[self.prior > 0], remove_blocks(directions, z)])
+        return np.concatenate([self._prior_rows, remove_blocks(directions, z)])
+
+    @cached_property
+    def _prior_rows(self) -> Floats:
+        return np.asarray(np.diag(np.sqrt(self.prior))[self.prior > 0])
 
     def covariance(self, z: Floats, present: Integers | None = None) -> Floats | None:
         """M⁻¹ in the working basis, or None if the design cannot estimate the model."""
-        root = self.root(z, present)
-        if rank(root) < self.size:
-            return None
-        inverse = solve_triangular(np.linalg.qr(root, mode="r"), np.eye(self.size))
-        return np.asarray(inverse @ inverse.T)
+        inverse = inverse_root(self.root(z, present))
+        return None if inverse is None else inverse @ inverse.T
 
     def value(self, z: Floats, criterion: Criterion | None = None, present: Integers | None = None) -> float:
         """The criterion's value; infinite if the design cannot estimate the model."""
         criterion = criterion or self.spec.criterion
-        root = self.root(z, present)
-        if rank(root) < self.size:
+        if (inverse := inverse_root(self.root(z, present))) is None:
             return float("inf")
-        triangle = np.linalg.qr(root, mode="r")
         if criterion == "D":
-            return float(np.exp((self.log_scale - 2 * np.log(abs(np.diag(triangle))).sum()) / self.size))
-        inverse = solve_triangular(triangle, np.eye(self.size))
-        return float(np.sum(inverse * (self.weight(criterion) @ inverse)))
+            return float(np.exp((self.log_scale + 2 * np.log(abs(inverse.diagonal())).sum()) / self.size))
+        return float(np.vdot(inverse, self.weight(criterion) @ inverse))
 
     def effective_parameters(self, z: Floats) -> float:
         """tr(M⁻¹ ZᵀQZ): how many parameters the data, and not the penalty, decide."""
@@ -205,6 +203,21 @@ class Model:
 
     def matrix_of(self, runs: Sequence[Run]) -> Floats:
         return np.array([self.row_of(run) for run in runs]).reshape(len(runs), self.size)
+
+
+def inverse_root(root: Floats) -> Floats | None:
+    """The upper triangle U, shape (P, P), with UUᵀ = (rootᵀ root)⁻¹. None if `rank(root)` is less than P."""
+    rows, size = root.shape
+    if rows < size:
+        return None
+    # LAPACK directly, since on matrices this small the wrappers' checks cost more than the work.
+    inverse, failure = lapack.dtrtri(lapack.dgeqrf(root)[0][:size])
+    if failure:
+        return None
+    inverse = np.triu(inverse)
+    # The inverse's length bounds the least singular value from below, which spares most designs the full test.
+    is_clear = np.einsum("i,ij,ij", np.maximum(1, (root * root).sum(axis=0)), inverse, inverse) < RANK_TOLERANCE**-2 / 2
+    return np.asarray(inverse) if is_clear or rank(root) == size else None
 
 
 def rank(matrix: Floats) -> int:

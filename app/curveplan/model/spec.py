@@ -266,7 +266,8 @@ class Spec(Strict):
     @property
     def free_runs(self) -> list[int]:
         """Positions, counted from 0, of the runs that the search chooses."""
-        return sorted(set(range(self.runs)) - set(self.kept))
+        kept = self.kept
+        return [position for position in range(self.runs) if position not in kept]
 
     @property
     def clock_factor(self) -> Factor | None:

@@ -5,6 +5,7 @@ and matrix row of length P is padded with zeros to a multiple of WIDTH, and kern
 them to whatever the processor has.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, Protocol, cast
@@ -46,7 +47,7 @@ register_model(_LanesType)(
 def padded(*shape: int) -> Floats:
     """Zeros whose last axis is rounded up to whole lanes, starting on a cache line."""
     full = (*shape[:-1], -(-shape[-1] // WIDTH) * WIDTH)
-    count = int(np.prod(full))
+    count = math.prod(full)
     memory = np.zeros(count + WIDTH)
     skip = -(memory.ctypes.data // 8) % WIDTH
     return memory[skip : skip + count].reshape(full)
