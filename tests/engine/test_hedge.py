@@ -81,6 +81,11 @@ def test_a_hedge_buys_much_of_the_clock(given, at_most):
     assert design.hedge["clock_variance"] < at_most * design.hedge["unhedged_clock_variance"]
 
 
+def test_nothing_is_given_up_where_nothing_can_be_gained():
+    design = optimise(hedged(factors=[factor(0, 11, values=[15, 30], max_changes=1)]))
+    assert design.hedge["efficiency_kept"] == pytest.approx(1, abs=0.002)
+
+
 def test_a_seed_fixes_the_design_and_more_effort_is_never_worse():
     text = Spec(**hedged()).model_dump_json()
     chains = [restarts.search_task(text, index) for index in reversed(range(10))][::-1]

@@ -25,6 +25,8 @@ _TRIES = 12
 _STEPS_DOWN = (0.002, 0.006, 0.015, 0.04)
 # Keeps the promise through the rounding of setpoints.
 _MARGIN = 1 - 1e-7
+# A clock variance that falls by less than this factor, as with only two fixed values, is not worth any efficiency.
+_LEAST_GAIN = 1.02
 # In one run's share of log(variance). From a tenth to twice the first, or a fifth of the second, made no difference.
 _HOT, _COLD = 0.04, 0.0005
 
@@ -115,8 +117,10 @@ def choose(hedge: float, chains: Sequence[Sequence[Offer]], efforts: Iterable[in
     for count in [*(count for count in efforts if count < len(chains)), len(chains)]:
         unhedged = min((chain[0] for chain in chains[:count]), key=lambda offer: offer.result["value"])
         ceiling = min(ceiling, unhedged.result["value"] / (1 - hedge))
-        allowed = (offer for chain in chains[:count] for offer in chain if offer.result["value"] <= ceiling)
+        allowed = [offer for chain in chains[:count] for offer in chain if offer.result["value"] <= ceiling]
         chosen = min(allowed, key=lambda offer: offer.variance)
+        if chosen.variance * _LEAST_GAIN > unhedged.variance:
+            chosen = min(allowed, key=lambda offer: offer.result["value"])
         ceiling = chosen.result["value"]
     trade = Trade(
         unhedged_value=unhedged.result["value"],
