@@ -9,11 +9,13 @@ from curveplan.analysis.alternatives import efficiency_bound, review_task
 from curveplan.model.limits import Room, room_of
 from curveplan.model.matrix import Model
 from curveplan.model.spec import Factor
+from curveplan.search.problem import problem_of
 from curveplan.search.proof.bound import lower_bound
 from curveplan.search.proof.caps import cap_ceiling
 from curveplan.search.proof.ceilings import cone_ceiling, corner_ceiling, semidefinite_ceiling
 from curveplan.search.proof.relaxation import Body, pieces_of
 from curveplan.search.proof.tied import ties_of
+from curveplan.search.restarts import plan_chain, search
 from support import twin
 from support.specs import FLAT, factor, humidity, polynomial, spec, spline, term
 from support.strategies import limited_specs
@@ -97,9 +99,10 @@ def test_the_search_finds_the_exhaustive_optimum_and_the_bound_never_passes_it(g
 def test_the_bound_holds_with_curvature_where_many_runs_leave_it_no_slack(given):
     given = given | {"runs": 40, "block_by": [], "terms": [*given["terms"], term(FLAT, "Temperature", "Temperature")]}
     try:
-        design = optimise(given)
+        problem = problem_of(Spec(**given).model_dump_json())
     except InputError:
         assume(False)
+    design = search(problem, [0], plan_chain(problem, 0, most=1e7))
     assert lower_bound(design.model, design.matrix) <= design.value
 
 
@@ -114,6 +117,8 @@ def test_the_bound_holds_with_curvature_where_many_runs_leave_it_no_slack(given)
         (spec(terms=CURVED, criterion="D", effort="quick"), 0.97),
         (spec(factor(2, 9), terms=CURVED, runs=24, effort="quick"), 0.93),
         (spec(factor(0, 11, values=[15, 30], max_changes=1)), 0.97),
+        (spec(factor(0, 11, values=[15, 20, 30], max_changes=1, mean=[20, 24])), 0.9),
+        (spec(factor(mean=[20, 24]), terms=CURVED, criterion="D", effort="quick"), 0.9),
     ],
 )
 def test_the_bound_is_tight(given, at_least):
@@ -149,7 +154,9 @@ def test_caps_close_in_on_the_longest_of_all_corners(size, offset):
     [
         (factor(0, 7, values=[15, 19, 30], max_changes=2, start=19), [15, 19, 30], 1e-9),
         (factor(0, 5, max_changes=1, start=17), [17, *np.linspace(15, 30, 13)], 0.02),
-        (factor(0, 6, resolution=5, mean=[17, 24]), [15, 20, 25, 30], 0.6),
+        (factor(0, 6, resolution=5, mean=[17, 24]), [15, 20, 25, 30], 0.03),
+        (factor(0, 7, values=[15, 19, 30], max_changes=2, mean=[21, 23]), [15, 19, 30], 1e-9),
+        (factor(1, 3, mean=[24, 27]), np.linspace(15, 30, 26), 0.1),
         (factor(1, 4, resolution=2.5, max_rise=0.07, max_fall=0.04, start=20), np.linspace(15, 30, 7), 1e-9),
         (factor(1, 3, max_rise=0.05), np.linspace(15, 30, 26), 0.1),
         (factor(1, 3), np.linspace(15, 30, 26), 0.02),
@@ -169,10 +176,10 @@ def test_a_tied_factor_reaches_as_far_as_any_curve_and_little_further(x, setting
     directions /= np.linalg.norm(directions, axis=1)[:, None]
     furthest = (model.rows(runs[allowed]) @ directions.T).max(axis=0)
     (tied,) = ties_of(model, list(pieces_of(model))).values()
-    best, reach = tied.best_curves(directions)
+    points, reach = tied.support(directions)
     assert (furthest <= reach + 1e-12).all()
     assert (reach - furthest).mean() <= excess
-    np.testing.assert_allclose(tied.points(best)[:, 1:], model.rows(best)[:, 1:], atol=1e-12)
+    assert (points * directions).sum(axis=1) == pytest.approx(furthest, abs=10 * excess)
 
 
 def test_the_proof_covers_cubic_curves_that_the_search_would_not_try():

@@ -22,7 +22,7 @@ def lower_bound(model: Model, z: Floats) -> float | None:
     pieces = list(pieces_of(model))
     ties = ties_of(model, pieces)
     tied = _attempt(model, z, pieces, ties) if ties else 0.0
-    # The tied proof honours ramp and mean limits only in part, and fails in many dimensions.
+    # The tied proof honours ramp limits only to within its grid, and fails in many dimensions.
     is_enough = tied > 0.9 * model.value(z)
     return (tied if is_enough else max(tied, _attempt(model, z, pieces, {}))) or None
 

@@ -7,17 +7,20 @@ from functools import cached_property
 import numpy as np
 
 from curveplan.model.arrays import Floats
-from curveplan.model.limits import Room, room_of
+from curveplan.model.limits import SLACK, Room, room_of
 from curveplan.model.matrix import Model
 from curveplan.model.spec import Factor
 from curveplan.search.kernels.grids import Grid, best_on_grid
 from curveplan.search.problem import monomials
+from curveplan.search.proof.listed import ListedFactor, every_curve
 from curveplan.search.proof.relaxation import Body, Piece, Region
 
 # Rounding to this many settings costs the bound under 0.5% of the curvature's reach.
 _SETTINGS = 16
 # A run that may change more often than this gains next to nothing from changing more.
 _COUNTED_CHANGES = 12
+# Tries at the price of a mean outside its band.
+_PRICES = 5
 
 
 def grid_of(room: Room, is_curved: bool) -> tuple[Grid, Floats]:
@@ -53,6 +56,7 @@ class TiedFactor:
     `linear` has shape (coefficients, size), and `products` (lags, coefficients, size). `loose` holds the same points.
     """
 
+    room: Room
     grid: Grid
     gaps: Floats
     linear: Floats
@@ -69,15 +73,16 @@ class TiedFactor:
         later = np.maximum(first, second) - model.spans[factor.name].start
         np.add.at(forms, (kind[own], later[own], column[own]), value[own])
         loose = replace(Body.of(pieces, model.size), offset=np.zeros(model.size))
-        return cls(*grid_of(room, bool(forms[1:].any())), forms[0], forms[1:], loose)
+        return cls(room, *grid_of(room, bool(forms[1:].any())), forms[0], forms[1:], loose)
 
     def times(self, matrix: Floats) -> "TiedFactor":
-        return TiedFactor(self.grid, self.gaps, self.linear @ matrix, self.products @ matrix, self.loose.times(matrix))
+        return replace(
+            self, linear=self.linear @ matrix, products=self.products @ matrix, loose=self.loose.times(matrix)
+        )
 
-    def best_curves(self, directions: Floats) -> tuple[Floats, Floats]:
-        """The best x on the grid along each direction, and an upper bound on how far along any point is."""
-        size, count = self.grid.settings.shape
-        forms = np.zeros((3, len(directions), size))
+    def support(self, directions: Floats) -> tuple[Floats, Floats]:
+        """As `Region.support`."""
+        forms = np.zeros((3, len(directions), len(self.linear)))
         forms[0] = directions @ self.linear.T
         for lag, products in enumerate(self.products):
             c = directions @ products.T
@@ -85,17 +90,62 @@ class TiedFactor:
                 forms[1 + lag] += c
             else:  # only neighbours may meet, and c a b ≤ |c| (a² + b²) / 2
                 forms[1] += (abs(c) + np.roll(abs(c), -lag, axis=1)) / 2
-        x, totals = np.empty((len(directions), size)), np.empty(len(directions))
-        best_on_grid(self.grid, forms, np.empty((size, max(self.grid.changes, 0) + 1, count)), x, totals)
+        points, totals = self._best_in_band(forms, directions)
         # Round any curve to the grid at random, without bias. On average only its squares change, by their variances.
         totals += np.maximum(-forms[1], 0) @ self.gaps**2 / 4
-        if any(room.has_ramps or room.has_mean for room in self.loose.rooms):
+        if self.room.has_ramps or self.room.has_mean:
             totals = np.minimum(totals, self.loose.reach(directions))
+        return points, totals
+
+    def _best_in_band(self, forms: Floats, directions: Floats) -> tuple[Floats, Floats]:
+        """Price a mean outside its band, as `paths.best_response` does. Any price of the right sign gives a bound."""
+        room = self.room
+        x, bound = self._best(forms)
+        points, means = self.points(x), x @ room.weights
+        edges = np.clip(means, *room.mean)
+        if len(out := np.flatnonzero(abs(means - edges) > SLACK)) == 0:
+            return points, bound
+        forms, edge, side, each = forms[:, out], edges[out], np.sign(means - edges)[out], np.arange(len(out))
+        # The best curves so far, outside the band and on its other side: shape (2, directions, coefficients).
+        pair = np.stack([x[out], np.where(side[:, None] > 0, room.lower, room.upper)])
+        total = np.stack([bound[out], (self.points(pair[1]) * directions[out]).sum(axis=1)])
+        slopes = forms[0].copy()
+        for _ in range(_PRICES):
+            apart = np.maximum(side * ((pair[0] - pair[1]) @ room.weights), SLACK)
+            price = side * np.maximum(total[0] - total[1], 0) / apart
+            forms[0] = slopes - np.outer(price, room.weights)
+            x, priced = self._best(forms)
+            bound[out] = np.minimum(bound[out], priced + price * edge)
+            is_inside = (side * ((mean := x @ room.weights) - edge) <= 0).astype(int)
+            pair[is_inside, each], total[is_inside, each] = x, priced + price * mean
+        far, near = side * (pair @ room.weights - edge)
+        share = np.minimum(far / np.maximum(far - near, SLACK), 1)[:, None]
+        points[out] = (1 - share) * self.points(pair[0]) + share * self.points(pair[1])
+        return points, bound
+
+    def _best(self, forms: Floats) -> tuple[Floats, Floats]:
+        """For `best_on_grid`'s forms, each best x on the grid and its total."""
+        size, count = self.grid.settings.shape
+        x, totals = np.empty(forms.shape[1:]), np.empty(forms.shape[1])
+        scores = np.empty((size, max(self.grid.changes, 0) + 1, count))
+        best_on_grid(self.grid, np.ascontiguousarray(forms), scores, x, totals)
         return x, totals
 
     def points(self, x: Floats) -> Floats:
+        """Shape (curves, size), for x of shape (curves, coefficients)."""
         squares = sum((x * np.roll(x, lag, axis=1)) @ products for lag, products in enumerate(self.products))
         return np.asarray(x @ self.linear + squares)
+
+    @property
+    def spanning(self) -> Floats:
+        return np.vstack([self.linear, *self.products])
+
+    @property
+    def cost(self) -> float:
+        """As `Region.cost`."""
+        (size, count), changes = self.grid.settings.shape, self.grid.changes
+        each = size * (50 + count * (count if changes < 0 else 4 * changes + 4))
+        return float(each * (1 + _PRICES * self.room.has_mean) + self.loose.cost)
 
 
 @dataclass(frozen=True)
@@ -103,12 +153,11 @@ class TiedBody(Region):
     """The sums of a point of `rest` and one of each tied factor."""
 
     rest: Body
-    tied: Sequence[TiedFactor]
+    tied: Sequence[TiedFactor | ListedFactor]
 
     @cached_property
     def spanning(self) -> Floats:
-        own = (rows for factor in self.tied for rows in (factor.linear, *factor.products))
-        return np.vstack([self.rest.generators, *own])
+        return np.vstack([self.rest.generators, *(factor.spanning for factor in self.tied)])
 
     @property
     def centre(self) -> Floats:
@@ -116,9 +165,7 @@ class TiedBody(Region):
 
     @property
     def cost(self) -> float:
-        grids = [(*factor.grid.settings.shape, factor.grid.changes) for factor in self.tied]
-        own = sum(size * (50 + count * (count if changes < 0 else 4 * changes + 4)) for size, count, changes in grids)
-        return float(self.rest.cost + own + sum(factor.loose.cost for factor in self.tied))
+        return self.rest.cost + sum(factor.cost for factor in self.tied)
 
     def times(self, matrix: Floats) -> "TiedBody":
         return TiedBody(self.rest.times(matrix), [factor.times(matrix) for factor in self.tied])
@@ -126,26 +173,29 @@ class TiedBody(Region):
     def support(self, directions: Floats) -> tuple[Floats, Floats]:
         points, totals = self.rest.support(directions)
         for factor in self.tied:
-            x, own = factor.best_curves(directions)
-            points, totals = points + factor.points(x), totals + own
+            own, reach = factor.support(directions)
+            points, totals = points + own, totals + reach
         return points, totals
 
     def reach(self, directions: Floats) -> Floats:
-        return np.asarray(self.rest.reach(directions) + sum(factor.best_curves(directions)[1] for factor in self.tied))
+        return self.support(directions)[1]
 
 
-Ties = dict[tuple[int, ...], TiedFactor]
+Ties = dict[tuple[int, ...], TiedFactor | ListedFactor]
 
 
 def ties_of(model: Model, pieces: list[Piece]) -> Ties:
     """Each factor that a tie could tighten, under the positions of the pieces that it replaces."""
-    ties = {}
+    ties: Ties = {}
     for factor in model.spec.factors:
         own = tuple(k for k, effect in enumerate(model.effects) if set(effect.term.factors) == {factor.name})
         if factor.levels or not own:
             continue
         room = room_of(factor, model.spec.duration, enclosing=True)
         is_curved = any(len(model.effects[k].term.factors) == 2 for k in own)
-        if is_curved or grid_of(room, False)[0].changes >= 0:
-            ties[own] = TiedFactor.of(model, factor, room, [pieces[k] for k in own])
+        # A price would let two curves on either side of the mean's band pass for one inside it.
+        curves = every_curve(room) if room.has_mean else None
+        if is_curved or curves is not None or grid_of(room, False)[0].changes >= 0:
+            tied = TiedFactor.of(model, factor, room, [pieces[k] for k in own])
+            ties[own] = tied if curves is None else ListedFactor(tied.points(curves))
     return ties
