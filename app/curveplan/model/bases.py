@@ -14,7 +14,7 @@ SAME_TIME = 1e-10
 
 
 def breakpoints(basis: Basis, duration: float) -> Floats:
-    """Breakpoints in coded time, both ends included."""
+    """Breakpoints in coded time, both ends included: shape (breakpoints,)."""
     if isinstance(basis.breakpoints, list):
         return np.array([0.0, *(time / duration for time in basis.breakpoints[1:-1]), 1.0])
     count = basis.breakpoint_count
@@ -24,7 +24,7 @@ def breakpoints(basis: Basis, duration: float) -> Floats:
 
 
 def clamp(points: Floats, degree: int) -> Floats:
-    """The knots of a clamped B-spline with these breakpoints."""
+    """The knots of a clamped B-spline with these breakpoints: shape (len(points) + 2 × degree,)."""
     return np.concatenate([*[points[:1]] * degree, points, *[points[-1:]] * degree])
 
 
@@ -60,7 +60,7 @@ def _gauss(points: int) -> tuple[Floats, Floats]:
 
 
 def quadrature(bases: Iterable[Basis], duration: float, cuts: Iterable[Floats] = ()) -> tuple[Floats, Floats]:
-    """Gauss-Legendre nodes and weights on the union of all breakpoints and further `cuts`.
+    """Gauss-Legendre nodes and weights, each of shape (nodes,), on the union of all breakpoints and further `cuts`.
 
     Seven nodes a piece are exact to degree 13, which covers two cubic factors times the highest polynomial.
     Fourier bases get four pieces a period and ten nodes, which brings the error to rounding level.
@@ -79,6 +79,6 @@ def quadrature(bases: Iterable[Basis], duration: float, cuts: Iterable[Floats] =
 
 
 def orthonormaliser(basis: Basis, duration: float) -> Floats:
-    """The matrix T for which the functions ηᵀT are orthonormal on [0, 1]."""
+    """The T, of shape (functions, functions), for which the functions ηᵀT are orthonormal on [0, 1]."""
     s, weights = quadrature([basis], duration)
     return np.linalg.inv(np.linalg.qr(np.sqrt(weights)[:, None] * evaluate(basis, duration, s), mode="r"))

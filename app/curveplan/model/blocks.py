@@ -7,13 +7,16 @@ from curveplan.model.spec import Spec
 
 
 def placement(spec: Spec) -> dict[str, Integers]:
-    """Each run's chamber and round, counted from 0. Without chambers, every run has its own."""
+    """Each run's chamber and round, counted from 0: shape (runs,). Without chambers, every run has its own."""
     rounds, chambers = np.divmod(np.arange(spec.runs), spec.chambers or spec.runs)
     return {"chamber": chambers, "round": rounds}
 
 
 def block_directions(spec: Spec, present: Integers | None = None) -> Floats:
-    """Orthonormal columns spanning the centred block indicators of the runs `present` (default: all)."""
+    """Orthonormal columns spanning the centred block indicators: shape (runs present, block effects).
+
+    `present` lists the runs' positions, and defaults to all.
+    """
     present = np.arange(spec.runs) if present is None else present
     if not spec.block_by or len(present) == 0:
         return np.zeros((len(present), 0))
@@ -24,12 +27,12 @@ def block_directions(spec: Spec, present: Integers | None = None) -> Floats:
 
 
 def remove_blocks(directions: Floats, columns: Floats) -> Floats:
-    """Q times `columns`, which has a row for each run. `directions` is from `block_directions`."""
+    """Q times `columns`, of shape (runs, any). `directions` is from `block_directions`."""
     return columns - directions @ (directions.T @ columns)
 
 
 def random_order(spec: Spec, rng: np.random.Generator) -> Integers:
-    """A random permutation of the runs that keeps the criterion's value and every kept run's place.
+    """A random permutation of the runs, shape (runs,), that keeps the criterion's value and every kept run's place.
 
     Whole blocks of one size trade places, and runs are shuffled within what is left.
     """

@@ -55,7 +55,10 @@ class LinearClock:
         return np.concatenate([growth[..., :1] * exposures, growth[..., 1:]], axis=-1)
 
     def information(self, curves: Iterable[Curve]) -> Floats:
-        """The prior, plus what runs with these curves tell after allowing for their own paces."""
+        """The prior, plus what runs with these curves tell after allowing for their own paces.
+
+        Shape (parameters, parameters), as are `prior` and `target`.
+        """
         total = self.prior.copy()
         for curve in curves:
             s, weights = bases.quadrature([], 1, [curve.times / curve.duration, self.times])

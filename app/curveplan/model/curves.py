@@ -13,7 +13,10 @@ from curveplan.model.steps import nearest
 
 @dataclass(frozen=True)
 class Curve:
-    """A clamped B-spline over a run. A categorical factor's curve is its level's number, counted from 0."""
+    """A clamped B-spline over a run. A categorical factor's curve is its level's number, counted from 0.
+
+    `times` has shape (breakpoints,), and `coefficients` (degree + breakpoints - 1,).
+    """
 
     degree: int
     times: Floats
@@ -51,7 +54,7 @@ class Curve:
         return np.asarray(spline(np.clip(times + nudge, 0, self.duration), nu=derivative))
 
     def outline(self) -> tuple[Floats, Floats]:
-        """Points that draw the curve when joined by straight lines. A jump repeats its time."""
+        """Times and values, each of shape (points,), to join by straight lines. A jump repeats its time."""
         if self.degree == 0:
             return np.repeat(self.times, 2)[1:-1], np.repeat(self.coefficients, 2)
         if self.degree == 1:
@@ -81,7 +84,7 @@ class Curve:
         return [key for key, is_broken in broken.items() if is_broken]
 
     def coefficients_in(self, factor: Factor) -> Floats | None:
-        """The same curve in the factor's basis, or None if that basis cannot draw it."""
+        """The same curve in the factor's basis, shape (functions,), or None if that basis cannot draw it."""
         own = Curve.in_basis(factor, self.duration, self.coefficients)
         if np.ptp(self.coefficients) == 0:
             return np.full(factor.basis.functions, self.coefficients[0])

@@ -38,7 +38,7 @@ class Design:
 
     @classmethod
     def from_variables(cls, model: Model, free_variables: Floats) -> "Design":
-        """The design with these free runs, scored as it is delivered, after rounding."""
+        """The design with these runs, of shape (free runs, variables), scored as it is delivered, after rounding."""
         spec, coefficients = model.spec, {}
         delivered = free_variables.copy()
         for factor in spec.factors:
@@ -95,7 +95,7 @@ class Design:
 
     @cached_property
     def matrix(self) -> Floats:
-        """Z, in the model's working basis."""
+        """Z, in the model's working basis: shape (runs, P)."""
         return self.model.matrix(self.variables)
 
     @cached_property

@@ -19,7 +19,10 @@ from curveplan.model.spec import LIMIT_KEYS, Spec, Term
 
 @dataclass(frozen=True)
 class Workable:
-    """A spec that can work, with the evidence: free runs, as variables, that estimate the model."""
+    """A spec that can work, with the evidence.
+
+    The `witness` is any one design within the limits that estimates the model: shape (free runs, variables).
+    """
 
     model: Model
     rooms: list[Room]
@@ -43,7 +46,7 @@ def check_parsed(spec: Spec) -> Workable:
 
 
 def _pool(model: Model, rooms: list[Room]) -> Floats:
-    """Enough random runs to span whatever feasible runs can span."""
+    """Enough random runs to span whatever feasible runs can span: shape (many, variables)."""
     cells = max(len(room.lower) if room.categorical else 16 if room.is_stepped else 1 for room in rooms)
     return random_runs(rooms, max(model.spec.runs, 4 * model.size + 16 * cells), np.random.default_rng(0))
 

@@ -13,7 +13,8 @@ from curveplan.model.matrix import Effect, Model
 class Face:
     """One curve or surface to show for an effect. Categorical factors give one for each level.
 
-    A level's face is its difference from the average of the levels: `mix` combines the effect's copies into it.
+    A level's face is its difference from the average of the levels: `mix`, of shape (copies,), combines the
+    effect's copies into it.
     """
 
     effect: Effect
@@ -25,7 +26,7 @@ class Face:
         return self.effect.term.label + (f": {', '.join(self.levels.values())}" if self.levels else "")
 
     def reader(self, duration: float, s: Floats) -> Floats:
-        """The matrix that turns the effect's parameters into its coded values at coded times `s`."""
+        """Turns the effect's parameters into its coded values at coded times `s`: shape (len(s), its columns)."""
         return np.kron(self.mix, self.effect.functions(duration, s)).astype(float)
 
 

@@ -25,6 +25,8 @@ class Room:
     x - lower is a multiple of it, as are rise and fall. `lower` and `upper` themselves obey the ramp limits.
     Steps may also keep to increasing `values`, and change at most `changes` times.
     A categorical factor's indicators are a room too: each is 0 or 1, and they sum to 1.
+
+    `lower`, `upper`, `rise`, `fall` and `weights` have shape (coefficients,).
     """
 
     lower: Floats
@@ -70,7 +72,7 @@ class Room:
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Random runs, each coefficient uniform in the room its predecessor leaves, then moved into the mean's band.
 
-        Returns no rows if no run on the grid was found inside the band.
+        The shape is (count, coefficients), or has no rows if no run on the grid was found inside the band.
         """
         if self.categorical:
             return np.eye(len(self.lower))[rng.permutation(max(count, len(self.lower)))[:count] % len(self.lower)]
@@ -296,7 +298,7 @@ def rooms_of(spec: Spec) -> list[Room]:
 
 
 def random_runs(rooms: list[Room], count: int, rng: np.random.Generator) -> Floats:
-    """Variables of `count` random runs that obey every limit."""
+    """Random runs that obey every limit: shape (count, variables)."""
     parts = []
     for room in rooms:
         drawn = room.sample(count, rng)

@@ -8,6 +8,8 @@ scaled and makes R diagonal. W and the determinant carry T, so values are those 
 
 The search sees a run as one vector of *variables*: each factor's coded coefficients in turn, with a categorical
 factor's level as indicators.
+
+An argument `z` has shape (runs, P), and `present` lists the positions of its runs if they are not all.
 """
 
 from collections.abc import Callable, Sequence
@@ -29,7 +31,10 @@ RANK_TOLERANCE = 1e-6
 
 @dataclass(frozen=True)
 class Effect:
-    """A term's place in Z, and its working basis."""
+    """A term's place in Z, and its working basis.
+
+    `transform` is T and `gram` the term's block of IV's W: shape (functions, functions). `roughness` is R's diagonal.
+    """
 
     term: Term
     columns: slice
@@ -43,6 +48,7 @@ class Effect:
         return int((self.columns.stop - self.columns.start) // len(self.transform))
 
     def functions(self, duration: float, s: Floats) -> Floats:
+        """The working basis at coded times `s`: shape (len(s), functions)."""
         return bases.evaluate(self.term.basis, duration, s) @ self.transform
 
 
@@ -68,7 +74,11 @@ def _effect(spec: Spec, term: Term, first_column: int) -> Effect:
 
 
 class Model:
-    """Everything about a consistent spec that does not depend on the design."""
+    """Everything about a consistent spec that does not depend on the design.
+
+    `size` is P. `prior` is λR's diagonal, shape (P,), and `transform` holds every T, shape (P, P). `spans` gives each
+    factor's place among a run's `variables`.
+    """
 
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
@@ -94,7 +104,7 @@ class Model:
         return whole
 
     def weight(self, criterion: Criterion) -> Floats:
-        """W in the working basis."""
+        """W in the working basis: shape (P, P)."""
         if criterion == "IV":
             return self._block_diagonal(lambda effect: effect.gram)
         return self.transform.T @ self.transform
@@ -106,7 +116,7 @@ class Model:
 
     @cached_property
     def integrands(self) -> list[tuple[Floats, dict[str, Floats]]]:
-        """For each effect, at its quadrature nodes: weight × working basis, and its numeric factors' bases."""
+        """For each effect: weight × working basis, and its numeric factors' bases, each of shape (nodes, functions)."""
         found = []
         for effect in self.effects:
             factors = self._numeric(effect.term)
@@ -127,7 +137,7 @@ class Model:
         return integrals
 
     def rows(self, variables: Floats) -> Floats:
-        """Rows of Z for runs given as variables, shape (runs, self.variables)."""
+        """Rows of Z, shape (runs, P), for `variables` of shape (runs, self.variables)."""
         z = np.ones((len(variables), self.size))
         if len(variables) == 0:
             return z
@@ -141,7 +151,7 @@ class Model:
         return z
 
     def row_of(self, run: Run) -> Floats:
-        """The row of Z for any curves, in or out of the factors' bases."""
+        """The row of Z for any curves, in or out of the factors' bases: shape (P,)."""
         duration = self.spec.duration
         z = np.ones(self.size)
         for effect in self.effects:
@@ -159,7 +169,7 @@ class Model:
 
     @cached_property
     def kept_rows(self) -> Floats:
-        """Z with the kept runs filled in, and zero elsewhere."""
+        """Z with the kept runs filled in, and zero elsewhere: shape (runs, P)."""
         spec, z = self.spec, np.zeros((self.spec.runs, self.size))
         for position, kept in spec.kept.items():
             z[position] = self.row_of(
@@ -168,13 +178,13 @@ class Model:
         return z
 
     def matrix(self, free_variables: Floats) -> Floats:
-        """Z for the kept runs together with these free ones."""
+        """Z for the kept runs together with free ones of shape (free runs, variables)."""
         z = self.kept_rows.copy()
         z[self.spec.free_runs] = self.rows(free_variables)
         return z
 
     def root(self, z: Floats, present: Integers | None = None) -> Floats:
-        """A tall matrix whose cross product is M. `present` says which runs the rows are, if not all."""
+        """A matrix whose cross product is M: shape (penalised columns + runs, P)."""
         directions = self.blocks if present is None else block_directions(self.spec, present)
         return np.concatenate([self._prior_rows, remove_blocks(directions, z)])
 
@@ -183,7 +193,7 @@ class Model:
         return np.asarray(np.diag(np.sqrt(self.prior))[self.prior > 0])
 
     def covariance(self, z: Floats, present: Integers | None = None) -> Floats | None:
-        """M⁻¹ in the working basis, or None if the design cannot estimate the model."""
+        """M⁻¹ in the working basis, shape (P, P), or None if the design cannot estimate the model."""
         inverse = inverse_root(self.root(z, present))
         return None if inverse is None else inverse @ inverse.T
 
@@ -202,6 +212,7 @@ class Model:
         return float("nan") if covariance is None else self.size - float(np.diag(covariance) @ self.prior)
 
     def matrix_of(self, runs: Sequence[Run]) -> Floats:
+        """`row_of` for each run: shape (len(runs), P)."""
         return np.array([self.row_of(run) for run in runs]).reshape(len(runs), self.size)
 
 

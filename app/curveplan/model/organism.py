@@ -23,6 +23,7 @@ class Guess:
     """The rate at coded `settings`, in stages per run, and the response's slope at `ages`, in its whole rise per stage.
 
     `present` is the share of individuals that can still be measured at each age. All are read by linear interpolation.
+    `rates` has the shape of `settings`, and `slopes` and `present` that of `ages`: one axis each.
     """
 
     settings: Floats

@@ -25,7 +25,7 @@ def to_coded(factor: Factor, physical: Value) -> Value:
 
 
 def to_physical(factor: Factor, coded: Floats) -> Floats:
-    """Setpoints in the factor's unit, with rounding error removed at its range, grid and start."""
+    """Setpoints in the factor's unit, with rounding error removed at its limits: shape (..., functions)."""
     values = middle(factor) + half_range(factor) * coded
     if factor.resolution:
         values = np.round(values / factor.resolution) * factor.resolution

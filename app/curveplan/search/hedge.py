@@ -67,7 +67,7 @@ def clock_tables(model: Model, linear: LinearClock) -> Clock:
 
 
 def new_knowledge(runs: int, times: int, known: Floats) -> Knowledge:
-    """Workspace, starting from the information `known` before any free run."""
+    """Workspace, starting from the information `known` before any free run: shape (parameters, parameters)."""
     whole, trial, inverse, scratch = padded(4, *known.shape)
     whole[:] = known
     return Knowledge(padded(runs, *known.shape), whole, trial, inverse, scratch, padded(times, len(known)))

@@ -18,7 +18,10 @@ from curveplan.search.kernels.layout import Bounds, Expansion, Objective, bounds
 
 
 class Monomials(NamedTuple):
-    """Each entry adds value × x[first] × x[second] to a column of Z. `second` is -1 for a main effect."""
+    """Each entry adds value × x[first] × x[second] to a column of Z. `second` is -1 for a main effect.
+
+    All four have shape (entries,).
+    """
 
     first: Integers
     second: Integers

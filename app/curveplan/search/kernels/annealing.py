@@ -63,6 +63,7 @@ def anneal(
     """Leave in `best` the best design met under the ceiling, if any, and return the last price.
 
     `known.each` starts as zeros, and `known.whole` as the information from the prior and the kept runs.
+    `best` has shape (runs, variables).
     """
     free, size, seed, trial = goal.free, len(state.V), state.seed, path.target
     variance = record = math.inf

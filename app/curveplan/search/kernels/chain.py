@@ -77,7 +77,7 @@ def run_chain(
 ) -> None:  # fmt: skip
     """Search from the estimable design in `state`, and leave the best one found in `best`.
 
-    `current` and `best` start as copies of `state.X`.
+    `current` and `best` start as copies of `state.X`: shape (runs, variables).
     """
     free, factors, seed = goal.free, len(bounds.step), state.seed
     tolerance = 0.004 / len(free)

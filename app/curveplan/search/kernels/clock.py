@@ -37,7 +37,10 @@ class Clock(NamedTuple):
 
 
 class Knowledge(NamedTuple):
-    """Information on the clock: from `each` run, and from all with the prior (`whole`). The rest is workspace."""
+    """Information on the clock: from `each` run, and from all with the prior (`whole`). The rest is workspace.
+
+    Shapes: `each` (runs, parameters, parameters), `rows` (readings, parameters), the rest (parameters, parameters).
+    """
 
     each: Floats
     whole: Floats

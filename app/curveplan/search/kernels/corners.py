@@ -14,6 +14,7 @@ def bound_corners(
 
     Solves for ever longer tails of t. With the signs before j fixed, the total is at most their own part
     (`lengths`), plus twice their absolute pull on each later sign (`pulls`), plus the tail's maximum (`tails`).
+    H has shape (n, n). The workspace `pulls` has (n + 1, n), and the rest (n + 1,).
     """
     count = len(H)
     best = 0.0

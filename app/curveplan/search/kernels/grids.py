@@ -11,7 +11,7 @@ class Grid(NamedTuple):
     """Coefficient j is one of settings[j], from fall[j] below the one before it to rise[j] above.
 
     If `changes` is not -1, the setting changes at most that often. All rows of `settings` are then the same, except
-    that the first may repeat one of them.
+    that the first may repeat one of them. `settings` has shape (coefficients, settings).
     """
 
     settings: Floats
@@ -25,7 +25,8 @@ def best_on_grid(grid: Grid, forms: Floats, scores: Floats, runs: Floats, totals
     """For each n, maximise Σ x[j] (forms[0, n, j] + forms[1, n, j] x[j] + forms[2, n, j] x[j - 1]).
 
     scores[j, c, k] is the best total up to x[j] = settings[j, k], with at most c changes. Where changes are counted,
-    the last form must be 0.
+    the last form must be 0. `forms` has shape (3, n, coefficients). Each best x goes in `runs`, shape
+    (n, coefficients), and its total in `totals`.
     """
     settings, (size, layers, count) = grid.settings, scores.shape
     for n in range(len(runs)):

@@ -18,7 +18,7 @@ def dot(a: Floats, b: Floats) -> float:
 
 @inlined
 def multiply_both(first: Floats, second: Floats, vector: Floats, first_out: Floats, second_out: Floats) -> None:
-    """Two symmetric matrices times one vector."""
+    """Two symmetric matrices, of shape (P, P⁺), times one vector."""
     for k in range(0, len(vector), WIDTH):
         a = b = zero()
         for i in range(len(first)):
@@ -37,7 +37,7 @@ def copy(source: Floats, out: Floats) -> None:
 
 @inner
 def product(left: Floats, right: Floats, out: Floats) -> None:
-    """leftᵀ right."""
+    """leftᵀ right, for shapes (n, at least m) and (n, P⁺), into `out` of shape (m, P⁺)."""
     for k in range(0, out.shape[1], WIDTH):
         for i in range(0, len(out), 2):
             other = min(i + 1, len(out) - 1)
@@ -51,7 +51,7 @@ def product(left: Floats, right: Floats, out: Floats) -> None:
 
 @inner
 def invert(V: Floats, scratch: Floats, with_determinant: bool) -> float:
-    """Invert V in place. Returns its log determinant if asked for, and infinity if it is singular."""
+    """Invert V, of shape (P, P⁺), in place. Returns its log determinant if asked for, or infinity if singular."""
     size, width = V.shape
     for i in range(size):
         scratch[0, i] = V[i, i]

@@ -14,7 +14,8 @@ class Bounds(NamedTuple):
     """Every factor's `Room`, end to end. Factor f owns the variables from first[f] up to first[f + 1].
 
     Its fixed values are the first choices[f] entries of values[f]. changes[f] is how often it may change, or -1 if it
-    has neither fixed values nor a limit on that.
+    has neither fixed values nor a limit on that. `lower` to `weights` have shape (variables,), `mean` (factors, 2),
+    and the rest one entry for each factor.
     """
 
     first: Integers
@@ -38,7 +39,7 @@ class Expansion(NamedTuple):
 
     Variable j owns the slots from slots[j] up to slots[j + 1]. Slot k adds x[j] (linear[k] + square[k] x[j]) to
     column[k]. The slot's links, from links[k] up to links[k + 1], add product[i] x[partner[i]] x[j] to that column.
-    Each link is listed under both of its variables, and counts once.
+    Each link is listed under both of its variables, and counts once. Every array has one axis.
     """
 
     slots: Integers
@@ -52,7 +53,10 @@ class Expansion(NamedTuple):
 
 
 class Objective(NamedTuple):
-    """The criterion. Q is empty without blocks, `prior` is the diagonal of λR, and `free` lists the movable runs."""
+    """The criterion. Q is empty without blocks, `prior` is the diagonal of λR, and `free` lists the movable runs.
+
+    Shapes: W (P, P), Q (runs, runs), `prior` (P,).
+    """
 
     W: Floats
     Q: Floats
@@ -62,7 +66,10 @@ class Objective(NamedTuple):
 
 
 class State(NamedTuple):
-    """A design, and what is known of it. `tally` counts the work done, and `seed` is the generator's state."""
+    """A design, and what is known of it. `tally` counts the work done, and `seed` is the generator's state.
+
+    Shapes: X (runs, variables), Z and QZ (runs, P⁺), V, G and `scratch` (P, P⁺), the last two (1,).
+    """
 
     X: Floats
     Z: Floats
@@ -78,7 +85,8 @@ class Ratio(NamedTuple):
     """The gain from replacing y by `new`, as top ÷ bottom.
 
     `top` and `bottom` are the forms' matrices, `top_new` and `bottom_new` their products with `new`, and `level`
-    their two values. A move adds δu + δ²w to `new`.
+    their two values. A move adds δu + δ²w to `new`. The matrices have shape (P, P⁺), the workspace `vectors` (7, P⁺),
+    and the other vectors (P⁺,).
     """
 
     y: Floats
@@ -94,7 +102,7 @@ class Ratio(NamedTuple):
 
 
 class Path(NamedTuple):
-    """Workspace with an entry for each variable."""
+    """Workspace: each of shape (variables + 2,)."""
 
     slope: Floats
     direction: Floats

@@ -108,7 +108,10 @@ def best_response(bounds: Bounds, f: int, path: Path) -> float:
 
 @entry
 def best_responses(bounds: Bounds, path: Path, slopes: Floats, runs: Floats, totals: Floats) -> None:
-    """For each row of `slopes`, the run that maximises slope · x, and an upper bound on that maximum."""
+    """For each row of `slopes`, the run that maximises slope · x, and an upper bound on that maximum.
+
+    `slopes` and `runs` have shape (n, variables), and `totals` (n,).
+    """
     for n in range(len(slopes)):
         for j in range(slopes.shape[1]):
             path.slope[j] = slopes[n, j]

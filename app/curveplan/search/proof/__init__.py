@@ -6,5 +6,6 @@ For any positive definite V, with n free runs and F = λR + the kept runs' zzᵀ
     D:      value ≥ P det(V)^(1/P) / (n m + tr(VF))   where m ≥ zᵀVz for every feasible run z
 
 `weights` guesses a good V, and a poor guess only weakens the bound. `ceilings` proves m, over the set of runs in
-`relaxation`, which holds every feasible one. Blocks are left out, which can only lower the criterion.
+`relaxation`, which holds every feasible one. `tied` and `listed` describe smaller sets that still do, and `caps` proves
+m over those. Blocks are left out, which can only lower the criterion.
 """

@@ -17,7 +17,7 @@ _MARGIN = 1 + 1e-7
 def lower_bound(model: Model, z: Floats) -> float | None:
     """A value that no design for this model can beat, or None if rounding error defeats the proof.
 
-    `z` is any design that estimates the model. It only starts the search for V.
+    `z`, of shape (runs, P), is any design that estimates the model. It only starts the search for V.
     """
     pieces = list(pieces_of(model))
     ties = ties_of(model, pieces)

@@ -17,7 +17,7 @@ from curveplan.search.kernels.paths import best_responses
 
 @dataclass(frozen=True)
 class Piece:
-    """One effect's columns of Z are x @ `loadings`, for some x in `room`."""
+    """One effect's columns of Z are x @ `loadings`, for some x in `room`: `loadings` has shape (len(x), columns)."""
 
     room: Room
     columns: slice
@@ -38,12 +38,12 @@ def _is_symmetric(room: Room, tolerance: float) -> bool:
 
 
 class Region(ABC):
-    """A set of points, known by how far it reaches in each direction. Directions are rows."""
+    """A set of points, known by how far it reaches in each direction. Points and directions have shape (n, size)."""
 
     @property
     @abstractmethod
     def centre(self) -> Floats:
-        """Every point is this plus a combination of the rows of `spanning`."""
+        """Every point is this, of shape (size,), plus a combination of the rows of `spanning`."""
 
     @property
     @abstractmethod
@@ -68,7 +68,7 @@ class Region(ABC):
 
     @abstractmethod
     def reach(self, directions: Floats) -> Floats:
-        """An upper bound on direction · point."""
+        """An upper bound on direction · point: shape (n,)."""
 
     def climb(self, starts: Floats, metric: Floats, steps: int) -> Floats:
         """Points that are locally furthest from the origin in this metric. A heuristic."""
@@ -79,7 +79,10 @@ class Region(ABC):
 
 @dataclass(frozen=True)
 class Body(Region):
-    """The points offset + x @ generators, where x has one part in each room."""
+    """The points offset + x @ generators, where x has one part in each room.
+
+    `offset` has shape (size,), and `generators` (the rooms' coefficients, size).
+    """
 
     rooms: list[Room]
     offset: Floats

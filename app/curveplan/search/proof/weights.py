@@ -9,7 +9,7 @@ from curveplan.search.proof.relaxation import Region
 def weighted_covariance(
     body: Region, starts: Floats, known: Floats, runs: int, weight: Floats | None, coupled: Flags
 ) -> Floats:
-    """V for the best weighted design found, starting from the rows `starts`.
+    """V for the best weighted design found, from the rows `starts`, of shape (any, P). The rest have shape (P, P).
 
     `known` is F, and `weight` is W, or None for D. Entries of M outside `coupled` are zero by symmetry.
     """
