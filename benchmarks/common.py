@@ -37,6 +37,13 @@ def timed(function, *arguments):
     return time.perf_counter() - began, result
 
 
+def cpu_timed(function, *arguments):
+    """Seconds of this process's CPU time, which other programs disturb less, and the result."""
+    began = time.process_time()
+    result = function(*arguments)
+    return time.process_time() - began, result
+
+
 def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
