@@ -1,3 +1,8 @@
+import re
+from datetime import datetime, timedelta
+from itertools import product
+
+import numpy as np
 from playwright.sync_api import expect
 
 from support.pages import press
@@ -36,3 +41,38 @@ def test_a_pasted_table_is_read_by_answering_its_questions(page, client, audit):
     expect(page.get_by_text("Working on it")).to_have_count(0)
     analysis = client.json(f"/api/analyses/{page.url[-32:]}")
     assert (analysis["response"], analysis["model"] != "paper") == ("Mass", True)
+
+
+def test_an_experiment_goes_from_its_logs_to_its_answer(page, audit):
+    rng, start, files, results = np.random.default_rng(3), datetime(2026, 5, 4, 9), [], []
+    for trial, incubator in product((1, 2, 3, 4), (2, 5, 6)):
+        early, late = rng.uniform(18, 30, 2)
+        rows = [(start + timedelta(days=9 * trial, hours=h), round(early if h < 72 else late, 1)) for h in range(145)]
+        files.append(
+            {"name": f"t{trial}_inc{incubator}.csv", "mimeType": "text/csv", "buffer": text("Time,Temp (°C)", rows)}
+        )
+        results += [
+            (trial, incubator, strain, rng.poisson(60 * np.exp(0.1 * (24 - early)))) for strain in ("Wild", "Lab")
+        ]
+    page.goto("/analyse")
+    audit()
+    page.get_by_label("Logs or setpoints").set_input_files(files)
+    press(page, "Upload and preview")
+    expect(page.get_by_label("Duration")).to_have_value("6")
+    page.get_by_label("Unit of time").select_option("h")
+    expect(page.get_by_label("Duration")).to_have_value("144")
+    audit()
+    press(page, "Next: the measurements")
+    counts = {
+        "name": "counts.csv",
+        "mimeType": "text/csv",
+        "buffer": text("Trial,Incubator,Strain,Eggs", results[::-1]),
+    }
+    page.get_by_label("File of measurements").set_input_files(counts)
+    press(page, "Upload and preview")
+    press(page, "Wild")
+    expect(page.get_by_text("Read runs 1–12: 12 readings")).to_be_visible()
+    expect(page.get_by_label("The response is")).to_have_value("count")
+    expect(page.get_by_label("Use the logged curves")).to_be_checked()
+    press(page, "Fit the effect")
+    expect(page.get_by_text(re.compile("Temperature affects Eggs .* when it comes matters", re.I))).to_be_visible()

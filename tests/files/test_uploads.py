@@ -165,3 +165,11 @@ def test_a_history_may_be_of_any_length_and_range():
 def test_every_choice_is_documented():
     manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
     assert [key for key in Choices.model_fields if f"`{key}`" not in manual] == []
+
+
+def test_dated_measurements_are_timed_from_the_schedule(client, home):
+    dated = text("Run,Date,Mass", [(n, f"2026-07-{day:02} 15:00", n + day / 10) for n in (1, 2) for day in (7, 8)])
+    assert client.upload(f"{home}/previews", dated).json()["series"][0]["times"] == [0, 24]
+    client.put(f"{home}/schedule", json={"start": "2026-07-06T15:00", "timezone": "Europe/Oslo"}).raise_for_status()
+    for choices in ("{}", '{"timezone": "Europe/Oslo"}'):
+        assert client.upload(f"{home}/previews", dated, choices=choices).json()["series"][0]["times"] == [24, 48]

@@ -143,3 +143,8 @@ def time_in_heading(text: str) -> tuple[float, float | None] | None:
     if not found or found[1] not in ("", "t", "time", *TIME_UNITS) or found[3] not in ("", *TIME_UNITS):
         return None
     return float(found[2].replace(",", ".")), TIME_UNITS.get(found[3] or found[1])
+
+
+def natural(label: str) -> list[str]:
+    """A key that sorts "A2" before "A10"."""
+    return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", label.casefold())]

@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 
 from curveplan.formats.reading.grid import Column
-from curveplan.formats.reading.headings import run_in_heading, temperature_unit, words_of
+from curveplan.formats.reading.headings import run_in_heading, run_number, temperature_unit, words_of
 from curveplan.formats.reading.known import Known
 from curveplan.formats.reading.labels import ROUND, by_name, label_in_heading, row_labels
 from curveplan.formats.reading.numbers import looks_numeric, rough_numbers
@@ -67,7 +67,8 @@ def run_columns(columns: Sequence[Column], known: Known, inquiry: Inquiry) -> li
     """None if the runs are in the headings, or in the table's name. Several if it takes several to name a run."""
     used = [k for k, column in enumerate(columns) if column.sample(1) and not is_unit_column(column)]
     sets = [[k] for k in used if columns[k].meaning.role == "run"][:1]
-    if not sets and known.run_names and (sets := _matching_names(columns, used, known.run_names)):
+    has_names = any(run_number(name) is None for name in known.run_names)
+    if not sets and has_names and (sets := _matching_names(columns, used, known.run_names)):
         inquiry.note(f"Rows are matched to the runs' names by {quoted([columns[k].name for k in sets[0]])}.")
     sets = sets or _likely_runs(columns, used, known)
     names = [" + ".join(columns[k].name for k in own) for own in sets]
@@ -157,13 +158,13 @@ def _matching_names(columns: Sequence[Column], used: list[int], names: Mapping[s
     few = [
         k
         for k in used
-        if 1 < len(columns[k].texts) <= len(names) + 1 and columns[k].meaning.role not in ("time", "date")
+        if 1 < len(columns[k].texts) <= 2 * len(names) and columns[k].meaning.role not in ("time", "date")
     ][:16]
     found: dict[int, list[list[int]]] = {}
     for own in [*([k] for k in few), *map(list, permutations(few, 2))]:
-        labels = row_labels([columns[k] for k in own]).sample(len(names) + 1)
-        if len(labels) <= len(names) and (matched := by_name(labels, names)):
-            found.setdefault(len(matched), []).append(own)
+        labels = row_labels([columns[k] for k in own]).sample(2 * len(names) + 1)
+        if len(labels) <= 2 * len(names) and (matched := by_name(labels, names)):
+            found.setdefault(len(set(matched.values()) - {0}), []).append(own)
     best = found[max(found)] if found else []
     return [own for own in best if len(own) == len(best[0])][:6]
 

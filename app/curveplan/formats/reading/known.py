@@ -10,7 +10,7 @@ from curveplan.model.curves import Run
 class Known:
     """`runs` is 0 if the file is to say how many there are. `has_run` means that the table's run is settled already,
     and `is_alone` that it is the upload's only table. `run_names` are the labels that the runs were read from, and
-    `starts` the minutes since 1970 at which their logs begin. Both count runs from 1.
+    `starts` the minutes since 1970 at which they began, on the file's clock. Both count runs from 1.
     """
 
     purpose: str = "responses"

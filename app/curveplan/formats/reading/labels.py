@@ -8,7 +8,7 @@ import numpy as np
 
 from curveplan.formats.reading.cells import encoded
 from curveplan.formats.reading.grid import MISSING, Column
-from curveplan.formats.reading.headings import read_heading, run_number, words_of
+from curveplan.formats.reading.headings import natural, read_heading, run_number, words_of
 from curveplan.formats.reading.known import Known
 from curveplan.formats.reading.questions import Inquiry, Option, QuestionError, merged, quoted
 from curveplan.model import caps
@@ -25,6 +25,7 @@ _IN_HEADING = re.compile(
     re.I,
 )
 _NOT_A_RUN = re.compile(r"(blanks?|blk|empty|medi(a|um)|water|standard|std)( ?\d+)?")
+_BY_NAME = "By the runs' names"
 # A label's run, or 0 to leave it out.
 RunMap = dict[str, int]
 
@@ -59,29 +60,25 @@ def row_labels(columns: Sequence[Column]) -> Column:
     return replace(parts[-1], texts=distinct, codes=places[codes.ravel()])
 
 
-def natural(label: str) -> list[str]:
-    """A key that sorts "A2" before "A10"."""
-    return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", label.casefold())]
-
-
 def _numbers(label: str) -> list[int]:
     return [int(digits) for digits in re.findall(r"\d{1,9}", re.sub(r"\.0\b", "", label))]
 
 
 def by_name(labels: Sequence[str], names: Mapping[str, int]) -> RunMap | None:
-    """If each label is one run's name, is within it as whole words, or has the numbers that it begins with."""
+    """If most labels are one run's name, are within it as whole words, or have the numbers that it begins with.
+
+    The others get 0.
+    """
     own = [(f" {words_of(name)} ", _numbers(name), run) for name, run in names.items()]
     found = {}
     for label in labels:
         words, numbers = f" {words_of(label)} ", _numbers(label)
         runs = {run for name, _, run in own if name == words}
         runs = runs or {run for name, _, run in own if words in name and re.search("[a-z]", words)}
-        if not runs and numbers and (JOINER in label or label.isdigit()):
+        if not runs and numbers and (JOINER in label or run_number(label) is not None):
             runs = {run for _, digits, run in own if digits[: len(numbers)] == numbers}
-        if len(runs) != 1:
-            return None
-        found[label] = runs.pop()
-    return found
+        found[label] = runs.pop() if len(runs) == 1 else 0
+    return found if sum(map(bool, found.values())) > 0.6 * len(found) else None
 
 
 def _in_order(labels: Sequence[str], key: Callable[[str], Hashable]) -> RunMap:
@@ -119,7 +116,7 @@ def _by_setting(labels: Sequence[str], known: Known) -> RunMap | None:
 
 def _proposals(labels: Sequence[str], known: Known, chambers: int | None) -> Iterator[tuple[str, RunMap | None]]:
     ordered, numbers = sorted(labels, key=natural), {label: _numbers(label) for label in labels}
-    yield "By the runs' names", by_name(labels, known.run_names)
+    yield _BY_NAME, by_name(labels, known.run_names)
     yield "By round and chamber", _by_chamber(labels, chambers) if chambers else None
     yield "By their settings", _by_setting(labels, known)
     if all(len(own) == 1 for own in numbers.values()):
@@ -153,12 +150,18 @@ def _proposals(labels: Sequence[str], known: Known, chambers: int | None) -> Ite
 def _options(labels: Sequence[str], known: Known, chambers: int | None) -> list[Option]:
     blanks = {label: 0 for label in labels if _NOT_A_RUN.fullmatch(words_of(label))}
     options: list[Option] = []
+    names = {run: name[:30] for name, run in known.run_names.items()}
     for name, found in _proposals([label for label in labels if label not in blanks] or labels, known, chambers):
-        if not found or not all(1 <= run <= known.runs for run in found.values()):
+        named = int(name != _BY_NAME)
+        if not found or not all(named <= run <= known.runs for run in found.values()):
             continue
         if all(option.choices["runs"] != blanks | found for option in options):
-            pairs = [f"{label[:24]} → {run}" for label, run in found.items()]
-            shown = ", ".join(pairs if len(pairs) < 5 else [*pairs[:3], "…", pairs[-1]])
+            pairs = [
+                f"{label if len(label) < 44 else label[:20] + '…' + label[-20:]} → {names.get(run, run or 'left out')}"
+                for label, run in found.items()
+            ]
+            first = 1 if len(pairs[0]) > 30 else 3
+            shown = ", ".join(pairs if len(pairs) < first + 2 else [*pairs[:first], "…", pairs[-1]])
             options.append(
                 Option(f"{name}: {shown}" + f", without {quoted([*blanks])}" * bool(blanks), {"runs": blanks | found})
             )
@@ -194,8 +197,10 @@ def map_labels(
         )
     if len(labels) > caps.UPLOAD_COLUMNS:
         raise InputError(f"{place(labels[-1])} is one of {len(labels):,} labels. Check which column holds the run.")
-    rest = [label for label in labels if label not in said]
-    clear = _clear(rest, known, chambers, heading, inquiry)
+    clear = {
+        label: run for label, run in _clear(labels, known, chambers, heading, inquiry).items() if label not in said
+    }
+    clear |= _clear([label for label in labels if label not in said], known, chambers, heading, inquiry) if said else {}
     if len(clear) == len(labels) and all(run_number(label) == run for label, run in clear.items()):
         return clear
     found = {label: said[label] for label in labels if label in said} | clear
@@ -232,12 +237,13 @@ def _clear(labels: Sequence[str], known: Known, chambers: int | None, heading: s
     """The labels whose run is beyond doubt."""
     if not labels:
         return {}
-    if known.run_names and not words_of(heading).startswith("run") and (found := by_name(labels, known.run_names)):
-        return found
     if words_of(read_heading(heading).words) in map(words_of, known.factors) and known.purpose == "responses":
         if found := _by_setting(labels, known):
             inquiry.note(f"Runs are found by their {heading}.")
         return found or {}
+    if any(run_number(name) != run for name, run in known.run_names.items()):
+        # These runs were numbered here, so the lab's own numbers need not agree.
+        return {label: run for label, run in (by_name(labels, known.run_names) or {}).items() if run}
     if chambers and (found := _by_chamber(labels, chambers)) and max(found.values()) <= known.runs:
         inquiry.note("Runs are found by their round and chamber.")
         return found

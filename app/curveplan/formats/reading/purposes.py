@@ -15,7 +15,7 @@ from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.known import Known
 from curveplan.formats.reading.questions import Option
 from curveplan.formats.reading.selection import FAVOURITE_SHEETS
-from curveplan.formats.reading.series import Series, locate, read_series
+from curveplan.formats.reading.series import OVERRUN, Series, locate, read_series
 from curveplan.model.arrays import Flags, Floats
 from curveplan.model.design import Design
 from curveplan.model.errors import InputError
@@ -23,8 +23,6 @@ from curveplan.model.spec import Spec
 from curveplan.model.wording import counted, run_list
 
 Purpose = Literal["responses", "logs", "curves"]
-# Responses may be measured this share of the duration before or after the run.
-_OVERRUN = 0.1
 
 
 def open_upload(content: bytes, purpose: Purpose, spec: Spec, choices: Choices, name: str = "") -> Interpreter:
@@ -127,7 +125,7 @@ def read_responses(interpreter: Interpreter, kind: Kind = "amount") -> Responses
     spec = interpreter.spec
     found = read_series(interpreter, most_runs=spec.runs, needs_time=False)
     for series in found:
-        stray = abs(series.readings.times / spec.duration - 0.5) > 0.5 + _OVERRUN
+        stray = abs(series.readings.times / spec.duration - 0.5) > 0.5 + OVERRUN
         if stray.any():
             part, row = locate(interpreter, series.positions[stray][0])
             raise (part.column("time") or part.column("date") or part.grid.columns[0]).fault(

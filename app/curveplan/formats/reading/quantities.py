@@ -164,7 +164,7 @@ def _doubt_as_response(
     if (
         is_setting
         or _SET.search(words)
-        or re.match(r"temp(erature)?\b|t°|rh\b|humidity", words)
+        or re.match(r"((mean|avg|air|water|rearing) )?(temp(erature)?\b|t°|rh\b|humidity)", words)
         or temperature_unit(group.heading.unit or "-")
     ):
         return "it is a condition, not a result"
@@ -222,6 +222,23 @@ def _fit(group: Quantity, name: str, unit: str) -> int:
     )
 
 
+def _only_counts(group: Quantity, column: Column) -> bool:
+    words = group.heading.words
+    return len(group.members) == 1 and bool(
+        BOOKKEEPING.fullmatch(words)
+        or column.meaning.role in ("time", "date", "run", "maybe run")
+        or (_COUNTER.fullmatch(words) and _is_counter(column))
+    )
+
+
+def could_be_factor(group: Quantity, column: Column) -> bool:
+    return not _only_counts(group, column) and not _BESIDE.search(group.heading.words)
+
+
+def is_temperature(group: Quantity) -> bool:
+    return _fit(group, "Temperature", "°C") >= 2
+
+
 def choose_factor(
     columns: Sequence[Column],
     groups: list[Quantity],
@@ -238,15 +255,7 @@ def choose_factor(
         is_rival = max(each.values()) > max(each[name], 1)
         fits[group.name] = -1 if is_rival or (each[name] < 2 and name != next(iter(units))) else each[name]
         words, column = group.heading.words, columns[min(group.members)]
-        if (
-            len(group.members) == 1
-            and fits[group.name] < 4
-            and (
-                BOOKKEEPING.fullmatch(words)
-                or column.meaning.role in ("time", "date", "run", "maybe run")
-                or (_COUNTER.fullmatch(words) and _is_counter(column))
-            )
-        ):
+        if fits[group.name] < 4 and _only_counts(group, column):
             fits[group.name] = -1
         elif fits[group.name] < 4 and _BESIDE.search(words):
             group.doubt = f"it is not the {name} of the run"
@@ -273,6 +282,12 @@ def choose_factor(
     return _choose(name, name, columns, shown, likely, clear, needs_runs, known, inquiry)
 
 
+def _are_alike(columns: Sequence[Column], members: dict[int, str]) -> bool:
+    """Whether their sizes allow them to be replicates."""
+    sizes = [np.nan_to_num(abs(rough_numbers(columns[k])[:2000])).max() for k in members]
+    return bool(max(sizes) <= 10 * min(sizes))
+
+
 def _choose(
     variable: str,
     title: str,
@@ -297,7 +312,11 @@ def _choose(
     answers = {group.name: (group.name, group.members) for group in offered}
     default = clear[0].name if len(clear) == 1 else None
     members = {k: label for group in likely for k, label in group.members.items()}
-    if len(likely) > 1 and len(likely) <= 24 and len({group.heading.unit for group in likely} - {""}) < 2:
+    if (
+        1 < len(likely) <= 24
+        and len({group.heading.unit for group in likely} - {""}) < 2
+        and _are_alike(columns, members)
+    ):
         answers[_ALL] = "All of them, as replicates", members
     if needs_runs and len(members) > 1 and not any(members.values()):
         names = [columns[k].name for k in members]

@@ -14,6 +14,10 @@ from curveplan.formats.reading.questions import Option, QuestionError, quoted
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES
+from curveplan.model.wording import run_list
+
+# Responses may be measured this share of the duration before or after the run.
+OVERRUN = 0.1
 
 
 @dataclass(frozen=True)
@@ -149,12 +153,11 @@ def _origins(source: Interpreter, by_series: dict[tuple[int, str], list[Piece]])
             source.note("Each run has one date, so these are taken as results at the end of the run.")
             return None
         duration, earliest = source.spec.duration * MINUTES[source.spec.time_unit], min(firsts.values())
-        starts = source.known.starts
-        if not any(minute % 1440 for minute in (*firsts.values(), *lasts.values())):  # dates with no time of day
-            starts = {run: minute // 1440 * 1440 for run, minute in starts.items()}
-        if all(abs((firsts[n] + lasts[n]) / 2 - starts.get(n, np.inf) - duration / 2) < duration for n in firsts):
-            source.note("Each run is timed from the start of its log.")
-            return dict(starts)
+        if starts := _known_starts(source, firsts, lasts):
+            source.note(f"The start of {run_list(starts)} is known from the logs or the schedule.")
+            if others := firsts.keys() - starts.keys():
+                source.inquiry.warn(f"No start is known for {run_list(others)}, so the first reading is time 0.")
+            return firsts | starts
         late = max(firsts.values()) - earliest
         is_together = max(lasts.values()) - earliest <= 1.1 * duration and np.ptp([*lasts.values()]) < late / 2
         if source.choices.origin == "shared first" or (is_together and late > 0.02 * duration):
@@ -168,6 +171,22 @@ def _origins(source: Interpreter, by_series: dict[tuple[int, str], list[Piece]])
                 return dict.fromkeys(firsts, earliest)
     source.inquiry.warn("Each run is timed from its own first reading. If the runs began earlier, give the start.")
     return firsts
+
+
+def _known_starts(source: Interpreter, firsts: dict[int, float], lasts: dict[int, float]) -> dict[int, float]:
+    """Of the runs whose dated readings lie within the run that began then."""
+    duration, starts = source.spec.duration * MINUTES[source.spec.time_unit], dict(source.known.starts)
+    if source.choices.origin:
+        return {}
+    if not any(minute % 1440 for minute in (*firsts.values(), *lasts.values())):  # dates with no time of day
+        starts = {run: minute // 1440 * 1440 for run, minute in starts.items()}
+    return {
+        run: start
+        for run, start in starts.items()
+        if run in firsts
+        and start - OVERRUN * duration <= firsts[run]
+        and lasts[run] <= start + (1 + OVERRUN) * duration
+    }
 
 
 def _joined(source: Interpreter, run: int, name: str, pieces: list[Piece], origins: dict[int, float] | None) -> Series:

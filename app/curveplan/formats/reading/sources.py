@@ -12,6 +12,7 @@ from itertools import islice
 from pathlib import PurePosixPath
 
 from curveplan.formats.reading.encodings import encoding_of
+from curveplan.formats.reading.headings import natural
 from curveplan.formats.reading.workbooks import Rows, xls_sheets, xlsx_sheets
 from curveplan.model import caps
 from curveplan.model.errors import InputError
@@ -57,7 +58,7 @@ def every_sheet(content: bytes, expected: Sequence[str]) -> Iterator[Sheet]:
     if len(files) > caps.UPLOAD_FILES:
         raise InputError(f"An upload can hold {caps.UPLOAD_FILES:,} files at most. Send them in several ZIP files.")
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        for entry in files:
+        for entry in sorted(files, key=lambda entry: natural(entry.filename)):
             path = entry.filename[-caps.NAME_LENGTH :]
             member = _unpacked(archive, entry)
             unpacked = _checked_size(inner := _entries(member), unpacked)

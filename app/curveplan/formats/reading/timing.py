@@ -35,7 +35,7 @@ def _unnamed_unit(source: Interpreter, values: Floats, heading: Heading | None) 
     usual, said, last = source.spec.time_unit, source.choices.time_unit, float(np.nanmax(values, initial=0))
     shares = {unit: last * TIME_UNITS[unit] / source.spec.duration / MINUTES[usual] for unit in _UNITS}
     is_misfit = last > 0 and (shares[usual] < 0.1 or np.nanmedian(values) > 1.5 * source.spec.duration)
-    fitting = [unit for unit, share in shares.items() if is_misfit and 0.5 <= share <= 1.5]
+    fitting = [unit for unit, share in shares.items() if is_misfit and not source.open_ended and 0.5 <= share <= 1.5]
     is_foreign = heading is not None and not heading.minutes and _has_odd_unit(heading)
     if not (is_foreign or fitting or (source.open_ended and last)):
         return said or usual

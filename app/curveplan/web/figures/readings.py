@@ -17,7 +17,8 @@ def _traces(own: Previewed, most: int, by_run: bool) -> list[Json]:
         readings = Readings(readings.times, readings.values / own.totals)
     shown = readings.thinned(most)
     if by_run:
-        return [line(name, np.full(len(shown.times), own.run), shown.values, style, mode="markers", showlegend=False)]
+        dots = line(name, np.full(len(shown.times), own.run), shown.values, style, mode="markers")
+        return [dots | {"marker": dots["marker"] | {"size": 9, "opacity": 0.8}}]
     if own.line or np.diff(readings.times).all():
         mode = "lines+markers" if not own.line and len(shown.times) <= 30 else "lines"
         return [line(name, shown.times, shown.values, style, mode=mode)]

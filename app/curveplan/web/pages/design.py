@@ -68,7 +68,7 @@ def quality(desk: AtDesk, design_id: str, seen: int = -1) -> Response:
     """Polled until the follow-up jobs have ended. `seen` is how many were still to come when it was last shown."""
     found = open_design(desk, design_id)
     pending = sum(job.status in ACTIVE for job in (found.review, found.reference) if job)
-    if pending == seen:
+    if pending == seen or (found.job.status == "done" and found.job.best is None):
         return Response(status_code=204)
     design, spec = found.design, found.spec
     strays = [n + 1 for n in spec.kept if any(design.runs[n][f.name].broken_limits(f) for f in spec.factors)]

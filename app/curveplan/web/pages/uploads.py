@@ -49,7 +49,8 @@ class NextStep(Strict):
 @router.get("/d/{design_id}/results")
 def results_page(desk: AtDesk, design_id: str, page: PageNumber = 1) -> Response:
     source = open_design(desk, design_id)
-    design, achieved = source.design, uploads.achieved(source)
+    design, provenance = source.design, layouts.provenance(desk, design_id)
+    achieved = None if provenance and provenance.is_logged else uploads.achieved(source)
     tracking = achieved.tracking if achieved else []
     paging = Paging(len(tracking), page)
     files = (
@@ -62,6 +63,7 @@ def results_page(desk: AtDesk, design_id: str, page: PageNumber = 1) -> Response
         spec=design.spec,
         analyses=find_records(desk, StoredAnalysis, design_id=design_id)[0],
         achieved=achieved,
+        provenance=provenance,
         paging=paging,
         logs=[(tracking[k], log_figure(design, tracking[k])) for k in paging.shown],
         files=desk.session.exec(files).all(),

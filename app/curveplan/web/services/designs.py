@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import nan
 from typing import Any
 
 from fastapi import HTTPException
@@ -48,6 +49,11 @@ def submit_design(desk: Desk, spec: Spec | dict[str, Any]) -> StoredDesign:
     return row
 
 
+def stored_design(spec: Spec, result: dict[str, Any]) -> Design:
+    """Runs that were given whole may estimate no model. Their value is stored as null, and read as NaN."""
+    return Design.from_result(spec, result | {"value": nan} if result["value"] is None else result)
+
+
 @dataclass(frozen=True)
 class OpenDesign:
     """A stored design with its jobs."""
@@ -66,7 +72,7 @@ class OpenDesign:
         if self.job.result is None:
             remedy = "Wait until it is done." if self.job.status in ACTIVE else "Edit a copy to start it again."
             raise HTTPException(409, f"This design's status is “{self.job.status}”, so it has no curves. {remedy}")
-        return Design.from_result(self.spec, self.job.result)
+        return stored_design(self.spec, self.job.result)
 
     def _follow_up(self, job_id: int) -> Job:
         """A table cell's follow-up work waits until someone looks at it."""

@@ -1,6 +1,7 @@
 """Open an upload with all that its design knows: the plan, the runs' names, and the answers about earlier files."""
 
 from dataclasses import replace
+from datetime import UTC
 from functools import lru_cache
 
 from sqlalchemy import Engine, inspect
@@ -11,9 +12,12 @@ from curveplan.formats.reading.grid import Tables, read_tables
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.purposes import Purpose, expected_words, open_tables
 from curveplan.formats.reading.questions import merged
+from curveplan.formats.setpoints import time_zone
+from curveplan.model.errors import InputError
 from curveplan.model.spec import Strict
 from curveplan.store.tables import StoredLayout, Upload
 from curveplan.web.deps import Desk
+from curveplan.web.services import schedules
 from curveplan.web.services.designs import OpenDesign
 
 # These are true of one file, and not of others that look like it.
@@ -25,10 +29,14 @@ _PROVENANCE = "provenance"
 
 
 class Provenance(Strict):
-    """Of runs that were read from files: their labels there, and the minutes since 1970 at which dated logs begin."""
+    """Of runs that were read from files: their labels there, and the minutes since 1970 at which dated logs begin.
+
+    With `is_logged`, the design's curves are its logs, so there is no plan to hold those against.
+    """
 
     runs: dict[str, int]
     starts: dict[int, float]
+    is_logged: bool = False
 
 
 def _row(desk: Desk, design_id: str, fingerprint: str) -> StoredLayout | None:
@@ -59,6 +67,19 @@ def _stored_tables(engine: Engine, upload_id: str, words: tuple[str, ...]) -> Ta
     return read_tables(content, words)
 
 
+def _scheduled(source: OpenDesign, choices: Choices) -> dict[int, float]:
+    """Each run's first minute, as the reader counts them: on the lab's clock, or in UTC if it is told the zone."""
+    diary = schedules.diary_of(source.desk, source.row.id)
+    try:
+        starts = schedules.run_starts(source)
+    except InputError:  # its dates need correcting
+        return {}
+    if diary and not choices.timezone:
+        zone = time_zone(diary.timetable.timezone)
+        starts = {n: start.astimezone(zone).replace(tzinfo=UTC) for n, start in starts.items()}
+    return {n + 1: start.timestamp() / 60 for n, start in starts.items()}
+
+
 def open_for(source: OpenDesign, upload: Upload, purpose: Purpose, choices: Choices) -> Interpreter:
     desk, spec = source.desk, source.spec
     tables = tables_of(desk, upload, expected_words(purpose, spec))
@@ -66,7 +87,8 @@ def open_for(source: OpenDesign, upload: Upload, purpose: Purpose, choices: Choi
     known, earlier = interpreter.known, _row(desk, source.row.id, interpreter.fingerprint)
     if purpose != "curves":
         own = provenance(desk, source.row.id) or Provenance(runs={}, starts={})
-        known = replace(known, planned=source.design.runs, run_names=own.runs, starts=own.starts)
+        starts = _scheduled(source, choices) | own.starts if purpose == "responses" else {}
+        known = replace(known, planned=source.design.runs, run_names=own.runs, starts=starts)
     return replace(interpreter, known=known, remembered=earlier.choices if earlier else {})
 
 

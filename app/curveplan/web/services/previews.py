@@ -7,6 +7,7 @@ from curveplan.formats.reading.columns import Kind
 from curveplan.formats.reading.designs import curves_through, read_design_json, read_setpoints
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.purposes import read_logs, read_responses
+from curveplan.formats.reading.recorded import Recorded
 from curveplan.model.arrays import Flags, Floats
 from curveplan.model.curves import Run
 from curveplan.web.services.designs import OpenDesign
@@ -50,11 +51,17 @@ def previewed(source: OpenDesign, interpreter: Interpreter, kind: Kind = "amount
     ]
 
 
-def previewed_runs(runs: list[Run], units: dict[str, str]) -> list[Previewed]:
+def _previewed_runs(runs: list[Run], units: dict[str, str]) -> list[Previewed]:
     outlines = [(n, name, Readings(*curve.outline())) for n, run in enumerate(runs, 1) for name, curve in run.items()]
     return [Previewed(n, name, units[name], outline, outline) for n, name, outline in outlines]
 
 
+def previewed_record(recorded: Recorded) -> list[Previewed]:
+    units = {factor.name: factor.unit for factor in recorded.spec.factors}
+    logs = [Previewed(n + 1, name, units[name], log) for (n, name), log in recorded.logs.items()]
+    return logs or _previewed_runs(recorded.runs, units)
+
+
 def previewed_json(content: bytes) -> list[Previewed]:
     spec, runs = read_design_json(content)
-    return previewed_runs(runs, {factor.name: factor.unit for factor in spec.factors})
+    return _previewed_runs(runs, {factor.name: factor.unit for factor in spec.factors})

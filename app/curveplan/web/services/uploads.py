@@ -20,14 +20,13 @@ from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.purposes import Purpose, open_upload, read_logs
 from curveplan.formats.reading.sources import bundle
 from curveplan.model.consistency import check_same_conditions
-from curveplan.model.design import Design
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Spec
 from curveplan.store.arrays import pack, unpack
 from curveplan.store.tables import Job, StoredDesign, StoredLog, Upload
 from curveplan.web.deps import Desk
 from curveplan.web.services import layouts
-from curveplan.web.services.designs import OpenDesign, open_design, submit_design
+from curveplan.web.services.designs import OpenDesign, open_design, stored_design, submit_design
 
 Files = Annotated[Sequence[UploadFile], File(description="One file, several, or a ZIP.")]
 
@@ -94,7 +93,7 @@ def _achieved(engine: Engine, job_id: int, log_ids: tuple[str, ...]) -> Achieved
             row = session.get_one(StoredLog, log_id)
             arrays = unpack(row.arrays)
             logs |= {(run, name): Readings(*arrays[str(k)]) for k, (run, name) in enumerate(row.details["series"])}
-        return compare_logs(Design.from_result(Spec.model_validate(job.payload["spec"]), job.result or {}), logs)
+        return compare_logs(stored_design(Spec.model_validate(job.payload["spec"]), job.result or {}), logs)
 
 
 def import_design(desk: Desk, upload: Upload, model: Spec | None, choices: Choices, added: int) -> StoredDesign:
