@@ -49,8 +49,8 @@ def _parts(fitted: Estimation, terms: list[int]) -> list[str]:
     return [part.name for part in fitted.structure.parts if part.term in terms]
 
 
-def _compare(fitted: Estimation, dropped: list[str]) -> Comparison | None:
-    return Comparison.of(fitted.solution, dropped) if dropped else None
+def _compare(fitted: Estimation, dropped: list[str], timing: Comparison | None = None) -> Comparison | None:
+    return Comparison.of(fitted.solution, dropped).or_simpler(timing) if dropped else None
 
 
 def _with_clock(
@@ -96,12 +96,12 @@ def judge(experiment: Experiment) -> Verdict:
     comparisons: dict[tuple[int, Question], Comparison | None] = {}
     for k, term in enumerate(spec.terms):
         is_clocks = fitted.structure.clock is not None and term.factors == [fitted.structure.clock.factor]
-        comparisons[k, "effect"] = _compare(
-            past if is_clocks else fitted, _parts(past if is_clocks else fitted, [k]) * (spare > 0)
-        )
-        comparisons[k, "timing"] = _compare(fitted, [f"timing {k}"] * (supports[k].timing and spare > 1))
+        linear = past if is_clocks else fitted
+        timing = _compare(fitted, [f"timing {k}"] * (supports[k].timing and spare > 1))
+        comparisons[k, "effect"] = _compare(linear, _parts(linear, [k]) * (spare > 0), timing)
+        comparisons[k, "timing"] = timing
         if is_clocks:
-            comparisons[k, "beyond"] = _compare(fitted, _parts(fitted, [k]) * (spare > 1))
+            comparisons[k, "beyond"] = _compare(fitted, _parts(fitted, [k]) * (spare > 1), timing)
     p_values = {key: own.p_value if own else None for key, own in comparisons.items()}
     for k in [k for k, question in comparisons if question == "beyond" and p_values[k, "effect"] is not None]:
         p_values[k, "effect"] = min(p_values[k, "effect"] or 0.0, p_clock)

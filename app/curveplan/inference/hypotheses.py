@@ -46,3 +46,14 @@ class Comparison:
 
     def without_run(self, run: int) -> "Comparison":
         return Comparison.of(maximise(self.full.problem.without_run(run), self.full.values), self.dropped)
+
+    def or_simpler(self, within: "Comparison | None") -> "Comparison":
+        """This test, or that of the parts which remain when those of `within` are dropped, if that is the stronger.
+
+        An effect that is the same at all times shows best in a model with no timing part. Each test alone errs about
+        half as often as it may, so the better of the two still keeps to its level: see docs/method.md.
+        """
+        if within is None or within.full is not self.full:
+            return self
+        simpler = Comparison(within.null, self.null, [name for name in self.dropped if name not in within.dropped])
+        return simpler if simpler.dropped and simpler.p_value < self.p_value else self
