@@ -4,6 +4,7 @@ import argparse
 import io
 import json
 import os
+import shlex
 import sys
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
@@ -93,9 +94,17 @@ def _design(path: Path) -> None:
 def _analyse(options: argparse.Namespace) -> None:
     from curveplan.formats.measurements import analyse
     from curveplan.formats.reading.encodings import read_json
+    from curveplan.formats.reading.questions import QuestionError
+    from curveplan.model.errors import InputError
 
     chosen = {name: getattr(options, name) for name in ("model", "response_kind", "scale", "clock")}
-    found = analyse(options.design, options.measurements, **chosen, choices=read_json(options.choices.encode()))
+    try:
+        found = analyse(options.design, options.measurements, **chosen, choices=read_json(options.choices.encode()))
+    except QuestionError as error:
+        lines = [
+            f"  {label}: --choices {shlex.quote(json.dumps(choices))}" for label, choices in error.question.options
+        ]
+        raise InputError("\n".join([error.question.text, *lines])) from None
     print(json.dumps(found.plain() | {"version": __version__}))
     print(*found.answer, *found.warnings, sep="\n", file=sys.stderr)
 

@@ -1,6 +1,7 @@
 """The new fits through the API, the command line and Python."""
 
 import json
+import shlex
 
 import numpy as np
 import pytest
@@ -96,3 +97,13 @@ def test_one_result_a_run(client, world):
 def test_what_cannot_be_fitted_gets_the_cause(client, larvae, content, fields, says):
     answer = fit(client, larvae, content, **fields)
     assert answer.status_code == 422 and says in answer.json()["detail"][0]["msg"]
+
+
+def test_the_command_lists_a_questions_answers(client, larvae, tmp_path):
+    (design := tmp_path / "design.json").write_bytes(client.get(f"/api/designs/{larvae['id']}/design.json").content)
+    rows = [f"{n},{30 + n % 5},{n % 3 + 9}" for n in range(1, 13)]
+    (measurements := tmp_path / "final.csv").write_text("\n".join(["run,mass (mg),width (mm)", *rows]))
+    asked = run_command("analyse", design, measurements)
+    (choices,) = (shlex.split(line)[-1] for line in asked.stderr.splitlines() if line.startswith("  width"))
+    assert asked.returncode != 0
+    assert json.loads(run_command("analyse", design, measurements, "--choices", choices).stdout)["response"] == "Width"

@@ -121,7 +121,8 @@ def analyse(
     if not isinstance(design, Design):
         design = design_from_json(json.dumps(design).encode() if isinstance(design, dict) else read_file(design))
     content = measurements if isinstance(measurements, bytes) else read_file(measurements)
-    interpreter = open_upload(content, "responses", design.spec, parse(Choices, choices or {}))
+    name = "" if isinstance(measurements, bytes) else Path(measurements).name
+    interpreter = open_upload(content, "responses", design.spec, parse(Choices, choices or {}), name)
     kind = response_kind or ("amount" if model == "paper" else likely_kind(interpreter))
     options = options_of(model, response_kind=kind, scale=scale, clock=clock)
     responses = read_responses(interpreter, kind)
