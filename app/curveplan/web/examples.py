@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from curveplan.analysis.scenarios import Expectation
 from curveplan.analysis.simulation import Scenario
 from curveplan.analysis.tables import TableRequest
 from curveplan.model.spec import Basis, Factor, Spec, Term
@@ -128,6 +129,12 @@ DESIGNS = {
         ),
     ),
 }
+
+# Its design is found, its measurements are simulated, and they are fitted as real ones would be.
+ANALYSED = LARVAE.replace(name="Larval growth", hedge=0.2)
+ANALYSED_TRUTH = Expectation(
+    truth="degree_days", name="Length", unit="mm", typical=15, initial=2, size=-1.5, start=48, end=96, animals=10
+)
 
 
 def _paper_table(name: str, blurb: str, degrees: tuple[int, int], printed: dict[int, list[float]]) -> TableExample:
