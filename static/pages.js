@@ -81,7 +81,7 @@ document.addEventListener("submit", (event) => {
 // An error must not take the place of a form that holds typed values, or end a poll, so it goes above the page.
 document.addEventListener("htmx:before:swap", (event) => {
   const { response, text, target } = event.detail.ctx;
-  if (response.status < 400 || target.id === "prediction") return;
+  if (response.status < 400 || target.matches("#prediction, #change, #forecast")) return;
   event.preventDefault();
   const banner = document.getElementById("offline");
   banner.dataset.usual ??= banner.textContent;

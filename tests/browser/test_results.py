@@ -3,23 +3,11 @@ import pytest
 from playwright.sync_api import expect
 
 from support.measurements import long_csv, responses, true_effect
-from support.pages import field, follow, press
+from support.pages import field, follow, plotted, press, upload
 from support.servers import without_workers
 from support.specs import everything, spec
 
 TIMES = np.linspace(0, 240, 21)
-
-
-def upload(page, label, content):
-    form = page.locator("form", has=page.get_by_label(label))
-    form.get_by_label(label).set_input_files({"name": "data.csv", "mimeType": "text/csv", "buffer": content})
-    form.get_by_role("button", name="Upload and preview").click()
-
-
-def plotted(page, label):
-    plot = page.locator(f'[data-label="{label}"]')
-    plot.scroll_into_view_if_needed()
-    return plot.locator(".js-plotly-plot").evaluate("plot => JSON.parse(JSON.stringify(plot.data))")
 
 
 def test_from_design_to_upload_to_surface(page, client):
@@ -29,9 +17,9 @@ def test_from_design_to_upload_to_surface(page, client):
     page.goto(design["url"])
     follow(page, "Results")
     upload(page, "File of measurements", content.replace(",", ";").replace(".", ",").encode("utf-16"))
-    expect(page.get_by_role("alert")).to_contain_text("No column was recognised")
-    field(page, "c2").select_option("value response")
     expect(page.get_by_text("Read runs 1–12: 252 readings")).to_be_visible()
+    page.get_by_text("Model and scale").click()
+    field(page, "model").select_option("paper")
     press(page, "Fit the effect")
     expect(page.get_by_text("Values are in mg per °C per h")).to_be_visible()
     assert plotted(page, "Heat map of the effect")[0]["z"][-1][50] == pytest.approx(true_effect(120, 240), rel=1e-3)
@@ -55,9 +43,7 @@ def test_a_logger_file_is_overlaid_on_the_plan(page, client):
     planned = np.interp(np.arange(241), np.linspace(0, 240, 9), design["coefficients"]["Temperature"][2])
     page.goto(design["url"] + "/results")
     upload(page, "Logger file", "\n".join(["hours,Temp", *(f"{t},{x + 0.5}" for t, x in enumerate(planned))]).encode())
-    expect(page.get_by_role("alert")).to_contain_text("which run")
-    field(page, "c1.run").fill("3")
-    field(page, "c1.run").press("Tab")
+    page.get_by_role("button", name="Run 3", exact=True).click()
     expect(page.get_by_text("Read run 3")).to_be_visible()
     press(page, "Save this log")
     expect(page.get_by_text("Tracking error 0.5 °C")).to_be_visible()

@@ -27,3 +27,15 @@ def finished(page, client):
     """The design that the page has come to show."""
     expect(page.get_by_text("This is proved")).to_be_visible()
     return client.json(f"/api/designs/{page.url[-32:]}")
+
+
+def upload(page, label, content):
+    form = page.locator("form", has=page.get_by_label(label))
+    form.get_by_label(label).set_input_files({"name": "data.csv", "mimeType": "text/csv", "buffer": content})
+    form.get_by_role("button", name="Upload and preview").click()
+
+
+def plotted(page, label):
+    plot = page.locator(f'[data-label="{label}"]')
+    plot.scroll_into_view_if_needed()
+    return plot.locator(".js-plotly-plot").evaluate("plot => JSON.parse(JSON.stringify(plot.data))")

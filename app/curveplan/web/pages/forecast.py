@@ -1,21 +1,26 @@
 """Predict the response under a history, and answer "when?" and "how old?" for a size."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Response, UploadFile
 
 from curveplan.analysis import phrases
 from curveplan.analysis.questions import degree_days_to, looking_back, outside_tried, spans_of
 from curveplan.analysis.readings import Readings
+from curveplan.formats.reading.histories import read_history
+from curveplan.formats.reading.questions import QuestionError
 from curveplan.inference.prediction import predict
 from curveplan.inference.result import Result
 from curveplan.web.deps import MEMBERS, Asked, AtDesk, Posted, Values
 from curveplan.web.figures.base import axis, figure, line
 from curveplan.web.figures.conclusions import prediction_figure
+from curveplan.web.forms import answers
 from curveplan.web.forms.histories import Wish, history_of, leading_factor
 from curveplan.web.forms.values import record_of
 from curveplan.web.pages.common import record_page
+from curveplan.web.services import uploads
 from curveplan.web.services.fits import OpenFit, need_fit
 
 router = APIRouter(prefix="/a/{analysis_id}")
@@ -58,12 +63,10 @@ def _predicted(result: Result, values: Values, log: Readings | None) -> dict[str
     return context | {"warnings": outside_tried(result, histories)}
 
 
-def _show(found: OpenFit, values: Values, log: Readings | None = None, notes: list[str] | None = None) -> Response:
+def _show(found: OpenFit, values: Values, log: Readings | None = None, **more: Any) -> Response:
     result = found.conclusion.result
-    context = _predicted(result, values, log)
-    return record_page(
-        found.desk, "analysis/forecast.html", found.row, result=result, phrases=phrases, notes=notes or [], **context
-    )
+    context = _predicted(result, values, log) | more
+    return record_page(found.desk, "analysis/forecast.html", found.row, result=result, phrases=phrases, **context)
 
 
 @router.get("/forecast")
@@ -72,6 +75,21 @@ def typed_forecast(desk: AtDesk, analysis_id: str, asked: Asked) -> Response:
 
 
 @router.post("/forecast", dependencies=MEMBERS)
-def uploaded_forecast(desk: AtDesk, analysis_id: str, values: Posted) -> Response:
+def uploaded_forecast(desk: AtDesk, analysis_id: str, values: Posted, file: UploadFile | None = None) -> Response:
     """Nothing is stored. The file stays in the page's form, and comes again with the answer to a question."""
-    return _show(need_fit(desk, analysis_id), values)
+    found = need_fit(desk, analysis_id)
+    result = found.conclusion.result
+    if values.get("history") != "file" or (factor := leading_factor(result)) is None:
+        return _show(found, values)
+    if file is None or not file.filename:
+        return record_page(desk, "analysis/history_question.html", found.row, question=None)
+    upload = uploads.receive(file, "logs", None)
+    # Answers about one file must not be taken for the next.
+    mark = hashlib.sha256(upload.content).hexdigest()
+    choices = answers.answered(values if values.get("answered_for") == mark else {})
+    said = {"choices": answers.fields_of(choices)["choices"], "answered_for": mark}
+    try:
+        log, notes = read_history(upload.content, upload.filename, result.spec, factor, choices)
+    except QuestionError as error:
+        return record_page(desk, "analysis/history_question.html", found.row, question=error.question, said=said)
+    return _show(found, values, log, notes=notes, said=said)

@@ -1,0 +1,66 @@
+"""The results page, as a newcomer meets it."""
+
+import re
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from curveplan.model.curves import Curve
+from support.organisms import LARVAE
+from support.pages import field, follow, plotted, press, upload
+
+
+def test_from_upload_to_a_prediction_for_a_weather_file(page, client):
+    page.goto(client.solve(LARVAE.plain | {"name": "<b>Larvae</b>"})["url"] + "/results")
+    upload(page, "File of measurements", LARVAE.csv())
+    press(page, "Fit the effect")
+    expect(page.locator("#answer")).to_contain_text("The clock explains the results")
+    expect(page.get_by_role("heading", level=1)).to_contain_text("<b>Larvae</b>")
+    expect(page.get_by_text("This is an extrapolation.")).to_be_visible()
+    expect(page.get_by_text("not validated for casework")).to_be_visible()
+
+    hours = np.arange(201.0)
+    shade = 21 + 4 * np.sin(2 * np.pi * hours / 24)
+    rows = [
+        f"{datetime(2025, 6, 14) + timedelta(hours=int(hour))},{x * 1.8 + 32:.1f},{x * 1.8 + 45:.1f}"
+        for hour, x in zip(hours, shade, strict=True)
+    ]
+    content = "\n".join(["Date,Shade temp (°F),Sun temp (°F)", *rows]).encode()
+    field(page, "history").select_option("file")
+    field(page, "file").set_input_files({"name": "weather.csv", "mimeType": "text/csv", "buffer": content})
+    press(page, re.compile("^.?Shade temp"))
+    expect(page.locator("#forecast .question")).to_have_count(0)
+    field(page, "target").fill("8")
+    expect(page.locator("#forecast .answer")).to_contain_text("One individual of 8 mm is aged")
+    assert plotted(page, "The history")[0]["y"][6] == pytest.approx(25, abs=0.1)
+    curve = next(line for line in plotted(page, "Predicted response") if line["name"] == "Estimate")
+    truth = LARVAE.expected({"Temperature": Curve(1, hours, shade)})
+    assert np.interp([72, 120], curve["x"], np.array(curve["y"], dtype=float)) == pytest.approx(truth[[2, 4]], abs=0.3)
+
+    press(page, "See it by the paper's estimator")
+    expect(page.get_by_text("This is the paper's estimator.")).to_be_visible()
+
+
+def test_the_home_example_reaches_an_answer_that_is_accessible_and_prints(page, audit):
+    page.goto("/")
+    press(page, "See a finished analysis")
+    expect(page.locator("#answer")).to_contain_text("one stretch of time matters more than the others")
+    expect(page.get_by_role("heading", level=1)).to_contain_text("simulated data")
+    field(page, "by").fill("-2")
+    expect(page.locator("#change")).to_contain_text("Making it 2 °C cooler")
+    field(page, "end").fill("9999")
+    expect(page.locator("#change")).to_contain_text("must end after it starts, and by 240 h")
+    field(page, "history").select_option("cycle")
+    field(page, "day").fill("36")
+    expect(page.locator("#forecast")).to_contain_text("That part is an extrapolation")
+    audit()
+    page.set_viewport_size({"width": 375, "height": 800})
+    expect(page.locator("#answer .main-svg").first).to_have_attribute("width", re.compile(r"^3\d\d"))
+    page.reload(wait_until="networkidle")
+    audit()
+    follow(page, "Report to print")
+    expect(page.locator(".js-plotly-plot")).to_have_count(page.locator(".plot").count())
+    expect(page.get_by_text("The run was the unit of replication")).to_be_visible()
+    audit()
