@@ -149,3 +149,9 @@ def test_a_size_that_is_reached_twice_has_two_ages():
     true_sizes = truths.rise_and_fall(np.array([span.best[0] for span in spans]) * truths.degree_days(22.5))
     assert true_sizes == pytest.approx([11.8, 11.8], abs=0.3)
     np.testing.assert_allclose(looking_back(result, histories, times).mean, found.mean)
+
+
+def test_a_thermostat_that_keeps_time_with_the_grid_is_averaged():
+    minutes = np.arange(240 * 60 + 1.0)
+    log = Curve(1, minutes / 60, 22 - 2 * np.cos(2 * np.pi * minutes / 15))
+    assert Histories.of(PLAIN.spec, [{"Temperature": log}]).settings["Temperature"] == pytest.approx(22, abs=0.01)

@@ -7,12 +7,20 @@ import numpy as np
 
 from curveplan.model import units
 from curveplan.model.arrays import Floats, Integers
-from curveplan.model.curves import Run
+from curveplan.model.curves import Curve, Run
 from curveplan.model.packing import Array
 from curveplan.model.spec import Spec, Term
 
 # Most counts of equal steps divide this, so a step's jump falls between two points of the grid.
 STEPS = 960
+
+
+def _sampled(curve: Curve, middles: Floats) -> Floats:
+    """A dense log is averaged over each step, since a thermostat's cycle could keep time with the steps."""
+    if len(curve.coefficients) < len(middles):
+        return curve(middles)
+    offsets = middles[0] * np.arange(-30, 31, 2) / 31
+    return np.asarray(curve((middles[:, None] + offsets).ravel()).reshape(len(middles), -1).mean(axis=1))
 
 
 @dataclass(frozen=True)
@@ -34,7 +42,9 @@ class Histories:
         for factor in spec.factors:
             curves = [run[factor.name] for run in runs]
             is_held = all(np.ptp(curve.coefficients) == 0 for curve in curves)
-            settings[factor.name] = np.array([c.coefficients[:1] if is_held else c(times) for c in curves], dtype=float)
+            settings[factor.name] = np.array(
+                [c.coefficients[:1] if is_held else _sampled(c, times) for c in curves], dtype=float
+            )
         return cls(settings, span)
 
     @property
