@@ -1,14 +1,15 @@
-"""`python run.py bench [PART ...]` prints the tables of docs/performance.md, and `errors` those of docs/method.md."""
+"""`python run.py bench [PART ...]` prints the manual's tables. A part is a module here that has a `run`."""
 
 import os
 import platform
 import sys
+from importlib import import_module
+from pathlib import Path
 
-from benchmarks import error_rates, fits, pages, reading, scale, search, service
 from curveplan.search.threads import one_thread
 
-PARTS = {"search": search, "service": service, "scale": scale, "pages": pages, "reading": reading}
-PARTS |= {"fits": fits, "errors": error_rates}
+MODULES = [import_module(f"benchmarks.{path.stem}") for path in sorted(Path(__file__).parent.glob("[a-z]*.py"))]
+PARTS = {module.__name__.partition(".")[2]: module for module in MODULES if hasattr(module, "run")}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):
