@@ -115,7 +115,8 @@ def check_text(result: Result) -> str:
             f"{100 * np.sqrt(np.mean((result.measured.mean - result.measured.left_out) ** 2)):.0f} percentage points"
         )
     elif scale == "log" or result.is_event:
-        error = f"{100 * np.expm1(min(checks.error, 10)):,.0f}%"
+        times = np.exp(min(checks.error, 10))
+        error = f"{times - 1:.0%}" if times < 1.5 else f"a factor of {rounded(times)}"
     return (
         f"Each run was left out in turn and predicted from the others. They miss it by about {error}, and account for "
         f"{min(checks.explained, 0.99):.0%} of the differences between runs."
