@@ -10,6 +10,7 @@ import curveplan
 from curveplan.analysis.organisms import Culture
 from curveplan.analysis.power import Study
 from curveplan.analysis.power_answer import prospects_of
+from curveplan.analysis.power_curve import Size
 from curveplan.analysis.scenarios import Expectation, settled
 from curveplan.analysis.trials import Trial, trial_of
 from curveplan.formats.simulated import simulated_csv
@@ -174,6 +175,15 @@ def test_it_says_when_animals_cannot_help_and_when_nothing_tried_is_enough():
     weak = rehearsed(lambda runs, _: 0.05 * runs)
     assert (weak.runs_needed.number, weak.animals_needed.number) == (None, None)
     assert "No number of runs that was tried reaches 80%: 60 give" in weak.answer[1]
+
+
+def test_runs_too_few_to_test_are_pointed_to_a_larger_design():
+    plain = Spec.model_validate(spec(runs=5))
+    trials = [Trial(Size(5, 5), {"effect": None, "timing": None})] * 9
+    trials += [Trial(Size(12, 5), {"effect": 0.01, "timing": 0.5})] * 9
+    found = prospects_of(Study(plain, settled(plain, Expectation(truth="window"))), trials)
+    assert (found.question, found.runs_needed) == ("effect", None)
+    assert ["cannot show" in found.answer[0], "With 12 runs" in found.answer[1]] == [True, True]
 
 
 def test_a_design_that_was_given_whole_is_repeated():

@@ -47,7 +47,9 @@ class Study:
         outcome, terms = self.expected.outcome, len(self.spec.terms)
         if outcome == "curve":
             slots = min(len(self.expected.times or []), max(8, min(48, 3000 // runs)))
-            return (0.045 + 0.002 * slots + runs * (0.001 + 0.0003 * slots)) * (0.2 + 0.8 * pow(terms, 1.3))
+            return (0.045 + 0.002 * slots + runs * (0.001 + 2.5e-4 * slots + 7e-6 * slots**2)) * (
+                0.2 + 0.8 * pow(terms, 1.3)
+            )
         return (0.05 + 0.0045 * runs if outcome == "time" else 0.01 + 0.0004 * runs) * pow(terms, 1.2)
 
     @cached_property

@@ -168,9 +168,7 @@ def _sentences(study: Study, found: Prospects) -> list[str]:
     each = "at each time" if study.expected.outcome == "curve" else "in each run"
     size = f"With {counted(own.runs, 'run')} and {counted(own.animals, 'animal')} {each}"
     if found.counts[found.question] is None:
-        if found.warnings:
-            return [f"{size}, such an experiment could not be analysed."]
-        return [f"These runs cannot show {claim}, however many animals they hold: too few of them differ in that way."]
+        return _untestable(found, size, claim)
     if found.question not in found.true:
         return [f"In this rehearsal it is not true {claim}. {size}, {chance_text(own)} of analyses wrongly said so."]
     assert found.runs_needed is not None
@@ -183,18 +181,29 @@ def _sentences(study: Study, found: Prospects) -> list[str]:
 
 def _enough(found: Prospects, runs: Needed, animals: Needed, each: str) -> list[str]:
     own, fewer = found.own, []
+    if own.lower < WANTED:
+        return ["That is about the 80% usually wanted, with little to spare."]
     if runs.number and runs.number < own.runs:
         note = ", the fewest tried" if runs.upper == runs.fewest else _between(runs)
         fewer.append(f"{counted(runs.number, 'run')}{note}")
     if animals.number and animals.number < own.animals:
         fewer.append(f"these runs with {counted(animals.number, 'animal')} {each}{_between(animals)}")
-    verdict = "That is enough for 80% power." if own.lower >= WANTED else "That is about the 80% usually wanted."
-    return [verdict, *[f"You could get 80% from {', or from '.join(fewer)}."] * bool(fewer)]
+    smaller = f"You could get 80% from {', or from '.join(fewer)}. The estimates would be less precise."
+    return ["That is enough for 80% power.", *[smaller] * bool(fewer)]
+
+
+def _untestable(found: Prospects, size: str, claim: str) -> list[str]:
+    """There is no curve to read a size from, so the plain counts point the way."""
+    cause = f"These runs cannot show {claim}, however many animals they hold: too few of them differ in that way."
+    larger = [each for each in found.tried if each.runs > found.own.runs and each.power > 0]
+    best = next((each for each in larger if each.power >= WANTED), larger[-1] if larger else None)
+    hint = f"With {best.runs} runs the chance was {chance_text(best)}: rehearse a design of that size." if best else ""
+    return [f"{size}, such an experiment could not be analysed." if found.warnings else cause, *[hint] * bool(hint)]
 
 
 def _more_runs(found: Prospects, runs: Needed) -> str:
     if runs.most == found.own.runs:
-        return "No larger number of runs was tried, since this experiment is already slow to fit."
+        return "No larger number of runs was tried, since this experiment is already large."
     if runs.number is None:
         return (
             f"No number of runs that was tried reaches 80%: {runs.most} give {chance_text(found.by_runs[-1])}. "
