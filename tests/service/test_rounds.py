@@ -41,6 +41,24 @@ def test_logged_curves_are_kept_where_the_fit_used_them(client, larvae):
     assert np.mean(kept["true"][0]["settings"]["Temperature"]["coefficients"][:300]) == pytest.approx(21, abs=0.1)
 
 
+def test_an_experiment_from_elsewhere_gets_a_next_round_and_keeps_its_labels(client):
+    """Light rose with temperature, so these runs cannot estimate the model."""
+    trays = {"Tray 21": 15, "Tray 8": 20, "Tray 5": 25, "Tray 34": 30}
+    settings = "run,Temperature,Light\n" + "".join(f"{tray},{x},{2 * x}\n" for tray, x in trays.items())
+    first = client.upload("/api/experiments", settings.encode(), purpose="curves", setup='{"duration": 240}').json()
+    assert first["value"] is None
+    old = "run,mass\n" + "".join(f"{tray},{x + k / 3 + x % 3}\n" for tray, x in trays.items() for k in range(3))
+    assert client.post(f"/api/designs/{first['id']}/rehearsals", json={}).status_code == 422
+    design = next_round(client, analyse(client, first, old.encode(), model="auto"))
+    gain = client.json(f"/api/designs/{design['id']}/narrowing")
+    assert (gain["added"], gain["effects"], "cannot estimate" in gain["answer"][0]) == (4, None, True)
+    both = old + "".join(f"Run {n},{20 + n % 3}\n" for n in range(5, 9))
+    read = client.upload(f"/api/designs/{design['id']}/previews", both.encode(), purpose="responses").json()["series"]
+    heat = np.array(design["coefficients"]["Temperature"])[:, 0]
+    assert [own["run"] for own in read] == list(range(1, 9))
+    assert [own["values"][0] for own in read[:4]] == pytest.approx(heat[:4] + heat[:4] % 3)
+
+
 def test_refusals_say_what_to_do(client, larvae):
     content = measurements(larvae, without=[2, 3, 4])
     papers, own = (analyse(client, larvae, content, model=model) for model in ("paper", "past"))

@@ -127,7 +127,7 @@ class Round:
         """Up to the end of the next round of the chambers, or else half as many again."""
         spec, fewest = self.spec, self.fewest
         if spec.chambers and spec.chambers > 1:
-            total = ceil(max(self.done + fewest, self.done + spec.chambers / 2) / spec.chambers) * spec.chambers
+            total = ceil(max(self.done + fewest, self.done + spec.chambers // 2 + 1) / spec.chambers) * spec.chambers
         else:
             total = self.done + max(fewest, ceil(self.done / 2), 4)
         return max(min(total, caps.RUNS) - self.done, 1)
@@ -184,7 +184,7 @@ def _sentences(spec: Spec, clock: float | None, effects: float | None) -> list[s
         # Real fits smooth the rate more than the linearised clock does, so they start with less to gain.
         least, most = _narrower(clock**0.5), _narrower(clock)
         gain = f"{least} to {most}%" if 0 < least < most else f"{most}%"
-        verdict = f"should get roughly {gain} narrower" if most > 0 else "will hardly change"
+        verdict = f"should get roughly {gain} narrower" if most > 0 else "may hardly change"
         sentences.append(f"The intervals for predictions by the development clock {verdict}.")
     timed = [term.label for term in spec.terms if term.basis.functions > 1]
     subject = f"when {timed[0]} matters" if len(timed) == len(spec.terms) == 1 else "the effects"

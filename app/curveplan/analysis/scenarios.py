@@ -194,7 +194,8 @@ def _with_clock(spec: Spec, own: Expectation) -> Expectation:
         if known.rate is None:
             raise InputError("This design holds no fitted rate. Choose another kind of organism.", "truth")
         own = own.replace(threshold=None, optimum=None).filled(stage_setting=units.middle(factor))
-        return own.filled(stage_length=known.growth.ages[-1] if known.growth else None)
+        length = known.growth.ages[-1] if known.growth else known.stage_length
+        return own.filled(stage_length=length and float(f"{length:.4g}"))
     width = factor.high - factor.low
     own = own.filled(optimum=known.optimum).filled(optimum=factor.low + 0.75 * width)
     own = own.replace(optimum=None) if own.truth == "degree_days" else own
