@@ -196,6 +196,6 @@ def _sentences(spec: Spec, clock: float | None, effects: float | None) -> list[s
     if effects < _MUCH:
         return [*sentences, f"The kept runs say little about {subject}, so the new ones should add a great deal."]
     # The criterion does not count what a better clock does for the effects.
-    gain, more = _narrower(effects), ", or more" * (clock is not None)
-    verdict = f"should get roughly {gain}% narrower{more}" if gain > 0 else "may hardly change"
+    percent, more = _narrower(effects), ", or more" * (clock is not None)
+    verdict = f"should get roughly {percent}% narrower{more}" if percent > 0 else "may hardly change"
     return [*sentences, f"The intervals for {subject} {verdict}."]
