@@ -112,20 +112,26 @@ def _between_levels(result: Result, factor: Factor, term: int, *, is_sure: bool)
     return [f"{levels[pair[1]]} in place of {levels[pair[0]]} {text}."] * bool(text)
 
 
-def _order(result: Result, factor: Factor, term: int) -> list[str]:
+def _order(result: Result, factor: Factor, term: int, p: float) -> Answer:
     """For runs that share their average, which can only set one time against another."""
-    by, end = _step(result, factor), result.posterior.structure.end * result.spec.duration
-    edges = [0, min(end, result.spec.duration) / 2, min(end, result.spec.duration)]
-    runs = [stepped(result, factor.name, edges, [sign * by, -sign * by]) for sign in (-1, 1)]
+    by, end = _step(result, factor), min(result.posterior.structure.end, 1) * result.spec.duration
+    runs = [stepped(result, factor.name, [0, end / 2, end], [sign * by, -sign * by]) for sign in (-1, 1)]
     found = change(result, Histories.of(result.spec, runs), quotable_times(result))
-    k, is_clear = strongest(found), _is_clear(result.p_value(term, "timing"))
-    text = change_text(result, found, k, is_sure=is_clear)
-    halves = f"{more(factor, by)} in the first half and that much {'cooler' if is_temperature(factor) else 'lower'}"
-    sentences = [f"Making {halves} in the second, against the reverse, {text}."]
-    what = "heat" if is_temperature(factor) else f"high {factor.name}"
-    early, late = ("lowers", "raises") if found.value[k] < found.is_ratio else ("raises", "lowers")
-    unknown = f"whether early {what} {early} it or late {what} {late} it" if is_clear else "whether the average matters"
-    return [*sentences * bool(text), f"All the runs had nearly the same average, so they cannot say {unknown}."]
+    k, name, label = strongest(found), response_name(result), factor.name
+    what, less = ("heat", "cooler") if is_temperature(factor) else (f"high {label}", "lower")
+    text = change_text(result, found, k, is_sure=_is_clear(p))
+    halves = f"{more(factor, by)} in the first half and that much {less} in the second"
+    sizes = [f"Making {halves}, against the reverse, {text}."] * bool(text)
+    shared = "All the runs had nearly the same average, so they cannot say whether"
+    if not _is_clear(p):
+        opening = f"There is no clear sign that the timing of {label} affects {name} ({p_text(p)})."
+        return Answer([opening, *sizes, f"{shared} the average matters."], "none", term)
+    is_lower = found.value[k] < found.is_ratio
+    opening = f"The timing of {label} affects {name} ({p_text(p)})"
+    if (found.lower[k] - found.is_ratio) * (found.upper[k] - found.is_ratio) > 0:
+        opening += f": it is {'lower' if is_lower else 'higher'} when {what} comes early than when it comes late"
+    early, late = ("lowers", "raises") if is_lower else ("raises", "lowers")
+    return Answer([f"{opening}.", *sizes, f"{shared} early {what} {early} it or late {what} {late} it."], "order", term)
 
 
 def _past(result: Result, k: int) -> Answer:
@@ -136,13 +142,7 @@ def _past(result: Result, k: int) -> Answer:
         return Answer([f"These runs cannot tell whether {term.label} affects {name}: {cause}."], "untestable", k)
     is_simple = len(term.factors) == 1 and not factor.levels
     if is_simple and not result.supports[k].average and (_is_clear(timing) or not _is_clear(effect)):
-        p = effect if timing is None else timing
-        opening = (
-            f"The timing of {term.label} affects {name}"
-            if _is_clear(p)
-            else f"There is no clear sign that the timing of {term.label} affects {name}"
-        )
-        return Answer([f"{opening} ({p_text(p)}).", *_order(result, factor, k)], "order" if _is_clear(p) else "none", k)
+        return _order(result, factor, k, effect if timing is None else timing)
     span, opening = (0.0, spec.duration), f"{term.label} affects {name} ({p_text(effect)})"
     finding: Finding = "effect"
     if not _is_clear(effect):

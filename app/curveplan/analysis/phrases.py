@@ -75,17 +75,16 @@ def change_text(result: Result, found: Change, k: int, *, is_sure: bool = True) 
         return None
     what = response_name(result) + ("" if result.is_single else f" at {time_text(result, found.times[k])}")
     if found.is_ratio:
-        scale = min(value, upper - lower)
-        between = f"{rounded(lower, min(lower, scale))} to {rounded(upper, scale)}"
-        return f"multiplies {what} by {rounded(value, scale)} (95% interval {between})"
-    times, unit = (100, "percentage points") if result.scale == "logit" else (1, result.unit)
+        times, low, high = (rounded(ratio, min(ratio, upper - lower)) for ratio in (value, lower, upper))
+        return f"multiplies {what} by {times} (95% interval {low} to {high})"
+    scale, unit = (100, "percentage points") if result.scale == "logit" else (1, result.unit)
     verb, sign = ("raises", 1) if value > 0 else ("lowers", -1)
     if not is_sure or lower <= 0 <= upper:
         verb, sign = "changes", 1
     elif result.is_event:
         verb = "lengthens" if value > 0 else "shortens"
-    ends = sorted(sign * times * np.array([lower, upper]))
-    shown, between = interval_text(Interval(sign * times * value, *ends), unit)
+    ends = sorted(sign * scale * np.array([lower, upper]))
+    shown, between = interval_text(Interval(sign * scale * value, *ends), unit)
     return f"{verb} {what} by {shown} (95% interval {between})"
 
 

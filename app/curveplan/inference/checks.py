@@ -36,8 +36,7 @@ class Checks:
 
     @property
     def misses(self) -> bool:
-        """At a stricter level than the tests, so that it seldom cries wolf."""
-        return self.misfit < LEVEL / 5
+        return self.misfit < LEVEL
 
     @property
     def has_doubts(self) -> bool:
