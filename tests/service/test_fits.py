@@ -2,13 +2,17 @@
 
 import json
 import shlex
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import curveplan
+from curveplan.store.database import FILE_NAME
 from support.organisms import FINAL, LARVAE, PUPATION, WINDOW, window
-from support.servers import run_command
+from support.servers import run_command, without_workers
+from support.specs import factor, spec, spline, term
 
 RAMP = {"Temperature": {"degree": 1, "breakpoints": [0, 240], "coefficients": [18, 26]}}
 
@@ -107,3 +111,34 @@ def test_the_command_lists_a_questions_answers(client, larvae, tmp_path):
     (choices,) = (shlex.split(line)[-1] for line in asked.stderr.splitlines() if line.startswith("  width"))
     assert asked.returncode != 0
     assert json.loads(run_command("analyse", design, measurements, "--choices", choices).stdout)["response"] == "Width"
+
+
+def test_the_log_scale_gives_multiples(client, larvae):
+    seen = WINDOW.measure(0)
+    rows = [f"{n + 1},{t},{np.exp(y):.6g}" for n, t, y in zip(seen.run, seen.times, seen.values, strict=True)]
+    found = fit(client, larvae, "\n".join(["run,time,cells", *rows]), model="past", scale="log").json()
+    assert found["scale"] == "log" and "multiplies Cells at 240 h by" in found["answer"][1]
+    direct = fit(client, larvae, WINDOW.csv(), model="past").json()
+    assert found["intercept"] == pytest.approx(direct["intercept"], abs=0.02)
+
+
+def test_names_stay_text_on_every_part_of_a_result(client):
+    name, hostile = "<i>Heat</i>", "<i>Len</i> (<i>)"
+    given = spec(factor(name=name), terms=[term(spline(2, 3), name)])
+    content = LARVAE.csv().replace(b"Length (mm)", hostile.encode())
+    url = fit(client, client.solve(given), content, model="auto").json()["url"]
+    for part in ("", "/report", "/runs", "/forecast?p0=40&target=8", f"/change?factor={name}&by=2&start=0&end=99"):
+        page = client.get(url + part)
+        assert page.status_code == 200 and "<i>" not in page.text and "\\u003ci" not in page.text, part
+
+
+def test_a_fit_waits_for_a_worker_and_can_be_cancelled_and_tried_again(tmp_path):
+    shutil.copy(Path(__file__).parents[1] / "fixtures/format-0002.sqlite3", tmp_path / FILE_NAME)
+    with without_workers(tmp_path) as client:
+        earlier = client.json("/api/analyses")["items"][0]["id"]
+        home = client.post(f"/a/{earlier}", data={"model": "auto"}).headers["location"]
+        assert "Waiting for a worker" in client.get(home).text
+        assert client.get(f"/api/analyses/{home[3:]}").status_code == 409
+        assert client.post(f"{home}/cancel").status_code == 303
+        assert "Your file is kept" in client.get(home).text
+        assert client.post(home, data={"model": "past"}).headers["location"] != home

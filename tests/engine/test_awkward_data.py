@@ -1,0 +1,57 @@
+"""Whatever the readings, a fit gives an answer with no NaN in it, or says why it cannot."""
+
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from curveplan.analysis import cautions
+from curveplan.analysis.conclusions import conclusion_of
+from curveplan.formats.answers import findings_of
+from curveplan.model.errors import InputError
+from curveplan.web.figures import conclusions as figures
+from support.organisms import World, degree_days, gompertz, window
+
+WORLDS = st.builds(
+    World,
+    kind=st.sampled_from(["amount", "count", "proportion", "time"]),
+    times=st.sampled_from([(), (0, 240), (0, 1, 2), (60, 120, 180, 240, 260)]),
+    animals=st.sampled_from([1, 5]),
+    rate=st.just(degree_days),
+    curve=st.sampled_from([lambda age: gompertz(age) / 4, lambda age: 0 * age - 3, lambda age: 6 - 12 * age]),
+    effects=st.sampled_from([{}, {"Temperature": window(0.001)}]),
+    held=st.sampled_from([(), (25,) * 4, (15, 30) * 2, (20, 25, 30)]),
+    run_pace=st.sampled_from([0, 0.03]),
+    run_drift=st.sampled_from([0, 0.3]),
+    noise=st.sampled_from([0, 0.4]),
+)
+TWISTS = {
+    "none": lambda values: values,
+    "huge": lambda values: values * 1e11,
+    "tiny": lambda values: values * 1e-11,
+    "far from zero": lambda values: values + 1e7,
+    "coarse": np.round,
+    "one wild": lambda values: np.append(values[:-1], 1e6),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=40)
+@given(WORLDS, st.sampled_from([*TWISTS]))
+def test_an_answer_or_the_cause(world, twist):
+    experiment = world.experiment()
+    if world.kind == "amount":
+        seen = experiment.observations
+        experiment = replace(experiment, observations=replace(seen, values=TWISTS[twist](seen.values)))
+    try:
+        found = conclusion_of(experiment)
+    except InputError as error:
+        assert len(str(error).split(". ")) >= 2, "a cause and a remedy"
+        return
+    findings, result = findings_of(found, []), found.result
+    shown = [findings.model_dump(), figures.lead_picture(result, found.answer), figures.left_out_figure(result)]
+    assert not re.search(r"\b(nan|inf)\b", json.dumps([*shown, cautions.check_text(result)], allow_nan=False))
