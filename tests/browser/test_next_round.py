@@ -20,6 +20,7 @@ def test_from_results_to_the_next_round(page, client, larvae, audit):
     press(page, "Find the next round")
     expect(page.locator("#new-runs")).to_contain_text("development clock should get roughly")
     expect(page.locator("#new-runs")).to_contain_text("Do runs 13–16.")
+    expect(page.locator("#curves .panel").first).to_contain_text("Run 13")
     expect(page.get_by_role("heading", level=1)).to_have_text("First round, next round")
     audit()
 

@@ -6,7 +6,7 @@ from curveplan.model.blocks import placement
 from curveplan.web.deps import MEMBERS, AtDesk, Posted, Values
 from curveplan.web.errors import REFUSALS
 from curveplan.web.forms.values import Faults, by_field, record_of
-from curveplan.web.pages.common import record_page
+from curveplan.web.pages.common import PANELS, record_page
 from curveplan.web.rendering import redirect
 from curveplan.web.services.designs import open_design
 from curveplan.web.services.fits import need_fit
@@ -41,10 +41,13 @@ def find_next_round(desk: AtDesk, analysis_id: str, values: Posted) -> Response:
     """The field is not called "add", which the form beside it has."""
     found = OpenRound(need_fit(desk, analysis_id))
     try:
-        return redirect(path_of(found.submit(record_of(NextRound, {"add": values.get("new_runs", "")}))))
+        row = found.submit(record_of(NextRound, {"add": values.get("new_runs", "")}))
     except REFUSALS as error:
         desk.session.rollback()
         return _show(found, values, {"new_runs": by_field(error, [])[""]})
+    # The panels open at the new runs.
+    first = min(found.plan.spec.runs, open_design(desk, row.id).spec.free_runs[-1])
+    return redirect(f"{path_of(row)}?page={first // PANELS + 1}")
 
 
 @router.get("/d/{design_id}/narrowing")
