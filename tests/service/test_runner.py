@@ -81,6 +81,15 @@ def test_a_long_table_task_gives_way_to_a_design(bench):
     assert bench.job(sleeping).status == "running"
 
 
+@pytest.mark.parametrize(("priority", "first"), [(ledger.FOLLOW_UP, -1), (ledger.TABLE, 0)])
+def test_the_newest_proof_does_not_wait_behind_a_queue_of_older_ones(bench, priority, first):
+    with Session(bench.engine) as session:
+        jobs = [ledger.add(session, "trial", {"spec": {"seed": k}, "task": "clock"}, priority).id for k in range(14)]
+        session.commit()
+    bench.runner.notify()
+    assert min(jobs, key=lambda job: bench.ended(job).result["got"]) == jobs[first]
+
+
 def test_cancelling_frees_the_worker_and_a_full_queue_refuses(bench, monkeypatch):
     sleeping = bench.add("sleep")
     until(lambda: bench.job(sleeping).status == "running")

@@ -14,7 +14,7 @@ from typing import Any
 
 from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
-from sqlmodel import Session, col, select
+from sqlmodel import Session, case, col, select
 
 from curveplan.jobs import ledger
 from curveplan.jobs.kinds import KINDS, Plan
@@ -48,6 +48,14 @@ class _Work:
     loaded: float = field(default_factory=time.monotonic)
     started: bool = False
     saved: tuple[float, int] = (0.0, -1)
+
+    @property
+    def turn(self) -> tuple[bool, int]:
+        """The oldest first, except in follow-up work. A script can leave a long queue of that which nobody waits for.
+
+        There, proofs and other single tasks go first, and the newest first.
+        """
+        return (len(self.plan.tasks) > 1, -self.job_id) if self.priority == ledger.FOLLOW_UP else (False, self.job_id)
 
 
 @dataclass
@@ -132,7 +140,8 @@ class Runner:
         self._stale.clear()
         with Session(self._engine) as session:
             active = select(Job.id, Job.priority).where(col(Job.status).in_(ACTIVE), Job.priority < ledger.ON_REQUEST)
-            urgent = session.exec(active.order_by(col(Job.priority), col(Job.id)).limit(self.pool.capacity + 8)).all()
+            turn = case((col(Job.priority) == ledger.FOLLOW_UP, -col(Job.id)), else_=col(Job.id))  # as in _Work.turn
+            urgent = session.exec(active.order_by(col(Job.priority), turn).limit(self.pool.capacity + 8)).all()
             held = dict(session.exec(active.where(col(Job.id).in_(self._work))).all())
             self._work = {job_id: work for job_id, work in self._work.items() if job_id in held}
             for job_id, priority in urgent:
@@ -169,7 +178,7 @@ class Runner:
             ready = [work for work in self._work.values() if work.todo and not work.error]
             if now - self._last_design < _CALM:
                 ready = [work for work in ready if work.priority != ledger.FOLLOW_UP]
-            work = min(ready, key=lambda work: (work.priority, busy[work], work.job_id), default=None)
+            work = min(ready, key=lambda work: (work.priority, busy[work], work.turn), default=None)
             if work is None or len(self._flights) >= self.pool.capacity:
                 break
             index, work.started = work.todo.popleft(), True
