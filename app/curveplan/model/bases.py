@@ -59,13 +59,15 @@ def _gauss(points: int) -> tuple[Floats, Floats]:
     return np.polynomial.legendre.leggauss(points)
 
 
-def quadrature(bases: Iterable[Basis], duration: float, cuts: Iterable[Floats] = ()) -> tuple[Floats, Floats]:
+def quadrature(
+    bases: Iterable[Basis], duration: float, cuts: Iterable[Floats] = (), degree: int = 13
+) -> tuple[Floats, Floats]:
     """Gauss-Legendre nodes and weights, each of shape (nodes,), on the union of all breakpoints and further `cuts`.
 
-    Seven nodes a piece are exact to degree 13, which covers two cubic factors times the highest polynomial.
+    The rule is exact to `degree`. The default covers two cubic factors times the highest polynomial.
     Fourier bases get four pieces a period and ten nodes, which brings the error to rounding level.
     """
-    pieces, points = list(cuts), 7
+    pieces, points = list(cuts), degree // 2 + 1
     for basis in bases:
         pieces.append(breakpoints(basis, duration))
         if basis.family == "fourier":

@@ -157,7 +157,9 @@ class Model:
         for effect in self.effects:
             factors = self._numeric(effect.term)
             cuts = [run[factor.name].times / duration for factor in factors]
-            s, product = bases.quadrature([effect.term.basis], duration, cuts)
+            # A log has very many pieces, so use no more nodes on each than it needs.
+            degree = effect.term.basis.order - 1 + sum(run[factor.name].degree for factor in factors)
+            s, product = bases.quadrature([effect.term.basis], duration, cuts, degree)
             for factor in factors:
                 product = product * units.to_coded(factor, run[factor.name](s * duration))
             z[effect.columns] = self._cross_levels(
