@@ -30,19 +30,27 @@ def chain_count(spec: Spec) -> int:
 
 
 def plan_chain(problem: Problem, index: int, target: float = 0.0, *, most: float = 3e9) -> Chain:
-    """The work allowed to one chain, in the kernels' tally. One unit takes a few nanoseconds."""
+    """The work allowed to one chain, in the kernels' tally. One unit takes a few nanoseconds.
+
+    `visit` estimates what the kernels add to the tally for one run. The other constants are rules of thumb, not
+    derived, and they affect only speed and quality. `python run.py bench designs` scales the budget, the annealing and
+    the heat in turn. The result is flat around all three, so none is delicate: see docs/performance.md.
+    """
     model, terms, bounds = problem.workable.model, problem.terms, problem.bounds
     limited = np.diff(bounds.first) @ (bounds.has_ramps | bounds.has_mean)
     visit = 3 * len(terms.column) + len(terms.partner) + model.size**2 + 30 * limited + 250
     visit += STEPPED_TRIES * int((np.diff(bounds.first) + 10) @ (bounds.changes >= 0))
     sweep = len(problem.goal.free) * visit
+    # The fourth root lets time grow more slowly than size.
     sweeps = 3200 * min(1, (8000 / sweep) ** 0.25)
     # With few setpoints for each parameter, local optima differ more and the best is rarer.
     ruggedness = np.clip(6 * (model.size / model.variables) ** 1.5, 1, 3) if model.size < 16 else 1
-    if (bounds.changes >= 0).all():
+    if (bounds.changes >= 0).all():  # trays have few curves to choose from, and each visit tries many
         ruggedness = 0.3
+    # Thorough effort's further chains are longer. However large the problem, a chain gets a dozen sweeps.
     length = 1 if index < CHAINS["standard"] else 3
     budget = length * max(min(sweep * sweeps * ruggedness, most), 12 * sweep)
+    # Many parameters get longer annealing, within 30% of the budget, and less heat.
     warm_sweeps = min(30 * max(1, model.size / 9) ** 3, 0.3 * budget / sweep)
     return Chain(int(budget), target, int(warm_sweeps), max(0.13, 3.6 / max(model.size, 9)) / model.size)
 
