@@ -7,6 +7,7 @@ from curveplan.cli import build_parser
 from curveplan.web.pages.routes import PAGES
 from curveplan.web.settings import Settings
 from support.measurements import long_csv
+from support.organisms import LARVAE
 from support.servers import Server, connect, until, without_workers
 from support.specs import FLAT, spec
 
@@ -31,11 +32,12 @@ def stored(lab):
     path = f"/api/designs/{design['id']}"
     table = member.post("/api/tables", json={"spec": design["spec"], "factor": "Temperature", "runs": [6]}).json()
     analysis = member.upload(f"{path}/analyses", long_csv(np.arange(0, 241, 24), np.eye(12, 11) + 1)).json()
+    fit = member.upload(f"{path}/analyses", LARVAE.csv(), model="past").json()
     rehearsal = member.post(f"{path}/rehearsals", json={"repeats": 20}).json()
     incubator = member.post("/api/incubators", json={"name": "Shelf", "low": 0, "high": 50}).json()
     member.ended(f"/api/rehearsals/{rehearsal['id']}")
     cell = member.ended(f"/api/tables/{table['id']}")["cells"][0]["design_id"]
-    rows = {"d": design, "other": other, "t": table, "a": analysis, "r": rehearsal, "incubator": incubator}
+    rows = {"d": design, "other": other, "t": table, "a": analysis, "fit": fit, "r": rehearsal, "incubator": incubator}
     return {key: row["id"] for key, row in rows.items()} | {"cell": cell}
 
 
@@ -89,6 +91,7 @@ def test_outsiders_can_list_and_change_nothing(lab, stored):
                 "/api/analyses/{}/original",
             ],
         ),
+        ("fit", ["/a/{}", "/a/{}/report", "/a/{}/runs", "/a/{}/forecast?p0=20", "/api/analyses/{}"]),
         ("r", ["/r/{}", "/api/rehearsals/{}", "/api/rehearsals/{}/simulated.csv"]),
     ],
 )
