@@ -34,7 +34,7 @@ class Comparison:
         # Runs must be free to take up what the dropped components explained, even by ways that had shrunk to nothing.
         top = max(value for name, value in full.values.items() if name.startswith("run "))
         start = {name: max(u, top - 4) if name.startswith("run ") else u for name, u in full.values.items()}
-        return cls(full, maximise(full.problem.without(dropped), start), dropped)
+        return cls(full, maximise(full.problem.without(dropped), start).lightened(), dropped)
 
     @property
     def statistic(self) -> float:

@@ -124,15 +124,28 @@ class Solution:
         self.whitener: Floats = np.linalg.inv(np.linalg.cholesky(self.blocks))
         variances, self._slopes = zip(*(component.variances(values) for component in problem.components), strict=True)
         self.spread: Floats = np.sqrt(np.concatenate(variances))
-        self._x = (self.whitener @ problem.x).reshape(runs * slots, -1)
-        self._x *= self.spread
-        self._is_wide = self._x.shape[1] > runs * slots
-        self._root = _inverse_root(self._x.T if self._is_wide else self._x)
+        self._is_wide = len(self.spread) > runs * slots
         y = (self.whitener @ problem.y[:, :, None]).ravel()
         self._residual = self._solve(y)
         self._standard = self._residual @ self._x
         log_determinant = np.log(np.diag(self._root)).sum() + np.log(np.einsum("nii->ni", self.whitener)).sum()
         self.likelihood = float(log_determinant - y @ self._residual / 2)
+
+    @cached_property
+    def _x(self) -> Floats:
+        whitened = (self.whitener @ self.problem.x).reshape(self.problem.y.size, -1)
+        return np.asarray(np.multiply(whitened, self.spread, out=whitened))
+
+    @cached_property
+    def _root(self) -> Floats:
+        return _inverse_root(self._x.T if self._is_wide else self._x)
+
+    def lightened(self) -> "Solution":
+        """Drop the matrices if they are large, since a model has two solutions for each term. They come back on use."""
+        if self.problem.y.size * len(self.spread) > 200_000:
+            for owner, name in ((self, "_x"), (self, "_root"), (self.problem, "x"), (self.problem, "stacked")):
+                vars(owner).pop(name, None)
+        return self
 
     def _solve(self, right: Floats) -> Floats:
         """S̃⁻¹ times `right`."""
