@@ -42,6 +42,10 @@ NULLS = {
     "Degree-days": (LARVAE, 0, "beyond timing"),
     "Degree-days, chambers and rounds": (LARVAE.but(plain=BLOCKED, chamber=0.4), 0, "beyond timing"),
     "Degree-days, larger in the cold": (LARVAE.but(effects={HEAT: always(-0.001)}), 0, "timing"),
+    "Degree-days, larger in the cold by a share": (LARVAE.but(plain=HEDGED, shrinking=0.02), 0, "timing"),
+    "All hours alike, with curvature left out": (
+        PLAIN.but(plain=HEDGED, effects={HEAT: always(0.001), f"{HEAT} × {HEAT}": always(-0.0002)}), 0, "timing"),
+    "A rate that doubles every 8 °C": (LARVAE.but(rate=lambda x: 2 ** ((x - 22.5) / 8) / 230), 0, "beyond timing"),
     "A rate with an optimum": (LARVAE.but(plain=PEAKED, rate=truths.briere), 0, "beyond timing"),
     "Curves of low counts": (COUNTS, 0, "effect timing"),
     "Curves of survival": (SURVIVAL, 0, "effect timing"),

@@ -57,6 +57,7 @@ class World:
     """`effects` maps a term's factors to its β(s, t), and `levels` a category to what each level adds by the end.
 
     Without `times` there is one result at the end, about `baseline`. `held` replaces the design by constant settings.
+    `shrinking` is the share of its size that an organism loses if it is 1 °C warmer for the whole run.
     """
 
     plain: dict = field(default_factory=specs.spec)
@@ -70,6 +71,7 @@ class World:
     effects: dict = field(default_factory=dict)
     levels: dict = field(default_factory=dict)
     held: tuple = ()
+    shrinking: float = 0.0
     run_pace: float = 0.03
     run_drift: float = 0.25
     chamber: float = 0.0
@@ -115,6 +117,10 @@ class World:
             total = total + (np.where(s < t, beta(s, np.maximum(s, t)), 0) * x).sum(axis=1) * self._edges[1]
         return total + 0 * t[:, 0]
 
+    def _stature(self, run, times):
+        excess = np.cumsum([0, *self._settings(run, "Temperature") - 22.5]) / STEPS
+        return 1 - self.shrinking * np.interp(times, self._edges, excess)
+
     def _own_scale(self, linear):
         return {"count": np.exp, "proportion": expit}.get(self.kind, np.asarray)(linear)
 
@@ -128,7 +134,9 @@ class World:
         age = np.interp(times, self._edges, self.ages(run))
         paced = age * np.exp(np.hypot(self.run_pace, self.animal_pace) * np.vstack([pace, -pace]))
         drifted = self.run_drift * np.sqrt(times / self.spec.duration) * np.vstack([drift, -drift])
-        mean = self._own_scale(self.curve(paced) + self.shift(run, times) + drifted).mean(axis=0)
+        mean = self._own_scale(self.curve(paced) * self._stature(run, times) + self.shift(run, times) + drifted).mean(
+            axis=0
+        )
         return np.where(age > self.ends_at, np.nan, mean)
 
     def measure(self, seed):
@@ -145,7 +153,8 @@ class World:
             age = np.interp(times, self._edges, self.ages(run))
             level = self.shift(run, times) + chambers[n % len(chambers)] * np.sqrt(times / duration)
             level += self.run_drift * np.cumsum(heavy[1:] * np.sqrt(np.diff(times, prepend=0) / duration))
-            linear = level[:, None] + (self.curve(age[:, None] * paces) if self.times else self.baseline + 0 * paces)
+            grown = self.curve(age[:, None] * paces) if self.times else self.baseline + 0 * paces
+            linear = level[:, None] + grown * self._stature(run, times)[:, None]
             if self.kind == "amount":
                 values = linear + self.noise * rng.normal(size=linear.shape)
             elif self.kind == "count":  # individuals differ more than chance
