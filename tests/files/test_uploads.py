@@ -5,6 +5,7 @@ import re
 from html import unescape
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from curveplan import Spec
@@ -173,3 +174,15 @@ def test_dated_measurements_are_timed_from_the_schedule(client, home):
     client.put(f"{home}/schedule", json={"start": "2026-07-06T15:00", "timezone": "Europe/Oslo"}).raise_for_status()
     for choices in ("{}", '{"timezone": "Europe/Oslo"}'):
         assert client.upload(f"{home}/previews", dated, choices=choices).json()["series"][0]["times"] == [24, 48]
+
+
+def test_a_long_log_is_read_and_kept_whole(client, home):
+    """Long enough to take the ways that save memory: in reading, in storing, and in comparing."""
+    seconds = np.arange(0, 48 * 3600 + 1, 0.5)
+    content = text("Run,Time (s),Temperature", [(1, t, 15 + t // 1728 / 10) for t in seconds.tolist()])
+    log = read_history(content, "", Spec(**SMALL), "Temperature", Choices())[0]
+    np.testing.assert_allclose([log.times, log.values], [seconds / 3600, 15 + seconds // 1728 / 10])
+    (tracking,) = client.upload(f"{home}/logs", content).raise_for_status().json()["tracking"]
+    assert tracking["coverage"] == 1
+    original = re.search(r"/api/uploads/\w+/original", client.get(f"/d/{home[-32:]}/results").text)[0]
+    assert client.get(original).content == content

@@ -12,6 +12,7 @@ from curveplan.model.design import Design
 
 # Readings by run, counted from 0, and factor name.
 Logs = dict[tuple[int, str], Readings]
+_MOST_READINGS = 200_000
 
 
 @dataclass(frozen=True)
@@ -59,12 +60,22 @@ def as_run(plan: Curve, log: Readings) -> tuple[Curve, float]:
     return curve, 1 - float(np.diff(edges)[is_gap].sum()) / duration
 
 
+def _pooled(log: Readings) -> Readings:
+    """A log with more readings than any fit can tell apart, as the means of a few neighbours at a time."""
+    if len(log.times) <= _MOST_READINGS:
+        return log
+    slots = ((log.times - log.times[0]) / np.ptp(log.times) * _MOST_READINGS / 2).astype(int)
+    firsts = np.flatnonzero(np.diff(slots, prepend=-1))
+    counts = np.diff(firsts, append=len(slots))
+    return Readings(np.add.reduceat(log.times, firsts) / counts, np.add.reduceat(log.values, firsts) / counts)
+
+
 def compare_logs(design: Design, logs: Logs) -> Achieved:
     """Runs and factors without a log are taken to have followed the plan."""
     runs, tracking = [dict(run) for run in design.runs], []
     for (n, name), readings in sorted(logs.items()):
         log, plan = readings.averaged(), design.runs[n][name]
-        runs[n][name], coverage = as_run(plan, log)
+        runs[n][name], coverage = as_run(plan, _pooled(log))
         errors = log.values - plan(log.times)
         summary = float(errors.mean()), float(np.sqrt((errors**2).mean())), float(abs(errors).max())
         tracking.append(Tracking(n + 1, name, coverage, *summary, log.thinned(400)))

@@ -16,6 +16,8 @@ class Readings:
 
     def averaged(self) -> "Readings":
         """One value for each time: the mean of those taken then."""
+        if (np.diff(self.times) > 0).all():
+            return self
         times, group = np.unique(self.times, return_inverse=True)
         return Readings(times, np.bincount(group, self.values) / np.bincount(group))
 

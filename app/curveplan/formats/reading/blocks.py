@@ -40,7 +40,7 @@ class Block:
 
 def find_blocks(cells: Cells, known: Collection[str]) -> list[Block]:
     """`known` are the words of headings to expect, beside run and time."""
-    rows = np.flatnonzero(cells.values + cells.words)
+    rows = np.flatnonzero(cells.values + cells.words).astype(np.int32)
     if not len(rows):
         return []
     finder = _Finder(cells, known, rows)

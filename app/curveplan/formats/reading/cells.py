@@ -6,17 +6,22 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count, islice, zip_longest
+from itertools import compress, count, islice, zip_longest
 
 import numpy as np
 
 from curveplan.formats.allowance import in_time
-from curveplan.formats.reading.headings import tidy
+from curveplan.formats.reading.headings import LONGEST_CELL, tidy
 from curveplan.model import caps
 from curveplan.model.arrays import Flags, Integers
 from curveplan.model.errors import InputError
 
 BLANK, VALUE, WORD = range(3)
+# Long columns are worked through this many texts at a time, so that other threads get their turn.
+_BATCH = 20_000
+# A column with more distinct texts is a logger's stamps, which seldom come round again. Looking them up would take more
+# memory than they do, so the lookup starts afresh, and such a column may list a text twice.
+_MOST_LOOKED_UP = 300_000
 _VALUE = re.compile(r"[<>≥]? ?[-+]?[.,]?\d")
 
 
@@ -27,6 +32,15 @@ def kind_of(text: str) -> int:
     if not text.strip("-=_"):
         return BLANK
     return VALUE if _VALUE.match(text) else WORD
+
+
+def _kinds_of(texts: list[str]) -> Integers:
+    kinds = np.full(len(texts), VALUE, dtype=np.int8)
+    for first in range(0, len(texts), _BATCH):
+        leading = np.array(texts[first : first + _BATCH], dtype="U1").view(np.uint32)
+        others = first + np.flatnonzero((leading < ord("0")) | (leading > ord("9")))
+        kinds[others] = [kind_of(texts[k]) for k in others.tolist()]
+    return kinds
 
 
 def encoded(texts: Iterable[str]) -> tuple[list[str], Integers]:
@@ -43,7 +57,7 @@ def compacted(texts: Sequence[str], codes: Integers) -> tuple[list[str], Integer
         return [texts[k] for k in used.tolist()], codes.astype(np.int32)
     is_used = np.zeros(len(texts), dtype=bool)
     is_used[codes] = True
-    return [texts[k] for k in np.flatnonzero(is_used).tolist()], (np.cumsum(is_used, dtype=np.int32) - 1)[codes]
+    return list(compress(texts, is_used.tolist())), (np.cumsum(is_used, dtype=np.int32) - 1)[codes]
 
 
 @dataclass(frozen=True)
@@ -65,11 +79,13 @@ class Cells:
 
     def codes_at(self, column: int, rows: Integers) -> Integers:
         codes = self.codes[column]
+        if len(codes) == len(self.widths):
+            return codes[rows]
         return codes.take(rows, mode="clip") * (rows < len(codes))
 
     @cached_property
     def _kinds(self) -> list[Integers]:
-        return [np.fromiter(map(kind_of, texts), np.int8, len(texts)) for texts in self.texts]
+        return [_kinds_of(texts) for texts in self.texts]
 
     def kinds_at(self, column: int, rows: Integers) -> Integers:
         return self._kinds[column][self.codes_at(column, rows)]
@@ -132,6 +148,7 @@ def _narrowed(cells: Sequence[str]) -> Sequence[str]:
 
 def read_cells(rows: Iterator[Sequence[str]], budget: Budget) -> Cells:
     seen: list[dict[str, int]] = []
+    forgotten: list[list[str]] = []
     codes: list[array[int]] = []
     widths = array("i")
     for chunk in in_time(iter(lambda: list(islice(rows, 500)), [])):
@@ -141,18 +158,31 @@ def read_cells(rows: Iterator[Sequence[str]], budget: Budget) -> Cells:
         budget.spend(len(chunk), 0, width)
         while len(seen) < width:
             seen.append(defaultdict(count(1).__next__, {"": 0}))
+            forgotten.append([])
             codes.append(array("i"))
         budget.spend(0, sum(len(widths) + len(chunk) - len(own) for own in codes[:width]), width)
-        for texts, own, cells in zip(seen, codes, zip_longest(*chunk, fillvalue=""), strict=False):
+        for texts, earlier, own, cells in zip(seen, forgotten, codes, zip_longest(*chunk, fillvalue=""), strict=False):
             own.frombytes(bytes(own.itemsize * (len(widths) - len(own))))
             own.fromlist(list(map(texts.__getitem__, cells)))
+            if len(texts) > _MOST_LOOKED_UP:
+                earlier += islice(texts, 1, None)
+                texts.clear()
+                texts[""] = 0
         widths.fromlist(list(map(len, chunk)))
-    columns = [_tidied(list(seen.pop(0)), np.asarray(own)) for own in codes]
+    columns = [_tidied(["", *forgotten.pop(0), *islice(seen.pop(0), 1, None)], np.asarray(own)) for own in codes]
     return Cells([texts for texts, _ in columns], [own for _, own in columns], np.asarray(widths))
 
 
+def _is_tidy(texts: list[str]) -> bool:
+    """A quick look at many texts at once, which passes only plain ones."""
+    joined = "|".join(["", *texts, ""])
+    is_plain = joined.isascii() and joined.isprintable() and max(map(len, texts)) <= LONGEST_CELL
+    return is_plain and not any(mark in joined for mark in ("| ", " |", "|'", "|="))
+
+
 def _tidied(texts: list[str], codes: Integers) -> tuple[list[str], Integers]:
-    if (tidied := list(map(tidy, texts))) == texts:
+    batches = (texts[first : first + _BATCH] for first in range(0, len(texts), _BATCH))
+    if all(_is_tidy(batch) or list(map(tidy, batch)) == batch for batch in batches):
         return texts, codes
-    distinct, places = encoded(tidied)
+    distinct, places = encoded(map(tidy, texts))
     return distinct, places[codes]

@@ -144,6 +144,8 @@ def _in_their_year(source: Interpreter, minutes: Floats) -> Floats:
 def since_start(source: Interpreter, minutes: Floats, offsets: Floats | float) -> Floats:
     source.dated = True
     zone, start = time_zone(source.choices.timezone) if source.choices.timezone else None, source.choices.start
+    if zone is None and start is None and np.isnan(offsets).all():
+        return minutes
     written = np.broadcast_to(offsets, minutes.shape)
     stated = written[np.isfinite(written)]
     usual = stated[0] if len(stated) else 0.0

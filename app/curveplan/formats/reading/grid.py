@@ -246,19 +246,18 @@ def _grids(cells: Cells, block: Block, sheet: Sheet) -> Iterator[Grid]:
     lines = _heading_lines(cells, block)
     starts = _side_by_side(lines)
     for start, end in pairwise([*starts, len(lines)]):
-        codes = [cells.codes_at(k, block.body) for k in range(start, end)]
-        wanted = np.any([own > 0 for own in codes], axis=0) if len(starts) > 1 else slice(None)
-        rows, columns = (block.body[wanted] + 1).astype(np.int32), []
-        for k, own in enumerate(codes, start):
-            if lines[k] or own.any():
-                columns.append(
-                    Column(k, " ".join(lines[k])[:200], *compacted(cells.texts[k], own[wanted]), rows, lines[k])
-                )
+        body = block.body
+        if len(starts) > 1:
+            body = body[np.any([cells.codes_at(k, body) > 0 for k in range(start, end)], axis=0)]
+        rows, columns = body + 1, []
+        for k in range(start, end):
+            if (codes := cells.codes_at(k, body)).any() or lines[k]:
+                columns.append(Column(k, " ".join(lines[k])[:200], *compacted(cells.texts[k], codes), rows, lines[k]))
         if len(starts) > 1 and len(rows):
             yield replace(grid, columns=columns, title=title_of(cells, block, range(start, end)))
         elif len(rows):
             width = cells.widths[block.headings].max() if len(block.headings) else cells.widths[block.body]
-            yield replace(grid, columns=columns, excess=cells.widths[block.body] - width)
+            yield replace(grid, columns=columns, excess=(cells.widths[block.body] - width).astype(np.int16))
 
 
 def _heading_lines(cells: Cells, block: Block) -> list[tuple[str, ...]]:

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from curveplan.formats.reading.cells import compacted
 from curveplan.formats.reading.grid import MISSING, Column
 from curveplan.formats.reading.workbooks import UNCALCULATED
 from curveplan.model import caps
@@ -25,10 +26,11 @@ def looks_numeric(column: Column) -> bool:
     )
 
 
-def rough_numbers(column: Column) -> Floats:
-    """Each cell's value if it is a plain number, else NaN. Good enough to tell what a column is for."""
-    plain = (float(text.replace(",", ".")) if _PLAIN.fullmatch(text) else np.nan for text in column.texts)
-    return np.fromiter(plain, float, len(column.texts))[column.codes]
+def rough_numbers(column: Column, most: int | None = None) -> Floats:
+    """The first `most` cells' values where they are plain numbers, else NaN. Enough to tell what a column is for."""
+    texts, codes = compacted(column.texts, column.codes[:most])
+    plain = (float(text.replace(",", ".")) if _PLAIN.fullmatch(text) else np.nan for text in texts)
+    return np.fromiter(plain, float, len(texts))[codes]
 
 
 def _evidence(texts: list[str]) -> Counter[str]:

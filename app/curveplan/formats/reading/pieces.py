@@ -1,6 +1,7 @@
 """One table's readings, by the label of their run."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,49 +53,47 @@ def read_pieces(part: Interpreter, needs_time: bool) -> list[Piece]:
     if any(own is not own.filled_down for own in part.columns("run")):
         part.note("An empty run cell means the same run as the row above.")
     wanted = wanted_rows(part, valued[0][0], labels, minutes)
-    pieces = []
+    pieces: list[Piece] = []
     for k, (column, own) in enumerate(valued):
         when = minutes if across is None else np.full(part.grid.size, across[k])
-        for variable in (
-            v for v in part.variables if (v.name in wanted if "" not in wanted else v.name == own.variable)
-        ):
-            found = read_values(
-                part, column, variable, wanted.get("", wanted.get(variable.name, ~part.dropped)) & ~part.dropped
-            )
-            own_label = str(own.run) if own.run is not None else own.label
-            present = _placed(part, column, np.isfinite(found.values), when, None if own_label else labels)
-            for label, rows, listed_rows in _by_label(present, None if own_label else labels, own_label or ""):
-                times = None if when is None else when[rows]
-                # A logger's rows of events are no readings, but an error code was one.
-                if part.known.purpose != "responses":
-                    listed_rows = listed_rows[column.filled[listed_rows]]
-                began = np.nan if when is None else np.nanmin(when[listed_rows])
-                taken = Values(
-                    found.values[rows], found.zeros[rows], None if found.beside is None else found.beside[rows]
-                )
-                pieces.append(
-                    Piece(
-                        part,
-                        column,
-                        variable.name,
-                        label,
-                        rows,
-                        times,
-                        taken,
-                        float(began if across is None else across.min()),
-                    )
-                )
+        label = str(own.run) if own.run is not None else own.label
+        for variable in part.variables:
+            if (rows := wanted.get(variable.name, wanted.get("") if variable.name == own.variable else None)) is None:
+                continue
+            found = read_values(part, column, variable, rows & ~part.dropped)
+            whole = Piece(part, column, variable.name, label or "", np.arange(0), when, found, np.nan)
+            pieces += _split(whole, None if label else labels, None if across is None else float(across.min()))
     _account_for_columns(part)
     return pieces
 
 
-def _by_label(present: Flags, labels: Column | None, own: str) -> list[tuple[str, Integers, Integers]]:
-    """Each label, its rows with a reading, and all its rows, in order of appearance."""
-    if labels is None:
-        return [(own, np.flatnonzero(present), np.arange(len(present)))] if present.any() else []
+def _split(whole: Piece, labels: Column | None, began: float | None) -> Iterator[Piece]:
+    """A piece for each label that has readings, in order of appearance. `whole` has every row of the column."""
+    when, found = whole.minutes, whole.found
+    present = _placed(whole.part, whole.column, np.isfinite(found.values), when, labels)
+    # A blank measurement still has its time. A logger's rows of events are no readings, but an error code was one.
+    is_timed = np.ones_like(present) if whole.part.known.purpose == "responses" else whole.column.filled
+    for label, listed in _by_label(labels) if labels else [(whole.label, np.arange(len(present), dtype=np.int32))]:
+        if not len(rows := listed[present[listed]]):
+            continue
+        # Rows that follow one another are not copied, which counts in a long log.
+        own = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows
+        first = np.nan if when is None else float(np.nanmin(when[listed[is_timed[listed]]]))
+        yield replace(
+            whole,
+            label=label,
+            rows=rows,
+            minutes=None if when is None else when[own],
+            found=Values(found.values[own], found.zeros[own], None if found.beside is None else found.beside[own]),
+            began=first if began is None else began,
+        )
+
+
+def _by_label(labels: Column) -> list[tuple[str, Integers]]:
+    counts = np.bincount(labels.codes)
     order = np.argsort(labels.codes, kind="stable").astype(np.int32)
-    groups = sorted(np.split(order, np.flatnonzero(np.diff(labels.codes[order])) + 1), key=lambda rows: rows[0])
-    return [(labels.text_at(rows[0]), rows[present[rows]], rows) for rows in groups if present[rows].any()]
+    groups = sorted(np.split(order, np.cumsum(counts[counts > 0])[:-1]), key=lambda rows: rows[0])
+    return [(labels.text_at(rows[0]), rows) for rows in groups]
 
 
 def _check_nothing_spills(source: Interpreter) -> None:

@@ -53,7 +53,7 @@ def open_tables(found: Tables, purpose: Purpose, spec: Spec, choices: Choices, n
 def dropouts(series: Series, *, at_start: bool) -> Flags:
     """Zeros that the readings on both sides are nowhere near, by the series' own usual change between readings."""
     real = np.flatnonzero(~series.zeros)
-    if len(real) < 3:
+    if len(real) < 3 or len(real) == len(series.zeros):
         return np.zeros(len(series.zeros), dtype=bool)
     values = series.readings.values
     far = abs(values - values[series.zeros][:1].sum())  # from a written zero, which may have been converted
@@ -181,21 +181,24 @@ def read_logs(interpreter: Interpreter, design: Design) -> Logs:
     spec, flagged = design.spec, []
     for series in read_series(interpreter, most_runs=spec.runs):
         factor, plan = spec.factor(series.variable), design.runs[series.run - 1][series.variable]
-        nearby = [plan(series.readings.times + shift * spec.duration) for shift in (-0.01, 0, 0.01)]
+        flags = dropouts(series, at_start=True)
+        nearby = [plan(series.readings.times[flags] + shift * spec.duration) for shift in (-0.01, 0, 0.01)]
         # Lights that are meant to be off, or a chamber near freezing, do read zero.
-        meant = abs(np.array(nearby) - series.readings.values).min(axis=0) <= 0.1 * (factor.high - factor.low)
-        flagged.append((series, dropouts(series, at_start=True) & ~meant))
+        flags[flags] = abs(nearby - series.readings.values[flags]).min(axis=0) > 0.1 * (factor.high - factor.low)
+        flagged.append((series, flags))
     logs, outside = {}, 0
     for (series, _), readings in zip(flagged, without_dropouts(interpreter, flagged), strict=True):
         during = abs(readings.times / spec.duration - 0.5) <= 0.5 + 1e-9
-        if len(np.unique(readings.times[during])) < 2:
+        if not during.all():
+            readings = Readings(readings.times[during], readings.values[during])
+        if not during.any() or readings.times[0] == readings.times[-1]:
             raise InputError(
                 f"Run {series.run} has fewer than two readings of {series.variable} between 0 and {spec.duration:g} "
                 f"{spec.time_unit}. Check the start and the time unit."
             )
         outside += int((~during).sum())
         logs[series.run - 1, series.variable] = Readings(
-            readings.times[during].clip(0, spec.duration), readings.values[during]
+            readings.times.clip(0, spec.duration, out=readings.times), readings.values
         )
     if outside:
         is_most = outside > sum(len(log.times) for log in logs.values())

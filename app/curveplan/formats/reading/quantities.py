@@ -119,7 +119,7 @@ def _differ_in_size(columns: list[Column]) -> bool:
     """By more than replicates do, in nearly every row, whatever their headings say."""
     if not 1 < len(columns) <= 6:
         return False
-    values = abs(np.array([rough_numbers(column)[:2000] for column in columns]))
+    values = abs(np.array([rough_numbers(column, 2000) for column in columns]))
     values = values[:, (values > 0).all(axis=0)]
     return values.shape[1] > 2 and bool((values[:, None] > 2 * values[None]).mean(axis=2).max() > 0.9)
 
@@ -137,7 +137,7 @@ def _without_indices(stems: dict[int, str]) -> dict[int, str]:
 
 
 def _is_counter(column: Column) -> bool:
-    steps = np.diff(values := rough_numbers(column)[:5000])
+    steps = np.diff(values := rough_numbers(column, 5000))
     is_next = (steps == 0) | (steps == 1)
     if len(steps) > 1 and values[0] in (0, 1) and (is_next | (values[1:] == values[0])).all():
         return True
@@ -284,7 +284,7 @@ def choose_factor(
 
 def _are_alike(columns: Sequence[Column], members: dict[int, str]) -> bool:
     """Whether their sizes allow them to be replicates."""
-    sizes = [np.nan_to_num(abs(rough_numbers(columns[k])[:2000])).max() for k in members]
+    sizes = [np.nan_to_num(abs(rough_numbers(columns[k], 2000))).max() for k in members]
     return bool(max(sizes) <= 10 * min(sizes))
 
 

@@ -191,16 +191,17 @@ def _known_starts(source: Interpreter, firsts: dict[int, float], lasts: dict[int
 
 def _joined(source: Interpreter, run: int, name: str, pieces: list[Piece], origins: dict[int, float] | None) -> Series:
     offsets = dict(zip(source.parts, np.cumsum([0, *(part.grid.size for part in source.parts)]).tolist(), strict=False))
-    minutes = np.concatenate(
+    minutes: Floats = np.concatenate(
         [0.0 * p.rows if origins is None or p.minutes is None else p.minutes - origins[run] for p in pieces]
     )
-    order = np.argsort(minutes, kind="stable")
-    values = np.concatenate([piece.found.values for piece in pieces])[order]
+    order = slice(None) if (minutes[1:] >= minutes[:-1]).all() else np.argsort(minutes, kind="stable")
+    minutes /= MINUTES[source.spec.time_unit]
+    values = (np.concatenate([own.found.values for own in pieces]) if pieces[1:] else pieces[0].found.values)[order]
     beside = [piece.found.beside for piece in pieces if piece.found.beside is not None]
     return Series(
         run,
         name,
-        Readings(minutes[order] / MINUTES[source.spec.time_unit], values),
+        Readings(minutes[order], values),
         np.concatenate([piece.found.zeros for piece in pieces])[order],
         np.concatenate([piece.rows + offsets[piece.part] for piece in pieces])[order],
         np.concatenate(beside)[order] if beside else None,

@@ -210,7 +210,8 @@ def read_dates(column: Column, order: DateOrder, year: int = SOME_YEAR) -> tuple
         read[k] = _stamp(texts[k], order, year)
         if np.isnan(read[k, 0]) and texts[k].casefold() not in MISSING:
             raise column.fault_of(k, "is not a date like the others. Correct it.")
-    return read[column.codes, 0], read[column.codes, 1]
+    has_offsets = np.isfinite(read[:, 1]).any()
+    return read[column.codes, 0], read[column.codes, 1] if has_offsets else np.broadcast_to(np.nan, len(column.codes))
 
 
 def likelier_order(by_day: Floats, by_month: Floats, run_minutes: float) -> DateOrder | None:

@@ -71,7 +71,7 @@ def read_values(source: Interpreter, column: Column, variable: Variable, wanted:
             beside.texts.index(stated[1]), f"is not the unit of the rows above, “{stated[0]}”. Use one unit."
         )
     if source.known.purpose != "curves":
-        converted = np.where(_error_codes(source, column, variable, values, converted), np.nan, converted)
+        converted[_error_codes(source, column, variable, values, converted)] = np.nan
     return Values(converted, values == 0)
 
 
@@ -158,8 +158,11 @@ def _spikes(values: Floats, low: float, high: float) -> Floats:
 
 def _error_codes(source: Interpreter, column: Column, variable: Variable, written: Floats, values: Floats) -> Flags:
     """Well-known codes far from the readings are left out. Other values that far from a log's are asked about."""
-    distinct, firsts = np.unique(written[np.isfinite(written)], return_index=True)
-    own = values[np.isfinite(written)][firsts]
+    rows = np.zeros(len(column.texts), dtype=int)
+    rows[column.codes] = np.arange(len(values))  # one for each text, which saves sorting a long log
+    rows = rows[np.isfinite(written[rows])]
+    distinct, firsts = np.unique(written[rows], return_index=True)
+    own = values[rows[firsts]]
     is_code = np.zeros(len(distinct), dtype=bool)
     for k in np.flatnonzero(abs(distinct) >= 99).tolist()[:200_000]:
         is_code[k] = bool(_CODE.fullmatch(f"{distinct[k]:.10g}"))

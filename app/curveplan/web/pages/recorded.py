@@ -54,7 +54,8 @@ def upload_record(
     purpose: Annotated[Record, Form()] = "logs",
     pasted: Annotated[str, Form()] = "",
 ) -> Response:
-    desk.save(upload := uploads.receive(file, purpose, None, pasted))
+    uploads.keep(desk, upload := uploads.receive(file, purpose, None, pasted))
+    desk.save()
     return redirect(f"/analyse/{upload.id}")
 
 

@@ -80,7 +80,8 @@ def upload_file(
 ) -> Response:
     needs_design = design or purpose != "curves"
     upload = uploads.receive(file, purpose, open_design(desk, design).row.id if needs_design else None, pasted)
-    desk.save(upload)
+    uploads.keep(desk, upload)
+    desk.save()
     return redirect(f"/u/{upload.id}")
 
 

@@ -2,10 +2,8 @@
 
 from dataclasses import replace
 from datetime import UTC
-from functools import lru_cache
 
-from sqlalchemy import Engine, inspect
-from sqlmodel import Session, select
+from sqlmodel import select
 
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.grid import Tables, read_tables
@@ -26,6 +24,7 @@ _OF_ONE_FILE = {"run", "start", "year", "timezone", "sheet", "afresh", "error_co
 _PAIRS = ({"keep_zeros", "drop_zeros"}, {"tables", "tables_apart"})
 # In place of a fingerprint, for the row that holds a design's `Provenance`.
 _PROVENANCE = "provenance"
+_latest: dict[tuple[str, tuple[str, ...]], Tables] = {}
 
 
 class Provenance(Strict):
@@ -55,16 +54,12 @@ def keep_provenance(desk: Desk, design_id: str, found: Provenance) -> None:
 
 def tables_of(desk: Desk, upload: Upload, words: tuple[str, ...]) -> Tables:
     """A stored upload is read again after each answer, so the latest one's cells are kept at hand."""
-    if inspect(upload, raiseerr=True).persistent:
-        return _stored_tables(desk.lab.engine, upload.id, words)
-    return read_tables(upload.content, words)
-
-
-@lru_cache(maxsize=1)
-def _stored_tables(engine: Engine, upload_id: str, words: tuple[str, ...]) -> Tables:
-    with Session(engine) as session:
-        content = session.get_one(Upload, upload_id).content
-    return read_tables(content, words)
+    if upload not in desk.session:
+        return read_tables(upload.content, words)
+    if (found := _latest.get((upload.id, words))) is None:
+        _latest.clear()
+        found = _latest[upload.id, words] = read_tables(upload.content, words)
+    return found
 
 
 def _scheduled(source: OpenDesign, choices: Choices) -> dict[int, float]:

@@ -1,14 +1,15 @@
 """Keep uploaded files, and turn them into logs and designs."""
 
 import re
+import sqlite3
 import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, cast
 
-import numpy as np
 from fastapi import File, UploadFile
-from sqlalchemy import Engine
+from sqlalchemy import Engine, Integer, func, literal_column
+from sqlalchemy.orm.attributes import set_committed_value
 from sqlmodel import Session, col, select
 
 from curveplan.analysis.loggers import Achieved, Logs, compare_logs
@@ -28,6 +29,7 @@ from curveplan.web.deps import Desk
 from curveplan.web.services import layouts
 from curveplan.web.services.designs import OpenDesign, open_design, stored_design, submit_design
 
+_LARGE = 2_000_000
 Files = Annotated[Sequence[UploadFile], File(description="One file, several, or a ZIP.")]
 
 
@@ -52,16 +54,31 @@ def receive(
 
 def keep(desk: Desk, upload: Upload) -> None:
     """Add the upload ahead of the rows that refer to it."""
-    desk.session.add(upload)
-    desk.session.flush()
+    content, session = upload.content, desk.session
+    if upload in session or len(content) < _LARGE:
+        session.add(upload)
+        session.flush()
+        return
+    # SQLite would make two copies of a value that is passed whole. It takes one that is written in place as it is.
+    upload.content = cast(bytes, func.zeroblob(len(content)))
+    session.add(upload)
+    session.flush()
+    row = session.exec(select(literal_column("rowid", Integer)).select_from(Upload).filter_by(id=upload.id)).one()
+    with cast(sqlite3.Connection, session.connection().connection.driver_connection).blobopen(
+        "upload", "content", row
+    ) as blob:
+        blob.write(content)
+    set_committed_value(upload, "content", content)
 
 
 def add_log(source: OpenDesign, upload: Upload, choices: Choices) -> StoredLog:
     interpreter = layouts.open_for(source, upload, "logs", choices)
     logs = read_logs(interpreter, source.design)
+    row = log_row(source.row.id, upload, interpreter, logs)
     layouts.remember(source, interpreter)
+    del interpreter, logs  # storing a long log needs the room
     keep(source.desk, upload)
-    source.desk.save(row := log_row(source.row.id, upload, interpreter, logs))
+    source.desk.save(row)
     return row
 
 
@@ -73,7 +90,7 @@ def log_row(design_id: str, upload: Upload, interpreter: Interpreter, logs: Logs
         "notes": interpreter.notes,
         "warnings": interpreter.warnings,
     }
-    arrays = pack({str(k): np.stack([log.times, log.values]) for k, log in enumerate(logs.values())})
+    arrays = pack({str(k): (log.times, log.values) for k, log in enumerate(logs.values())})
     return StoredLog(design_id=design_id, upload_id=upload.id, details=details, arrays=arrays)
 
 
