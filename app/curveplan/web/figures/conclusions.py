@@ -12,10 +12,10 @@ from curveplan.inference.result import Result
 from curveplan.inference.structure import combined
 from curveplan.inference.surfaces import Surface
 from curveplan.model.arrays import Floats
-from curveplan.web.figures.base import DIVERGING, Json, axis, band, field, figure, line, short, text
+from curveplan.web.figures.base import Json, axis, band, field, figure, line, short, text
 from curveplan.web.figures.results import exposure_axis, response_axis
 
-_GREY, _INK = "#d5dade", "#1c2a33"
+_GREY, _INK, _TINT = "#d5dade", "#1c2a33", "#fdeec9"
 
 
 def _dots(name: str, x: Floats, y: Floats, style: int = 0, **marker: object) -> Json:
@@ -59,11 +59,7 @@ def when_figure(result: Result, surface: Surface, time: float | None) -> Json:
     """The effect on the response at one time, by when the condition acts. Clear stretches are tinted."""
     spec, k = result.spec, _column(result, time)
     acts, half = result.s <= result.t[k] * (1 + 1e-9), result.s[1] / 2
-    shapes = [
-        _shade(max(s - half, 0), s + half, DIVERGING[2 + sign][1] + "66")
-        for s, sign in zip(result.s.tolist(), surface.clear[:, k].tolist(), strict=True)
-        if sign
-    ]
+    shapes = [_shade(max(s - half, 0), s + half, _TINT) for s in result.s[surface.clear[:, k] != 0].tolist()]
     shapes += [_shade(float(result.t[k]), spec.duration, _GREY)] * bool(result.t[k] < spec.duration)
     traces = band(result.s[acts], surface.estimate[acts, k], result.posterior.quantile * surface.error[acts, k])
     unit = effect_unit(spec, spec.terms[surface.term], linear_unit(result))
