@@ -17,7 +17,7 @@ KINDS = {
     "Ramps 29, effect degree 2 with 7": HARDEST,
     "Ramps 97, 48 runs": spec(factor(1, 97), spline(3, 5), runs=48),
     "Five limits": spec(LIMITED, duration=72),
-    "Chambers and rounds": spec(runs=16, chambers=4, block_by=["chamber", "round"]),
+    "Chambers and rounds, 16 runs": spec(runs=16, chambers=4, block_by=["chamber", "round"]),
     "Curvature": spec(terms=CURVED, criterion="D"),
     "Curvature, and a mean's band": spec(factor(mean=[20, 24]), terms=CURVED, criterion="D"),
     "An interaction": spec(
