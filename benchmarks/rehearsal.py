@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import zlib
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from curveplan.model.spec import Spec
 from support.servers import Server
 from support.specs import spec
 
-UPLOADS = 100
 HEDGED = spec(hedge=0.2)
 CASES = {
     "A window on a growth curve": (spec(), {"truth": "window"}),
@@ -30,9 +30,11 @@ CASES = {
 
 
 def uploaded(client, design, scenario, question):
-    """The share of uploads with p < 0.05."""
+    """The share of uploads with p < 0.05, of more where fits are quick. No two cases share their noise."""
+    first = zlib.crc32(repr((scenario, design["spec"])).encode())
+    count = 120 if scenario.get("outcome", "curve") in ("curve", "time") else 300
     own, found = Design.from_result(Spec.model_validate(design["spec"]), design), []
-    for seed in range(1000, 1000 + UPLOADS):
+    for seed in range(first, first + count):
         expected = Expectation(**scenario, seed=seed)
         content, path = simulated_csv(own, expected), f"/api/designs/{design['id']}/analyses"
         reply = client.upload(path, content, **expected.options.plain()).raise_for_status().json()

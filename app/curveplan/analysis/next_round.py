@@ -149,7 +149,7 @@ class Round:
 class Narrowing:
     """The width that intervals should have with the `added` runs, as a share of that with the `kept` ones alone.
 
-    `clock` is for predictions by a fitted clock, and is None without one. `effects` is by the criterion, and is None
+    `clock` is for predictions by a fitted clock, and is None without one or for trays. `effects` is by the criterion, and is None
     if the kept runs cannot estimate the model.
     """
 
@@ -166,7 +166,8 @@ def narrowing_of(design: Design) -> Narrowing | None:
     if not len(kept) or not spec.free_runs:
         return None
     before, clock = design.model.value(design.matrix[kept], present=kept), None
-    if spec.organism and spec.organism.rate:
+    # Between a few fixed values the rate stays unknown however many runs there are, which would hide the gain at them.
+    if spec.organism and spec.organism.rate and spec.clock_factor and not spec.clock_factor.values:
         clock = (clock_variance(spec, design.runs) / clock_variance(spec, [design.runs[n] for n in kept])) ** 0.5
     effects = (design.value / before) ** 0.5 if isfinite(before) else None
     return Narrowing(len(kept), len(spec.free_runs), clock, effects, _sentences(spec, clock, effects))

@@ -26,6 +26,9 @@ _MEANS, _SPREADS = np.linspace(-4, 10, 351), np.geomspace(0.45, 2.2, 25)
 # differ in how well they see a particular window. Other sizes average over several sets, and stray less.
 _CENTRE, _SCALE = np.array([[-0.3, -0.5, 0, 0, 0, 0, 0], [0.8, 2.5, 2, 1.5, 0.25, 0.3, 0.3]])
 _STRAY = 0.12
+# Real scores are not quite normal, which would bias a size with many fits. So the bins count for this many fits at
+# most, and beyond that only which side of 0.05 they fall on.
+_FINE_FITS = 15
 _CHAINS, _STEPS = 600, 250
 
 
@@ -71,7 +74,9 @@ def _likelihood(p_values: Sequence[float]) -> Floats:
     counts = np.bincount((np.array(p_values)[:, None] < _EDGES).sum(axis=1), minlength=len(_EDGES) + 1)
     below = ndtr((-ndtri(_EDGES) - _MEANS[:, None]) / _SPREADS[:, None, None])
     # The floor keeps one failed fit from outweighing the rest.
-    logs = np.log(np.diff(below, prepend=0, append=1) + 1e-3) @ counts
+    chances, is_found = np.diff(below, prepend=0, append=1) + 1e-3, np.append(1, _EDGES) <= LEVEL
+    sides = np.stack([chances[..., is_found == side].sum(axis=-1) for side in is_found], axis=-1)
+    logs = (np.log(sides) + min(1, _FINE_FITS / len(p_values)) * np.log(chances / sides)) @ counts
     return np.asarray(np.exp(logs - logs.max()))
 
 

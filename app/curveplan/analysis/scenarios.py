@@ -42,7 +42,7 @@ SHARES: dict[Outcome, tuple[float, float, float]] = {
     "amount": (0.08, 0.1, 0.04),
     "count": (0.25, 0.3, 0.1),
     "proportion": (-0.15, 0.0, 0.05),
-    "time": (0.05, 0.08, 0.03),
+    "time": (0.12, 0.08, 0.03),
 }
 _TYPICAL = {"curve": 10.0, "amount": 10.0, "count": 30.0, "proportion": 0.7}
 _NAMES = {"curve": "Size", "amount": "Size", "count": "Count", "proportion": "Alive", "time": "Time to event"}
