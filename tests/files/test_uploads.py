@@ -12,6 +12,7 @@ from curveplan import Spec
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.histories import read_history
 from curveplan.formats.reading.questions import QuestionError
+from support.specs import factor
 from support.tables import SMALL, text, workbook, zipped
 
 ROUTES = {"responses": "analyses", "logs": "logs", "curves": "imports"}
@@ -186,3 +187,14 @@ def test_a_long_log_is_read_and_kept_whole(client, home):
     assert tracking["coverage"] == 1
     original = re.search(r"/api/uploads/\w+/original", client.get(f"/d/{home[-32:]}/results").text)[0]
     assert client.get(original).content == content
+
+
+def test_an_incubators_log_is_asked_about_on_the_schedule(client):
+    trays = SMALL | {"factors": [factor(0, 3, values=[15, 25])]}
+    home = f"/d/{client.solve(trays)['id']}/schedule"
+    client.put(f"/api/designs{home[2:]}", json={"start": "2026-07-06T09:00", "timezone": "UTC"}).raise_for_status()
+    content = text("Hours,Shelf temp,Door temp", [(t, 15.5, 17) for t in range(49)])
+    page = client.upload(f"{home}/logs", content, incubator="0")
+    address = re.search(r'action="([^"]*/logs/\w+)"', page.text)[1]
+    assert client.post(address, data={"incubator": "0", "answer": field_of(page, "answer")}).is_redirect
+    assert "data.csv" in client.get(home).text

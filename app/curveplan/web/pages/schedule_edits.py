@@ -6,18 +6,21 @@ from typing import Annotated
 from fastapi import APIRouter, Form, HTTPException, Response, UploadFile
 
 from curveplan.formats.reading.columns import Choices
+from curveplan.formats.reading.questions import QuestionError
 from curveplan.formats.schedule.schedule import Move
 from curveplan.formats.schedule.timetable import MoveNote
 from curveplan.model.errors import InputError
+from curveplan.store.tables import Upload
 from curveplan.web.deps import MEMBERS, AtDesk, Posted, Values
 from curveplan.web.errors import REFUSALS
+from curveplan.web.forms.answers import answered
 from curveplan.web.forms.timetable import clock_field, read_clock_field, read_timetable, timetable_faults
 from curveplan.web.forms.values import Faults, by_field
 from curveplan.web.pages.common import record_page
 from curveplan.web.pages.schedule import clock_words, show_schedule
-from curveplan.web.rendering import redirect
+from curveplan.web.rendering import redirect, render
 from curveplan.web.services import schedules, uploads
-from curveplan.web.services.designs import open_design
+from curveplan.web.services.designs import OpenDesign, open_design
 from curveplan.web.services.schedules import OpenSchedule, incubators_of, open_schedule
 
 router = APIRouter(prefix="/d/{design_id}/schedule", dependencies=MEMBERS)
@@ -76,17 +79,32 @@ def note_moves(desk: AtDesk, design_id: str, due: int, values: Posted) -> Respon
 
 @router.post("/logs")
 def add_log(desk: AtDesk, design_id: str, file: UploadFile, incubator: Annotated[int, Form(ge=0)]) -> Response:
-    source = open_design(desk, design_id)
+    return _add_log(open_design(desk, design_id), uploads.receive(file, "logs", design_id), incubator, Choices())
+
+
+@router.post("/logs/{upload_id}")
+def answer_about_log(
+    desk: AtDesk, design_id: str, upload_id: str, incubator: Annotated[int, Form(ge=0)], values: Posted
+) -> Response:
+    return _add_log(open_design(desk, design_id), desk.find(Upload, upload_id), incubator, answered(values))
+
+
+def _add_log(source: OpenDesign, upload: Upload, incubator: int, choices: Choices) -> Response:
+    desk, home = source.desk, f"/d/{source.row.id}/schedule"
     known = incubators_of(open_schedule(source).schedule)
     try:
         if incubator >= len(known):
             raise InputError("Choose the incubator that this log is from.")
         factor, setting = known[incubator]
-        schedules.add_incubator_log(source, uploads.receive(file, "logs", design_id), factor.name, setting, Choices())
+        schedules.add_incubator_log(source, upload, factor.name, setting, choices)
+    except QuestionError as error:
+        desk.save(upload)
+        context = {"upload": upload, "incubator": incubator, "question": error.question, "schedule": home}
+        return render(desk.request, "upload/incubator.html", 422, **context)
     except REFUSALS as error:
         desk.session.rollback()
         return show_schedule(source, faults={"log": by_field(error, [])[""]}, chosen=incubator)
-    return redirect(f"/d/{design_id}/schedule#happened")
+    return redirect(f"{home}#happened")
 
 
 @router.post("/logs/{upload_id}/remove")
