@@ -92,6 +92,16 @@ CLEAR_RESPONSES = {
     "a column for each stamp": by_time("Run," + ",".join(at(t, "%d/%m/%Y %H:%M") for t in HOURS)),
     "a counted occasion beside the hours": long("Run,Timepoint,Hours,Len", lambda n, t, v: [n, t // 12 + 1, t, v]),
     "named days and a clock": long("Run,Day,Time,Len", lambda n, t, v: [n, f"D{t // 24}", f"{t % 24:02}:00", v]),
+    "each run's own sensor": long("Run,Time,Length,Sensor", lambda n, t, v: [n, t, v, f"S{n}"]),
+    "a greatest size": long("Run,Time,Max length,Setpoint", lambda n, t, v: [n, t, v, 20]),
+    "a size with its bounds": long("Run,Time,Min length,Length,Max", lambda n, t, v: [n, t, v - 1, v, v + 1]),
+    "a line for each time": text(
+        "Run,Len", *(part for t in HOURS for part in (f"{t} h", [[n, size(n, t)] for n in RUNS]))
+    ),
+    "a counter called value": long("Run,Value,Time,Length", lambda n, t, v: [n, t // 12 + 1, t, v]),
+    "sheets headed a little differently": workbook(
+        {"A": [["Run", "Time", "Length"], *ROWS[:10]], "B": [["run", "time (h)", "length (mm)"], *ROWS[10:]]}
+    ),
     "numbered flasks": long("Flask,Time,Len", lambda *row: row),
     "headings with no spaces": long("Run,TimeDays,MeanLength,StdDev", lambda n, t, v: [n, t / 24, v, 0.2 + t / 90]),
     "summaries below": wide("Time,1,2,3,4") + b"\nAverage,5,5,5,5\nStd Dev,1,1,1,1\nMax,9,9,9,9\n",
@@ -102,6 +112,11 @@ CLEAR_RESPONSES = {
 }
 UNCLEAR_RESPONSES = {
     "two traits": long("Run,Time,Width,Length", lambda n, t, v: [n, t, round(v / 3, 2), v]),
+    "a greatest size beside another": long("Run,Time,Max length,Mass", lambda n, t, v: [n, t, v, v * 1.5]),
+    "two traits over numbered runs": wide(
+        ",Length,,,,Width,,,\nTime,1,2,3,4,1,2,3,4", lambda v: [v / 2], lambda t: [t, *(size(n, t) for n in RUNS)]
+    ),
+    "labels beside a column for each date": by_time("Tank," + ",".join(map(at, HOURS)), lambda n: ["_ABCD"[n]]),
     "two wavelengths": long("Run,Time,A450,A600", lambda n, t, v: [n, t, round(v * 1.1, 2), v]),
     "two traits for each run": wide(
         "Time," + ",".join(f"Run {n} GFP,Run {n} OD" for n in RUNS), lambda v: [round(v * 90), v]
@@ -173,6 +188,20 @@ OTHER_RESPONSES = {
     ),
     "real zeros in counts": (long("Run,Time,Eggs laid", lambda *row: row, COUNTS), COUNTS),
     "whole numbers that may be counts": (long("Run,Time,Moults", lambda *row: row, COUNTS), COUNTS),
+    "merged headings alone": (wide("Time,Inc 1,,Inc 2,,Inc 3,,Inc 4,", lambda v: [v, v + 0.5]), PAIRS),
+    "mostly off the scale": (
+        long("Run,Time,OD", lambda n, t, v: [n, t, v if t < 24 else "OVRFLW"]),
+        [row for row in ROWS if row[1] < 24],
+    ),
+    "other words in each column": (
+        text("Time,1,2,3,4", [[t, *(size(n, t) if t != 24 else "_abcd"[n] for n in RUNS)] for t in HOURS]),
+        [row for row in ROWS if row[1] != 24],
+    ),
+    "-1 for missing": (
+        long("Run,Time,Mass", lambda n, t, v: [n, t, -1 if (n, t) == (1, 36) else v]),
+        without(ROWS, 1, 36),
+    ),
+    "dates that look like numbers": (long("Run,Date,Mass", lambda n, t, v: [n, at(t, "%d.%m"), v], DAILY), DAILY),
     "zeros to the end": (long("Run,Time,Cover (%)", lambda *row: row, DYING), DYING),
     "a cell off the scale": (
         long("Run,Time,OD", lambda n, t, v: [n, t, "OVER" if (n, t) == (4, 48) else v]),
@@ -194,6 +223,20 @@ OTHER_RESPONSES = {
     "a dated run's first row missing": (
         long("Run,Date,Mass", lambda n, t, v: [n, at(t), v], without(ROWS, 3, 0)),
         without(ROWS, 3, 0),
+    ),
+    "a later round, blank until it begins": (
+        text(
+            "Date,1,2,3,4",
+            [[at(t + 72 * k), *(size(n, t) if (n > 2) == k else "" for n in RUNS)] for k in (0, 1) for t in HOURS],
+        ),
+        ROWS,
+    ),
+    "a later round's dates in columns": (
+        text(
+            [["Run", *(at(t + 72 * k) for k in (0, 1) for t in HOURS)]],
+            [[n, *(size(n, t) if (n > 2) == k else "" for k in (0, 1) for t in HOURS)] for n in RUNS],
+        ),
+        ROWS,
     ),
     "dates with no year": (long("Run,Date,Mass", lambda n, t, v: [n, at(t, "%b %d"), v], DAILY), DAILY),
     "short dates with no year": (long("Run,Date,Mass", lambda n, t, v: [n, at(t, "%d/%m"), v], DAILY), DAILY),
@@ -244,6 +287,11 @@ CLEAR_LOGS = {
     "colons in the date": log("Time,Temp", lambda t, v: [at(t, "%Y:%m:%d %H:%M:%S"), v]),
     "a colon after the date": log("Time,Temp", lambda t, v: [at(t, "%d%b%Y:%H:%M:%S"), v]),
     "days before the clock": log("Time,Temp", lambda t, v: [f"{t // 24}:{t % 24:02}:00:00", v]),
+    "seconds of the day": log("Date,Seconds,Temp", lambda t, v: [at(t, "%Y-%m-%d"), (t * 3600 + 30600) % 86400, v]),
+    "month, day and hour": log("Month,Day,Hour,Temp", lambda t, v: [at(t + 1020, "%m,%d,%H"), v]),
+    "a weekday beside the clock": log("Day,Time,Temp", lambda t, v: [at(t, "%a"), at(t, "%H:%M"), v]),
+    "a zone in brackets": log("Time,Temp", lambda t, v: [at(t, "%d/%m/%Y %H:%M (UTC+01:00)"), v]),
+    "a footer in words": log("Time,Temp", lambda t, v: [at(t), v], ["Number of readings,17"]),
     "Unix milliseconds": log("time,temp", lambda t, v: [1771230600000 + 3600000 * t, v]),
     "Unix seconds under another name": log("epoch_s,vbat,temp_c", lambda t, v: [1771230600 + 3600 * t, 3.3, v]),
     "times of day alone": log("Time,Temp", lambda t, v: [at(t, "%H:%M"), v]),
@@ -260,6 +308,14 @@ OTHER_LOGS = {
         f"the error code {code}": coded(code)
         for code in (-127, 85, -9999, 999.9, 6553.5, -99.9, 327.67, -200, -1, "Err")
     },
+    "a chamber that ran hot": (log("Time,Temp", lambda t, v: [at(t), 39.5]), [(n, t, 39.5) for n, t, _ in LOG]),
+    "a setting under the factor's name": (log("Time,Temperature (°C),Sample (°C)", lambda t, v: [at(t), 20, v]), LOG),
+    "a letter in a date": (
+        log("Time,Temp", lambda t, v: [at(t).replace("-02", "-O2" if t == 18 else "-02"), v]),
+        without(LOG, 1, 18),
+    ),
+    "a blank first": (log("Time,Temp", lambda t, v: [at(t), v if t else ""]), LOG[1:]),
+    "an event first": (log(f"Time,Temp,Event\n{at(-0.4)},,Started", lambda t, v: [at(t), v, ""]), LOG),
     "an error code first": (log("Time,Temp", lambda t, v: [at(t), v if t else 85]), LOG[1:]),
     "a bare “actual”": (log("Time,Temperature,Actual", lambda t, v: [at(t), 20, v]), LOG),
     "two probes": (log("Time,Probe 1 (°C),Probe 2 (°C)", lambda t, v: [at(t), v + 2, v]), LOG),

@@ -144,3 +144,18 @@ def test_runs_that_share_a_mean_are_accepted_and_break_no_page(client):
         links = re.findall(r'href="(/[^"#&]*[0-9a-f]{32}[^"#&]*)"', reply.text)
         waiting += set(links) - seen - set(waiting)
     assert len(seen) > 10
+
+
+@pytest.mark.parametrize(
+    ("factor", "unit", "settings"), [("Temperature", "°C", [60, 70, 80]), ("Dose", "mg", [1, 2, 3])]
+)
+def test_typed_settings_are_taken_as_typed(client, factor, unit, settings):
+    typed = {
+        "settings": " ".join(map(str, settings)),
+        "factor": factor,
+        "unit": unit,
+        "duration": "2,5",
+        "run_unit": "h",
+    }
+    spec = client.json("/api/designs/" + client.post("/analyse", data=typed).headers["location"].split("/")[2])["spec"]
+    assert ([run["settings"][factor] for run in spec["kept_runs"]], spec["duration"]) == (settings, 2.5)

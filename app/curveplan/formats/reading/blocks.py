@@ -23,6 +23,7 @@ _SUMMARIES = re.compile(
     r"|range|count|n(?=$|:)|mkt|mittelwert|moyenne|promedio|summary|statistics)\b\D*",
     re.I,
 )
+_CAPTION = re.compile(r"\D{3,}[ :]\D*")
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d")
 _NONE: Integers = np.zeros(0, dtype=int)
 
@@ -82,6 +83,9 @@ class _Finder:
             lambda t: t.startswith(("# ", "//")) or _TOTALS.fullmatch(t.rstrip(":")), leading=True
         )
         self.is_lone = (self.filled == 1) & (cells.words == 1)
+        if len(cells.texts[0]) <= 2000:  # a line such as "24 h" is a title too
+            is_time = np.array([bool((own := time_in_heading(text)) and own[1]) for text in cells.texts[0]])
+            self.is_lone[rows] |= (self.filled[rows] == 1) & is_time[cells.codes_at(0, rows)]
         self.is_remark = is_total | self.is_lone
         self.has_summary = cells.rows_where(_SUMMARIES.fullmatch, leading=False)
 
@@ -122,7 +126,8 @@ class _Finder:
         values = self.cells.values[head]
         needed = max(min(2, np.median(values[len(head) // 2 :])), np.median(widths[len(head) // 2 :]) / 2, 1)
         data = int(np.argmax(values >= min(needed, values.max())))
-        if sum(bool((own := time_in_heading(text)) and own[1]) for text in self.cells.row(head[data])) > 2:
+        texts = self.cells.row(head[data])
+        if sum(bool(_DATE.match(text) or ((own := time_in_heading(text)) and own[1])) for text in texts) > 2:
             return data, True  # such as "0 h, 12 h, 24 h"
         if data == 0 or widths[data - 1] < 2:
             return data, False
@@ -236,8 +241,9 @@ class _Finder:
         if keys:
             placed = np.flatnonzero(cells.kinds_at(keys[0], body) == VALUE)
             tail = body[placed[-1] + 1 :]
+            is_caption = [keys[0] == 0 and bool(_CAPTION.fullmatch(cells.text(row, 0))) for row in tail[:_HEAD]]
             starts = (
-                (cells.after_gap[tail] | (keys[0] == 0 and len(placed) > 10))
+                (cells.after_gap[tail] | np.isin(tail, tail[:_HEAD][np.array(is_caption, dtype=bool)]))
                 & (cells.words[tail] > 0)
                 & (self.is_lone[tail] | (cells.kinds_at(keys[0], tail) == WORD))
             )

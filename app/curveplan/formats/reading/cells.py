@@ -27,7 +27,7 @@ _VALUE = re.compile(r"[<>≥]? ?[-+]?[.,]?\d")
 
 def kind_of(text: str) -> int:
     """A value is anything that starts like a number, a date or a time. A ruled line is blank."""
-    if text[:1].isdigit():
+    if text[:1].isdecimal():
         return VALUE
     if not text.strip("-=_"):
         return BLANK

@@ -122,7 +122,7 @@ def assign_columns(grid: Grid, variables: list[Variable], known: Known, inquiry:
     for name, members in chosen.items():
         for k, label in members.items():
             is_run = (
-                label.isdigit()
+                label.isdecimal()
                 and 1 <= int(label) <= (known.runs or caps.RUNS)
                 and "run" in columns[k].heading.casefold()
             )
@@ -136,11 +136,13 @@ def assign_columns(grid: Grid, variables: list[Variable], known: Known, inquiry:
 
 def _holds_numbers(grid: Grid, index: int, kind: str) -> bool:
     column = grid.columns[index]
+    if column.meaning.words == "response":  # even if it was left empty, no other column takes its place
+        return True
     if kind in outcomes.COMPANIONS and (outcomes.is_yes_no(column) or outcomes.has_fractions(column)):
         return True
     is_named = (
         column.meaning.role == "response"
         and bool(column.sample(1))
-        and any(text[:1].isdigit() for text in column.sample())
+        and any(text[:1].isdecimal() for text in column.sample())
     )
     return (looks_numeric(column) or is_named) and not keys.is_unit_column(column)

@@ -56,7 +56,7 @@ def _in_each_order(source: Interpreter, column: Column, lacks_year: bool) -> _Da
     read: _Dates = {}
     faults = []
     orders = [source.choices.date_order] if source.choices.date_order else _ORDERS
-    if all(text[:4].isdigit() for text in column.sample(1000)):
+    if all(text[:4].isdecimal() for text in column.sample(1000)):
         orders = _ORDERS[:1]
     for order in orders:
         try:
@@ -98,12 +98,8 @@ def _settle_order(
     shifts = [(read[order] - read[likely[0]])[dated] for order in likely]
     if not any(np.ptp(shift) or (start is not None and shift.any()) for shift in shifts):
         return likely[0]  # each gives the same elapsed times
-    if (
-        start is None
-        and all(spans(read[order] - read[likely[0]], groups) == 0 for order in likely)
-        and source.known.purpose != "responses"
-    ):
-        return likely[0]
+    if start is None and all(spans(read[order] - read[likely[0]], groups) == 0 for order in likely):
+        return min(likely, key=lambda order: np.ptp(read[order][dated]))  # each run's own times are the same
     if likely == ["day", "month"] and (order := times.likelier_order(read["day"], read["month"], duration)):
         return order
     unclear = int(dated[np.argmax(abs(np.array(shifts)).sum(axis=0) > 0)])

@@ -270,17 +270,21 @@ def _heading_lines(cells: Cells, block: Block) -> list[tuple[str, ...]]:
         # Rows of serial numbers or doses would hide what the first row says.
         rows[1:] = [row for row in rows[1:] if not is_told_apart or WORD in map(kind_of, row[1:])]
     has_data = [bool(cells.codes_at(k, block.body[:1000]).any()) for k in range(width)]
+    # With one row of headings, gaps between them, over data, are merged cells.
+    top = cells.row(block.headings[0]) if len(rows) == 1 else []
+    is_merged = any(has_data[k] and not top[k] and top[k - 1] and top[k + 1] for k in range(2, len(top) - 1))
+    is_merged = is_merged and sum(has_data[k] and not text for k, text in enumerate(top)) > 1
     for depth, row in enumerate(rows):
         for k in range(1, width):
             left = row[k - 1]
             is_group = any(lower[k] for lower in rows[depth + 1 :]) or (
-                has_data[k] and "run" in left.casefold() and len(rows) == 1
+                has_data[k] and (is_merged or "run" in left.casefold()) and len(rows) == 1
             )
             if (
                 not row[k]
                 and left
                 and is_group
-                and (read_heading(left).role not in _KEY_ROLES or (k > 1 and len(rows) > 1 and rows[-1][k].isdigit()))
+                and (read_heading(left).role not in _KEY_ROLES or (k > 1 and len(rows) > 1 and rows[-1][k].isdecimal()))
             ):
                 row[k] = left
     return [tuple(row[k] for row in rows if row[k]) for k in range(width)]

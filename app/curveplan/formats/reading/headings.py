@@ -34,7 +34,7 @@ _ROLES = {
         r"t|(elapsed |run |sampling )?times?( ?(point|stamp|elapsed))?|elapsed|age|zeit|temps|tiempo|uhrzeit"
         r"|date ?(and |& )?time( gmt.*| utc.*)?|seconds|min(ute)?s?|hours?|hrs?|h|days?|weeks?"
         r"|fecha (y )?(tiempo|hora)|datum (und )?(uhr)?zeit|date (et )?heure|horas?|heures?|stunden|tage|jours?"
-        r"|d[ií]as?|clock( time)?|time of day|ts|millis|(unix|epoch)( ?time( ?stamp)?)?"
+        r"|d[ií]as?|clock( time)?|time of day|ts|millis|hhmm|(unix|epoch)( ?time( ?stamp)?)?"
     ),
     "date": re.compile(r"date|datum|fecha"),
     "response": re.compile(r"responses?|y|values?|measure(ment|d)?s?|readings?|results?"),
@@ -127,7 +127,9 @@ def read_heading(text: str) -> Heading:
 
 def run_number(text: str) -> int | None:
     """The 3 of "3", "3.0", "Run 3" or "R03"."""
-    found = re.fullmatch(r"(?:run|r|lauf|essai|curve|trial)?\s*+(?:no\.?|#)?[\s_.-]*(\d{1,6})(?:[.,]0+)?", text, re.I)
+    found = re.fullmatch(
+        r"(?:run|r|lauf|essai|curve|trial)?\s*+(?:no\.?|#)?[\s_.-]*(\d{1,6})(?:[.,]0+)?(?:e\+0+)?", text, re.I
+    )
     return int(found[1]) if found else None
 
 
@@ -147,4 +149,4 @@ def time_in_heading(text: str) -> tuple[float, float | None] | None:
 
 def natural(label: str) -> list[str]:
     """A key that sorts "A2" before "A10"."""
-    return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", label.casefold())]
+    return [part.zfill(12) if part.isdecimal() else part for part in re.split(r"(\d+)", label.casefold())]

@@ -14,7 +14,7 @@ from curveplan.formats.reading.grid import CellError, Column, Grid
 from curveplan.formats.reading.keys import group_codes
 from curveplan.formats.reading.known import Known
 from curveplan.formats.reading.labels import run_in_name
-from curveplan.formats.reading.numbers import Decimal, decimal_mark, read_numbers
+from curveplan.formats.reading.numbers import Decimal, decimal_mark, is_number, read_numbers
 from curveplan.formats.reading.outcomes import COMPANIONS
 from curveplan.formats.reading.questions import Answers, Inquiry, Option, QuestionError, merged, quoted
 from curveplan.formats.reading.repairs import with_whole_dates, with_whole_numbers
@@ -220,10 +220,18 @@ class Interpreter:
                     raise faults[0] from None
         texts = [text for text in column.texts if text in bad] if bad else []
         if faults:
-            if 2 * is_bad.sum() > max(column.filled.sum(), 2):
+            if 2 * is_bad.sum() > max(column.filled.sum(), 2) and (
+                len(texts) > 3 or is_bad.sum() == column.filled.sum()
+            ):
                 raise faults[0]
             label = f"Leave out the {counted(int(is_bad.sum()), 'cell')} with {quoted(texts, last='or')}"
-            self.inquiry.decide(str(faults[0]), [Option(label, {"missing": texts})])
+            options = [Option(label, {"missing": texts})]
+            others = [own for own in self.columns("value") if own.index != column.index]
+            words = [t for own in others for t in own.sample(2000) if not is_number(t) and t not in texts]
+            if 0 < len(words := list(dict.fromkeys(words))) <= _MOST_BAD_TEXTS:
+                every = f"Leave out every cell with {quoted(texts + words, last='or')}"
+                options.insert(0, Option(every, {"missing": texts + words}))
+            self.inquiry.decide(str(faults[0]), options)
         if texts:
             self.inquiry.answers["missing"] = list(dict.fromkeys([*self.inquiry.answers.get("missing", []), *texts]))
             first = column.place(int(np.argmax(is_bad)))

@@ -130,6 +130,9 @@ def _likely_runs(columns: Sequence[Column], used: list[int], known: Known) -> li
             pairs = [own for own in pairs if len(row_labels([columns[k] for k in own]).sample(2000)) == known.runs]
         others = [k for k in others + numbered if len(columns[k].filled_down.sample(2000)) == known.runs]
         others = [k for k in others if not _INDIVIDUALS.search(columns[k].meaning.words)]
+        # One that changes in step with time, as a stage of life does, is no run.
+        when = group_codes([*timing, columns[likely[0]]], len(columns[0].codes))
+        others = [k for k in others if not timing or varies_within(columns[k].filled_down, when)]
         pairs = [own for own in pairs if own[1] not in others]
     else:
         others = [] if likely else others or numbered
@@ -145,7 +148,7 @@ def _likely_runs(columns: Sequence[Column], used: list[int], known: Known) -> li
 def _numbers_vessels(column: Column, timing: list[Column], known: Known) -> bool:
     """Whether it has a few whole numbers that come round at every time, as those of flasks or plates do."""
     levels = (own := column.filled_down).sample(2000)
-    if column.meaning.role or column.meaning.unit or not 1 < len(levels) <= 500 or not all(map(str.isdigit, levels)):
+    if column.meaning.role or column.meaning.unit or not 1 < len(levels) <= 500 or not all(map(str.isdecimal, levels)):
         return False
     if not timing:
         return sorted(map(int, levels)) == list(range(1, known.runs + 1)) and not own.meaning.words.endswith("s")
@@ -232,19 +235,22 @@ def _recurs(column: Column, groups: Integers) -> bool:
 def _paired(
     columns: Sequence[Column], clear: list[int], kinds: Mapping[int, str | None], groups: Integers
 ) -> tuple[int, int | None]:
+    clear = [k for k in clear if any(re.search(r"\d", text) for text in columns[k].sample(9))] or clear  # not weekdays
     first = clear[0]
     days = [
         k
         for k in clear
         if kinds[k] == "dates" and not any(":" in t and "00:00" not in t for t in columns[k].sample(50))
     ]
-    days += [k for k in clear if kinds[k] is None and columns[k].meaning.minutes == 1440]
+    counted = [k for k in clear if kinds[k] is None]
+    days += [k for k in counted if columns[k].meaning.minutes == 1440]
     hours = [k for k in clear if kinds[k] == "clocks"]
     hours += [
         k
         for k in clear
         if kinds[k] is None and columns[k].meaning.minutes in (60, None) and columns[k].meaning.role == "time"
     ]
+    hours += [k for k in counted if columns[k].meaning.minutes in (1, 1 / 60)]
     if kinds[first] == "clocks":
         days += [k for k in clear if kinds[k] == "dates"]
     if not days or not hours or (first not in days and first != hours[0]):
@@ -253,9 +259,13 @@ def _paired(
     if kinds[hour] == "clocks" and kinds[day] == "dates":
         return (hour, day) if np.nanmax(clock_minutes(columns[hour])) <= 1440 else (hour, None)
     within = clock_minutes(columns[hour]) / 60 if kinds[hour] else rough_numbers(columns[hour])
+    if kinds[hour] is None and (minutes := columns[hour].meaning.minutes):
+        within = within * minutes / 60
     if kinds[day] is None and (np.nan_to_num(rough_numbers(columns[day])) % 1).any():
         return first, None
-    if _is_time_of_day(within, columns[day].filled_down, groups, 24 if kinds[hour] or kinds[day] is None else 2400):
+    if _is_time_of_day(
+        within, columns[day].filled_down, groups, 24 if kinds[hour] or columns[hour].meaning.minutes else 2400
+    ):
         is_once_a_day = not varies_within(
             columns[hour], groups * len(columns[day].texts) + columns[day].filled_down.codes
         )

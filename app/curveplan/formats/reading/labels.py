@@ -53,7 +53,7 @@ def row_labels(columns: Sequence[Column]) -> Column:
     texts = [
         ""
         if any(text.casefold() in MISSING for _, text in own)
-        else JOINER.join(f"{name} {text}" if text[0].isdigit() else text for name, text in own)
+        else JOINER.join(f"{name} {text}" if text[0].isdecimal() else text for name, text in own)
         for own in cells
     ]
     distinct, places = encoded(texts)

@@ -19,6 +19,10 @@ _PLAIN = re.compile(r"[-+]?\d{1,15}(?:[.,]\d*)?(?:[eE][-+]?\d\d?)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+") for mark in ".,"}
 
 
+def is_number(text: str) -> bool:
+    return bool(_WITH_UNIT.fullmatch(text))
+
+
 def looks_numeric(column: Column) -> bool:
     sample = column.sample()
     return sum(bool(_WITH_UNIT.fullmatch(text.lstrip("<>≥ "))) or text == UNCALCULATED for text in sample) >= max(

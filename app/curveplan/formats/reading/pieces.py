@@ -15,6 +15,7 @@ from curveplan.formats.reading.timing import row_minutes, times_of_headings
 from curveplan.formats.reading.values import Values, read_values
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.errors import InputError
+from curveplan.model.spec import MINUTES
 from curveplan.model.wording import counted
 
 
@@ -71,22 +72,34 @@ def _split(whole: Piece, labels: Column | None, began: float | None) -> Iterator
     """A piece for each label that has readings, in order of appearance. `whole` has every row of the column."""
     when, found = whole.minutes, whole.found
     present = _placed(whole.part, whole.column, np.isfinite(found.values), when, labels)
-    # A blank measurement still has its time. A logger's rows of events are no readings, but an error code was one.
-    is_timed = np.ones_like(present) if whole.part.known.purpose == "responses" else whole.column.filled
     for label, listed in _by_label(labels) if labels else [(whole.label, np.arange(len(present), dtype=np.int32))]:
         if not len(rows := listed[present[listed]]):
             continue
         # Rows that follow one another are not copied, which counts in a long log.
         own = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows
-        first = np.nan if when is None else float(np.nanmin(when[listed[is_timed[listed]]]))
+        first = np.nan if when is None else _began(whole, when, listed, labels is not None, began)
         yield replace(
             whole,
             label=label,
             rows=rows,
             minutes=None if when is None else when[own],
             found=Values(found.values[own], found.zeros[own], None if found.beside is None else found.beside[own]),
-            began=first if began is None else began,
+            began=first,
         )
+
+
+def _began(whole: Piece, when: Floats, listed: Integers, is_own: bool, began: float | None) -> float:
+    """A run's first time, which may be that of a blank reading. `is_own` says that no other run shares its rows."""
+    spec, written = whole.part.spec, when[listed[whole.column.filled[listed]]]
+    first, earliest = float(np.nanmin(written)), float(np.nanmin(when[listed])) if began is None else began
+    if whole.part.known.purpose == "responses":
+        # In a wide table, a run of a later round is blank until it begins.
+        is_later = np.nanmax(written) - earliest > 1.02 * spec.duration * MINUTES[spec.time_unit]
+        return first if is_later and not is_own and began is None else earliest
+    # A logger's rows of events lie between its ticks. A reading that failed lies on one.
+    steps = np.diff(np.unique(written[:1000]))
+    missed = (first - earliest) / np.median(steps) if len(steps) else 0
+    return earliest if 0.5 < missed < 3.5 and abs(missed - round(missed)) < 0.01 else first
 
 
 def _by_label(labels: Column) -> list[tuple[str, Integers]]:
@@ -101,8 +114,8 @@ def _check_nothing_spills(source: Interpreter) -> None:
     columns = source.grid.columns
     if source.grid.separator != "," or source.choices.columns or source.choices.decimal == "point" or len(columns) < 2:
         return
-    if not columns[-1].heading and columns[-2].heading and any(text.isdigit() for text in columns[-1].texts):
-        first = next(k for k, text in enumerate(columns[-1].texts) if text.isdigit())
+    if not columns[-1].heading and columns[-2].heading and any(text.isdecimal() for text in columns[-1].texts):
+        first = next(k for k, text in enumerate(columns[-1].texts) if text.isdecimal())
         raise columns[-1].fault_of(first, "has no heading, as when a decimal comma splits a number. Correct the row.")
 
 
@@ -127,7 +140,7 @@ def _placed(part: Interpreter, column: Column, present: Flags, when: Floats | No
 def _account_for_columns(part: Interpreter) -> None:
     reasons, by_reason = dict(part.layout.reasons), dict[str, list[str]]()
     for k, (column, own) in enumerate(zip(part.grid.columns, part.assignments, strict=True)):
-        if own.role == "ignore" and any(text[:1].isdigit() or text[1:2].isdigit() for text in column.sample(20)):
+        if own.role == "ignore" and any(text[:1].isdecimal() or text[1:2].isdecimal() for text in column.sample(20)):
             by_reason.setdefault(
                 reasons.get(k, "another was chosen" if looks_numeric(column) else "it holds no readings"), []
             ).append(column.name)

@@ -20,15 +20,16 @@ from curveplan.model.arrays import Integers
 BOOKKEEPING = re.compile(
     r"no|nr|id|index|row|unnamed.*|alarm.*|serial.*|s n|wavelength"
     r"|(animal|larva|individual|subject|sample|specimen|plant|rep(licate)?|round|chamber|block|batch|record|scan|cycle"
-    r"|well|plate|dish|vial|tray|pot|tank|cup|exp(eriment)?)( (id|no|nr|number))?|.* (id|nr)"
+    r"|well|plate|dish|vial|tray|pot|tank|cup|exp(eriment)?)( ?(id|no|nr|number|#))?|.* (id|nr)"
 )
 _COUNTER = re.compile(
-    r"|(measure(ment)?|reading|obs(ervation)?|visit|point|result|number|order|step|check)( (no|number))?"
+    r"|(measure(ment)?|reading|obs(ervation)?|visit|point|result|value|number|order|step|check)( (no|number))?"
 )
-_SPREAD = re.compile(r"\b(sd|se|sem|std|stdev|dev|deviation|err|error|var|variance|cv|ci|min|max|lower|upper|n)\b|±")
+_SPREAD = re.compile(r"\b(sd|se|sem|std|stdev|dev|deviation|err|error|var|variance|cv|ci)\b|±")
+_BOUND = re.compile(r"\b(min|max|lower|upper|n)\b")
 _MEAN = re.compile(r"\b(mean|average|avg|median)\b")
 _SET = re.compile(r"set ?p(oin)?t|\b(set|sp|sv|target|soll\w*|consigne|program\w*|planned|setting)\b")
-_ACTUAL = re.compile(r"(actual|measured|probe|sensor|\bpv|\bist(wert)?)( (value|\d))?\b")
+_ACTUAL = re.compile(r"(actual|measured|inside|probe|sensor|\bpv|\bist(wert)?)( (value|\d))?\b")
 _BESIDE = re.compile(
     r"dew|\bp ?temp|panel|board|batt|cpu|internal|junction|wet ?bulb|heat index|chill|alarm|limit"
     r"|\b(min|max|low|high|std|sd)\b"
@@ -78,7 +79,9 @@ def group_columns(
 ) -> list[Quantity]:
     """Columns are one quantity if their headings differ only by a run, a time or a replicate's number."""
     parts = {k: _dissected(columns[k], has_runs, has_time, known) for k in free}
-    if sum(bool(label) for label, _, _ in parts.values()) == 1 and not any(own[0].isdigit() for own in parts.values()):
+    if sum(bool(label) for label, _, _ in parts.values()) == 1 and not any(
+        own[0].isdecimal() for own in parts.values()
+    ):
         parts = {k: ("", columns[k].heading, False) if own[0] else own for k, own in parts.items()}
     headings = {k: read_heading(rest) for k, (_, rest, _) in parts.items()}
     stems = {k: heading.words for k, heading in headings.items()}
@@ -129,7 +132,7 @@ def _without_indices(stems: dict[int, str]) -> dict[int, str]:
     split = {k: found for k, stem in stems.items() if (found := _INDEX.fullmatch(stem)) and not _CHANNEL.match(stem)}
     marks: dict[str, set[int]] = {}
     for found in split.values():
-        marks.setdefault(found[1], set()).add(int(found[2]) if found[2].isdigit() else ord(found[2]) - 96)
+        marks.setdefault(found[1], set()).add(int(found[2]) if found[2].isdecimal() else ord(found[2]) - 96)
     counts = {
         stem for stem, own in marks.items() if max(own) <= len(own) + 2 and len(own) + (stem in stems.values()) > 1
     }
@@ -153,6 +156,8 @@ def _doubt_as_response(
     )
     if not group.is_labelled and any(other.is_labelled for other in groups):
         return "it names no run"
+    if words == "response":
+        return ""
     if is_single and (
         BOOKKEEPING.fullmatch(words)
         or column.meaning.role in ("run", "maybe run")
@@ -168,7 +173,10 @@ def _doubt_as_response(
         or temperature_unit(group.heading.unit or "-")
     ):
         return "it is a condition, not a result"
-    if _SPREAD.search(words) or "±" in group.name:
+    # "Max" beside "Length" bounds it. "Max width" is a trait of its own.
+    others = {word for other in groups if other is not group for word in other.heading.words.split()}
+    is_bound = _BOUND.search(words) and set(_BOUND.sub("", words).split()) <= others
+    if _SPREAD.search(words) or "±" in group.name or is_bound:
         return "it describes the spread of the readings"
     if _MEAN.search(words) and any(len(other.members) > len(group.members) for other in groups):
         return "it averages other columns"
@@ -191,9 +199,10 @@ def choose_response(
     for group in groups:
         group.doubt = _doubt_as_response(group, groups, columns[min(group.members)], runs, known)
     likely = [group for group in groups if not group.doubt]
-    likely = likely or [
-        group for group in groups if "only numbers" not in group.doubt and "the time" not in group.doubt
-    ]
+    if not likely:
+        likely = [group for group in groups if "only numbers" not in group.doubt and "the time" not in group.doubt]
+        changing = [own for own in likely if runs is None or varies_within(columns[min(own.members)], runs)]
+        likely = changing or likely or [group for group in groups if group.heading.role == "response"]
     clear = [group for group in likely if group.heading.words in ("response", "responses", "y")]
     clear = clear or [group for group in likely if group.heading.words in ("value", "values", "result")] or likely
     return _choose("response", "the response", columns, groups, likely, clear, needs_runs, known, inquiry)
@@ -224,11 +233,19 @@ def _fit(group: Quantity, name: str, unit: str) -> int:
 
 def _only_counts(group: Quantity, column: Column) -> bool:
     words = group.heading.words
-    return len(group.members) == 1 and bool(
-        BOOKKEEPING.fullmatch(words)
-        or column.meaning.role in ("time", "date", "run", "maybe run")
-        or (_COUNTER.fullmatch(words) and _is_counter(column))
+    return (
+        len(group.members) == 1
+        and not group.is_labelled
+        and bool(
+            (BOOKKEEPING.fullmatch(words) and not temperature_unit(group.heading.unit))
+            or column.meaning.role in ("time", "date", "run", "maybe run")
+            or (words != "value" and _COUNTER.fullmatch(words) and _is_counter(column))
+        )
     )
+
+
+def _is_round(column: Column) -> bool:
+    return not np.nan_to_num(rough_numbers(column, 5000) % 0.5).any()
 
 
 def could_be_factor(group: Quantity, column: Column) -> bool:
@@ -270,13 +287,18 @@ def choose_factor(
     clear = likely
     if any(fits[g.name] == 4 for g in likely):
         clear = [g for g in likely if fits[g.name] > 2 or _ACTUAL.search(g.heading.words)]
+        if known.purpose == "logs" and len(clear) == 1 and _is_round(columns[min(clear[0].members)]):
+            # It may be the setting, under the factor's own name.
+            clear += [g for g in likely if g not in clear and not _is_round(columns[min(g.members)])]
     if (
         len(clear) == 2
         and {temperature_unit(g.heading.unit or "-") for g in clear} == {"°C", "°F"}
         and len({re.sub("celsius|fahrenheit|[cf]$", "", g.heading.words) for g in clear}) == 1
     ):
         clear = clear[:1]  # one reading on two scales
-    if len(clear) == 1 and (clear[0].doubt or (not fits[clear[0].name] and _HUMIDITY.search(clear[0].heading.words))):
+    if len(clear) == 1 and clear[0].doubt and _BOUND.search(clear[0].heading.words):
+        inquiry.warn(f"“{clear[0].name}” is read as {name}, since no column has its usual value.")
+    elif len(clear) == 1 and (clear[0].doubt or (not fits[clear[0].name] and _HUMIDITY.search(clear[0].heading.words))):
         clear = []
     shown = [g for g in groups if g in likely or fits[g.name] >= 2]
     return _choose(name, name, columns, shown, likely, clear, needs_runs, known, inquiry)
@@ -321,6 +343,9 @@ def _choose(
     if needs_runs and len(members) > 1 and not any(members.values()):
         names = [columns[k].name for k in members]
         labels = {k: columns[k].name + f" ({columns[k].letter})" * (names.count(columns[k].name) > 1) for k in members}
+        for group in likely if len(likely) > 1 else []:  # two traits, each with a column for each run
+            if len(group.members) > 1:
+                answers[group.name] = group.name, {k: labels[k] for k in group.members}
         answers = {_EACH: ("Each column is a run", labels)} | answers
         if len(likely) == 1 or (len(members) == known.runs and default is None):
             default = _EACH

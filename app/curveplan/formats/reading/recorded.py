@@ -160,10 +160,10 @@ def _timescale(interpreter: Interpreter, setup: Setup, points: _Points) -> tuple
         unit = setup.time_unit or "h"
         interpreter.inquiry.warn(f"The programme's times are taken to be in {unit}. Check the unit of time.")
     if setup.duration is None and hours <= 0:
-        raise InputError("These settings have no times. Say how long the runs lasted.", "duration")
+        raise InputError("The files have no times after the start. Say how long the runs lasted.", "duration")
     end = hours * scale
     if interpreter.known.purpose == "logs":
-        end = next(own for digits in range(2, 18) if abs((own := float(f"{end:.{digits}g}")) - end) <= 0.005 * end)
+        end = next(own for digits in range(2, 18) if abs((own := float(f"{end:.{digits}g}")) - end) <= 0.005 * abs(end))
     return unit, setup.duration or float(f"{end:.12g}"), scale
 
 

@@ -11,6 +11,7 @@ from curveplan.formats.reading.columns import Assignment
 from curveplan.formats.reading.grid import Column, Grid
 from curveplan.formats.reading.questions import Inquiry, Option
 
+_MONTHS = {str(n): name for n, name in enumerate(re.findall("...", "JanFebMarAprMayJunJulAugSepOctNovDec"), start=1)}
 # Beside a date, 08.30.00 and 083000 are times of day.
 _BARE_CLOCK = r"^([0-2]\d|\d(?=\.))\.?([0-5]\d)\.?([0-5]\d)$"
 
@@ -31,22 +32,32 @@ def with_whole_dates(grid: Grid, given: Sequence[Assignment] | None) -> Grid:
     `given` is what the user says that the columns hold. One that they use is not emptied.
     """
     columns, used = list(grid.columns), {k for k, own in enumerate(given or []) if own.role != "ignore"}
-    places = {c.meaning.words: k for k, c in enumerate(columns) if c.sample(1) and all(t.isdigit() for t in c.sample())}
+    places = {
+        c.meaning.words: k for k, c in enumerate(columns) if c.sample(1) and all(t.isdecimal() for t in c.sample())
+    }
     forms = [
         (("year", "month", "day"), "Date", "{}-{}-{}"),
+        (("month", "day"), "Date", "{1} {0}"),
         (("hour", "minute"), "Time", "{}:{:0>2}"),
         (("hour", "min"), "Time", "{}:{:0>2}"),
     ]
     for names, heading, pattern in forms:
         if set(names) <= places.keys() and all(int(text) < 60 for text in columns[places[names[-1]]].sample()):
             first, *others = (places[name] for name in names)
-            if used & set(others):
+            if used & set(others) or (names[0] == "month" and "year" in places):
                 continue
+            if names[0] == "month":  # by name, so that it cannot be taken for the day
+                columns[first] = columns[first].with_texts(
+                    [_MONTHS.get(t.lstrip("0"), t) for t in columns[first].texts]
+                )
             columns[first] = replace(
                 _joined([columns[k] for k in (first, *others)], pattern), heading=heading, lines=()
             )
             for k in others:
                 columns[k] = columns[k].with_texts([""] * len(columns[k].texts))
+    for k, column in enumerate(columns):
+        if column.meaning.role == "date" and _all_match(column, r"[0-3]?\d\.[01]\d"):  # 16.02 is no number here
+            columns[k] = column.with_texts([f"{text}." if text[-1:].isdecimal() else text for text in column.texts])
     for k, column in enumerate(columns[1:], start=1):
         if _all_match(column, r"[ap]\.? ?m\.?") and _all_match(columns[k - 1], r".*\d:\d\d"):
             columns[k - 1] = _joined(columns[k - 1 : k + 1], "{} {}")
@@ -65,7 +76,7 @@ def with_whole_numbers(grid: Grid, inquiry: Inquiry) -> Grid:
     whole = [k for k, c in enumerate(columns) if c.sample(1) and all(re.fullmatch(r"[-+]?\d+", t) for t in c.sample())]
     pairs = [k for k in whole if k + 1 in whole and columns[k].meaning.role not in ("run", "maybe run")]
     is_padded = {k: any(re.fullmatch(r"0\d+", text) for text in columns[k].sample()) for k in whole}
-    pairs = [k for k in pairs if not is_padded[k] and all(text.isdigit() for text in columns[k + 1].sample())]
+    pairs = [k for k in pairs if not is_padded[k] and all(text.isdecimal() for text in columns[k + 1].sample())]
     spills = bool(whole) and not columns[whole[-1]].heading and whole[-1] > 0
     if not pairs or not (spills or any(is_padded[k + 1] for k in pairs) or 2 <= extra <= (len(pairs) + 1) // 2):
         return grid

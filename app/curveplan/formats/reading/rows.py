@@ -7,7 +7,7 @@ import numpy as np
 from curveplan.formats.reading.grid import MISSING, Column
 from curveplan.formats.reading.headings import words_of
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.keys import REMARKS, is_unit_column
+from curveplan.formats.reading.keys import REMARKS, is_unit_column, varies_within
 from curveplan.formats.reading.numbers import looks_numeric, rough_numbers
 from curveplan.formats.reading.quantities import BOOKKEEPING
 from curveplan.formats.reading.questions import Option, quoted
@@ -58,7 +58,10 @@ def _splits_rows(column: Column, wanted: Flags, labels: Column | None, minutes: 
         words in ("measurement", "read", "") or not (is_named or _is_crossed(column, wanted, labels, minutes, 0.95))
     ):
         return False
-    return _is_crossed(column, wanted, labels, minutes, 0.4) or (_is_quantity(column) and column.filled.mean() > 0.9)
+    if _is_crossed(column, wanted, labels, minutes, 0.4):
+        return True
+    is_within_runs = labels is None or varies_within(column, labels.codes.astype(np.int64))
+    return _is_quantity(column) and column.filled.mean() > 0.9 and is_within_runs
 
 
 def _factors_among(part: Interpreter, levels: list[str]) -> dict[str, str]:

@@ -74,7 +74,7 @@ def candidates(source: Interpreter) -> list[Interpreter]:
         )
         source.inquiry.warn(f"Left out, as {why}: {quoted(unused, 8)}.")
     quantities = (
-        {re.sub(r"\W|\(.*", "", part.layout.quantity.casefold()) for part in parts} - {""} if len(parts) > 1 else set()
+        {re.sub(r"\(.*|\W", "", part.layout.quantity.casefold()) for part in parts} - {""} if len(parts) > 1 else set()
     )
     if choices.tables or choices.tables_apart or len(quantities) > 1:
         parts = choose_tables(source, parts, "hold different things")

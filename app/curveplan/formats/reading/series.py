@@ -115,7 +115,7 @@ def _runs(source: Interpreter, pieces: list[Piece], labels: list[str], any_label
         not any(piece.label for piece in pieces)
         and source.choices.run is None
         and len(distinct) == 1
-        and distinct[0].isdigit()
+        and distinct[0].isdecimal()
     ):
         inquiry.warn(f"This is taken as run {distinct[0]}, from the file's name or title.")
     if any_labels:
@@ -129,7 +129,7 @@ def _runs(source: Interpreter, pieces: list[Piece], labels: list[str], any_label
 
     headings = [column.heading for column in pieces[0].part.columns("run")]
     is_numbered = all(not p.label or any(own.run for own in p.part.assignments) for p in pieces) and all(
-        map(str.isdigit, distinct)
+        map(str.isdecimal, distinct)
     )
     return map_labels(
         distinct, source.known, source.spec.chambers, inquiry, "run" if is_numbered else " ".join(headings), place
@@ -140,19 +140,23 @@ def _origins(source: Interpreter, by_series: dict[tuple[int, str], list[Piece]])
     """The minute at which each run began. None if the readings have no times that say anything."""
     firsts: dict[int, float] = {}
     lasts: dict[int, float] = {}
+    duration = source.spec.duration * MINUTES[source.spec.time_unit]
     for (run, _), pieces in by_series.items():
         for piece in pieces:
             if piece.minutes is None:
                 return None
             firsts[run] = min(firsts.get(run, np.inf), piece.began)
             lasts[run] = max(lasts.get(run, -np.inf), piece.minutes.max())
+        # In a table with a column for each date, a run of a later round is blank until it begins.
+        if not pieces[0].part.columns("time") and lasts[run] - firsts[run] > 1.02 * duration:
+            firsts[run] = min(piece.minutes.min() for piece in pieces if piece.minutes is not None)
     if not source.dated or source.choices.start is not None:
         return dict.fromkeys(firsts, 0.0)
     if source.known.purpose == "responses":
         if firsts == lasts:
             source.note("Each run has one date, so these are taken as results at the end of the run.")
             return None
-        duration, earliest = source.spec.duration * MINUTES[source.spec.time_unit], min(firsts.values())
+        earliest = min(firsts.values())
         if starts := _known_starts(source, firsts, lasts):
             source.note(f"The start of {run_list(starts)} is known from the logs or the schedule.")
             if others := firsts.keys() - starts.keys():

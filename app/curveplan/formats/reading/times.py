@@ -43,6 +43,10 @@ _RESPELT = (
     (re.compile(r"(?<=[a-z/]\d{4}):(?=\d\d:)"), " "),
     (re.compile(r"^(\d{1,3}):(?=\d\d:\d\d:\d\d$)"), r"\1 d "),
     (re.compile(r"(?<= )(\d\d?) ?(?=[ap]m$)"), r"\1:00 "),
+    (re.compile(r"(?<=\d\d:\d\d:\d\d):(?=\d{3}\b)"), "."),
+    (re.compile(r"\((utc|gmt)([-+][\d:]+)\)"), r"\1\2"),
+    (re.compile(r" \([a-z ]{8,}\)$"), ""),
+    (re.compile(r"^(\d\d)-(\d\d) (?=\d\d?:)"), r"\1/\2 "),
 )
 _WHOLE_DAYS = re.compile(r"(\d{1,4})(?: ?d(?:ays?)?|\.)")
 _IN_HEADING = re.compile(
@@ -60,7 +64,7 @@ def _split(text: str) -> tuple[str, str]:
         text = re.sub(r"(上午|午前|오전) ?([\d:]+)", r"\2 am", re.sub(r"(下午|午後|오후) ?([\d:]+)", r"\2 pm", text))
     if packed := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)[t_ -]?(\d\d):?(\d\d):?(\d\d)?z?", text):
         return "-".join(packed.groups()[:3]), ":".join(filter(None, packed.groups()[3:]))
-    for pattern, usual in _RESPELT if text.count(":") != 1 or text[-1:] == "m" else ():
+    for pattern, usual in _RESPELT if " " in text or text.count(":") > 2 else ():
         text = pattern.sub(usual, text)
     if ":" not in text and (odd := _ODD_CLOCK.fullmatch(text)):
         text = f"{odd[1]} {re.sub('[.-]', ':', odd[2], count=2)}{odd[3]}"
@@ -80,6 +84,8 @@ def _day(text: str, order: DateOrder, usual_year: int = SOME_YEAR) -> float | No
     named = [
         month for word in re.findall(r"[^\W\d]{3,}", text) if (month := _MONTHS.get(word[:4]) or _MONTHS.get(word[:3]))
     ]
+    if not named and re.search(r"\d[a-z]|[a-z]\d", text):  # such as a letter O typed for a zero
+        return None
     if named and len(parts) == 2:
         day, year = numbers[:: -1 if len(parts[0]) == 4 or (order == "year" and len(parts[1]) < 4) else 1]
         month = named[-1]
@@ -200,7 +206,7 @@ def read_dates(column: Column, order: DateOrder, year: int = SOME_YEAR) -> tuple
         days, which_day = encoded(text[:cut] for text in texts)
         clocks, which_clock = encoded(text[cut:] for text in texts)
         midnights = [
-            np.nan if day[-1:].isdigit() or ":" in day else _stamp(f"{day}0:00", order, year)[0] for day in days
+            np.nan if day[-1:].isdecimal() or ":" in day else _stamp(f"{day}0:00", order, year)[0] for day in days
         ]
         within = np.array([_clock(clock.casefold()) or (np.nan, np.nan) for clock in clocks])
         within[within[:, 0] > 1440] = np.nan

@@ -35,9 +35,14 @@ def _unnamed_unit(source: Interpreter, values: Floats, heading: Heading | None) 
     usual, said, last = source.spec.time_unit, source.choices.time_unit, float(np.nanmax(values, initial=0))
     shares = {unit: last * TIME_UNITS[unit] / source.spec.duration / MINUTES[usual] for unit in _UNITS}
     is_misfit = last > 0 and (shares[usual] < 0.1 or np.nanmedian(values) > 1.5 * source.spec.duration)
-    fitting = [unit for unit, share in shares.items() if is_misfit and not source.open_ended and 0.5 <= share <= 1.5]
+    most = 1.1 if source.known.purpose == "responses" else 1.5
+    fitting = [unit for unit, share in shares.items() if is_misfit and not source.open_ended and 0.5 <= share <= most]
     is_foreign = heading is not None and not heading.minutes and _has_odd_unit(heading)
     if not (is_foreign or fitting or (source.open_ended and last)):
+        if is_misfit and shares[usual] < 0.1 and not said:
+            source.inquiry.warn(
+                f"The times name no unit, and are read as {_UNITS[usual].lower()}: up to only {last:g}."
+            )
         return said or usual
     order = sorted(_UNITS, key=lambda unit: unit not in (fitting or [usual]))
     text = f"The times go up to {last:g}" + (f" “{heading.unit[:30]}”" if heading and heading.unit else "")
@@ -148,7 +153,7 @@ def _numbers(source: Interpreter, column: Column) -> tuple[Floats, str]:
         # Milliseconds since 1970, and still smaller units, are larger than any reading may be.
         is_long = all(re.fullmatch(r"\d{10}(\d{3}){1,3}", text) for text in own.sample(5))
         return (
-            read_numbers(own.with_texts([f"{t[:10]}.{t[10:]}" if t.isdigit() else t for t in own.texts]), "point")
+            read_numbers(own.with_texts([f"{t[:10]}.{t[10:]}" if t.isdecimal() else t for t in own.texts]), "point")
             if is_long
             else read_numbers(own, decimal)
         )
@@ -166,6 +171,8 @@ def _clocks(source: Interpreter, column: Column) -> Floats:
 
 def _hours_of_day(source: Interpreter, column: Column) -> Floats:
     hours = _numbers(source, column)[0]
+    if (minutes := column.meaning.minutes) in (1, 1 / 60) and minutes:
+        return hours * minutes
     return hours * 60 if np.nanmax(hours, initial=0) <= 24 else hours // 100 * 60 + hours % 100
 
 
@@ -185,7 +192,7 @@ def _from_numbers(source: Interpreter, column: Column) -> Floats:
     if 19_000_000 < lowest < 22_000_000 and says_date:
         return from_dates(
             source,
-            column.with_texts([f"{t[:4]}-{t[4:6]}-{t[6:]}" if t.isdigit() else t for t in column.texts]),
+            column.with_texts([f"{t[:4]}-{t[4:6]}-{t[6:]}" if t.isdecimal() else t for t in column.texts]),
             None,
             source.groups,
         )

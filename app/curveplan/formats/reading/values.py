@@ -124,7 +124,8 @@ def _doubted_scale(
     away = {scale: abs(_converted(readings, scale, wanted) - (low + high) / 2) for scale in _TEMPERATURES}
     fits = {scale: float((distances <= reach).mean()) for scale, distances in away.items()}
     best = max(fits, key=fits.__getitem__)
-    if fits[best] <= 0.7 or fits[own] >= 0.5 or said not in (None, best, own):
+    is_within = (away[best] <= (high - low) / 2 + 3).mean() > 0.7
+    if not is_within or fits[own] >= 0.5 or said not in (None, best, own):
         return None
     is_sure = not stated and source.known.purpose == "logs" and not source.open_ended
     is_sure &= bool(np.median(away[own]) > (high - low) / 2 + _ROOM)
@@ -149,6 +150,7 @@ def _strays(values: Floats, low: float, high: float, gap: float) -> Flags:
 
 def _spikes(values: Floats, low: float, high: float) -> Floats:
     """Values well outside the range that are only ever reached, and left, in a single jump."""
+    values = values[np.diff(values, prepend=np.inf) != 0]  # a code may be given several times running
     jump = max(_JUMP, (high - low) / 2)
     outside = np.flatnonzero((values < low - _JUMP / 2) | (values > high + _JUMP / 2))
     before, after = values[np.maximum(outside - 1, 0)], values[np.minimum(outside + 1, len(values) - 1)]
@@ -176,6 +178,8 @@ def _error_codes(source: Interpreter, column: Column, variable: Variable, writte
         reach = 3 * max(np.ptp(rest), abs(rest).max())
         far = is_code & ((own < min(rest.min() - np.ptp(rest), 0)) | (own > rest.max() + reach))
         is_sure = bool((own[far] < 0).all())
+        if own[0] in (-1, -9) and own[1:].min(initial=1) > 0 and (own % 1).any():  # people's own marks for missing
+            far[0], is_sure = True, False
     else:
         low, high = (
             np.quantile(values[np.isfinite(values)][:: 1 + len(values) // 5000], [0.3, 0.7])

@@ -40,7 +40,7 @@ def _columns(values: Values) -> list[dict[str, str | None]]:
         return []
     parts = [(*given.partition(" ")[::2], run) for given, run in cells]
     return [
-        {"role": role, "variable": variable or None, "run" if run.isdigit() else "label": run or None}
+        {"role": role, "variable": variable or None, "run" if run.isdecimal() else "label": run or None}
         for role, variable, run in parts
     ]
 

@@ -6,8 +6,9 @@ from fastapi import APIRouter, Form, Response
 
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.conditions import TEMPERATURE, Condition
+from curveplan.formats.reading.headings import temperature_unit
 from curveplan.formats.reading.recorded import Record, Setup, read_recorded
-from curveplan.model.errors import InputError
+from curveplan.model.errors import InputError, parse
 from curveplan.store.tables import Upload
 from curveplan.web.deps import MEMBERS, AtDesk, Desk, Posted, Values
 from curveplan.web.errors import REFUSALS
@@ -41,7 +42,8 @@ def start_page(desk: AtDesk) -> Response:
 @router.post("")
 def constant_settings(desk: AtDesk, values: Posted) -> Response:
     try:
-        return _store(desk, typed_settings(values), setup_of(values), Choices())
+        choices = parse(Choices, {"temperature_unit": temperature_unit(values.get("unit", ""))})
+        return _store(desk, typed_settings(values), setup_of(values), choices)
     except REFUSALS as error:
         desk.session.rollback()
         return _start(desk, values, by_field(error, FIELDS))
