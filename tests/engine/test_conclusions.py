@@ -5,7 +5,7 @@ import pytest
 
 from curveplan.analysis.cautions import limits_of, warnings_of
 from curveplan.analysis.conclusions import Conclusion, conclusion_of
-from curveplan.analysis.questions import Stretch, looking_back, spans_of, stretch_change
+from curveplan.analysis.questions import Stretch, looking_back, outside_tried, spans_of, stretch_change
 from curveplan.inference.conclude import judge
 from curveplan.inference.prediction import predict
 from curveplan.model.curves import Curve
@@ -155,3 +155,12 @@ def test_a_thermostat_that_keeps_time_with_the_grid_is_averaged():
     minutes = np.arange(240 * 60 + 1.0)
     log = Curve(1, minutes / 60, 22 - 2 * np.cos(2 * np.pi * minutes / 15))
     assert Histories.of(PLAIN.spec, [{"Temperature": log}]).settings["Temperature"] == pytest.approx(22, abs=0.01)
+
+
+def test_two_settings_give_no_threshold_and_no_sure_word_on_those_between():
+    found = LARVAE.but(held=(16, 28) * 4).conclusion()
+    assert found.result.development.threshold is None
+    assert found.answer.sentences[0].endswith("it is faster at 28 °C than at 16 °C.")
+    assert "only two settings" in warnings_of(found.result)[0]
+    between = Histories.of(LARVAE.spec, [{"Temperature": Curve.constant(22, 240)}])
+    assert "the rate there is a guess" in outside_tried(found.result, between)[0]

@@ -18,6 +18,7 @@ from curveplan.analysis.phrases import (
 from curveplan.analysis.questions import Stretch, quotable_times, stepped, stretch_change, strongest, usual_run
 from curveplan.inference.checks import LEVEL
 from curveplan.inference.prediction import change
+from curveplan.inference.rates import Development
 from curveplan.inference.result import Result
 from curveplan.model.curves import Curve
 from curveplan.model.exposure import Histories
@@ -166,20 +167,25 @@ def _past(result: Result, k: int) -> Answer:
     return Answer([opening + ".", *sizes], finding, k, stretch, time)
 
 
+def _pace(clock: Development, factor: Factor) -> str:
+    """The fastest or slowest setting against the reference, unless no run was near that."""
+    at = int(clock.rate.argmax() if clock.lower[clock.rate.argmax()] > 1.05 else clock.rate.argmin())
+    if clock.has_two_settings:
+        low, high = (with_unit(f"{setting:.3g}", factor.unit) for setting in clock.settings[[0, -1]])
+        return f"it is {'faster' if clock.rate[-1] > clock.rate[0] else 'slower'} at {high} than at {low}."
+    here, usual = (with_unit(f"{setting:.3g}", factor.unit) for setting in (clock.settings[at], clock.reference))
+    scale = float(np.clip(clock.upper[at] - clock.lower[at], 0.1, 1))
+    rate, lower, upper = (rounded(own[at], scale) for own in (clock.rate, clock.lower, clock.upper))
+    return f"at {here} it is {rate} times as fast as at {usual} (95% interval {lower} to {upper})."
+
+
 def _development(result: Result, k: int) -> Answer:
     clock, name = result.development, response_name(result)
     assert clock is not None
     factor, effect = result.spec.factor(clock.factor), result.p_value(k, "effect")
     timing, beyond = result.p_value(k, "timing"), result.p_value(k, "beyond")
-    at = int(clock.rate.argmax() if clock.lower[clock.rate.argmax()] > 1.05 else clock.rate.argmin())
-    scale, settings = min(clock.upper[at] - clock.lower[at], 1) or 1, (clock.settings[at], clock.reference)
-    here, usual = (with_unit(f"{setting:.3g}", factor.unit) for setting in settings)
-    opening = (
-        f"{factor.name} sets the pace of development{'' if effect is None else f' ({p_text(effect)})'}: at {here} it "
-        "is "
-        f"{rounded(clock.rate[at], max(scale, 0.1))} times as fast as at {usual} (95% interval "
-        f"{rounded(clock.lower[at], max(scale, 0.1))} to {rounded(clock.upper[at], max(scale, 0.1))})."
-    )
+    opening = f"{factor.name} sets the pace of development{'' if effect is None else f' ({p_text(effect)})'}: "
+    opening += _pace(clock, factor)
     span = _window(result, k) if _is_clear(timing) else (0.0, result.spec.duration)
     stretch = Stretch(factor=factor.name, by=_step(result, factor), start=span[0], end=span[1])
     untold = "These runs cannot show whether it matters when the change comes."

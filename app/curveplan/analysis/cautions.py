@@ -30,6 +30,11 @@ def warnings_of(result: Result) -> list[str]:
     spec, checks, found = result.spec, result.checks, []
     if result.options.model == "development" and (note := model_note(result)):
         found.append(note)
+    if result.development and result.development.has_two_settings:
+        found.append(
+            f"The runs had only two settings of {result.development.factor}. Between them the rate is assumed to be "
+            "nearly a straight line, in every figure here. To find a threshold or an optimum, add runs in between."
+        )
     if not result.has_settled:
         found.append("The fit did not settle, so take its numbers as rough. Look for odd runs, or try another scale.")
     if checks.misses:
@@ -101,8 +106,6 @@ def limits_of(result: Result) -> list[str]:
         found.append(
             f"The threshold is an extrapolation: no run was below {with_unit(f'{clock.settings[0]:.3g}', unit)}."
         )
-    if clock and (clock.spent > 0.01).sum() <= 2 and clock.spent[clock.spent <= 0.01].sum() < 0.05:
-        found.append("The runs had only two settings, so the shape of the rate between them is assumed.")
     return found
 
 

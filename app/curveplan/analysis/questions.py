@@ -67,7 +67,7 @@ def stretch_change(
 
 
 def outside_tried(result: Result, histories: Histories) -> list[str]:
-    """A warning for each factor that goes beyond what the runs had."""
+    """A warning for each factor that has settings which the runs did not."""
     warnings = []
     for factor in result.spec.factors:
         (low, high), values = result.tried[factor.name], histories.settings[factor.name]
@@ -76,6 +76,12 @@ def outside_tried(result: Result, histories: Histories) -> list[str]:
             warnings.append(
                 f"For {max(share, 0.01):.0%} of the time, {factor.name} is outside the {low:.3g} to {high:.3g} "
                 f"{factor.unit} that the runs had. That part is an extrapolation.".replace("  ", " ")
+            )
+    if (clock := result.development) and clock.has_two_settings:
+        values, margin = histories.settings[clock.factor], 0.15 * np.ptp(clock.settings)
+        if ((values > clock.settings[0] + margin) & (values < clock.settings[-1] - margin)).mean() > 0.02:
+            warnings.append(
+                f"No run stayed between the lowest and the highest {clock.factor}, so the rate there is a guess."
             )
     return warnings
 

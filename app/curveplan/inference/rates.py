@@ -64,6 +64,16 @@ class Development:
     def is_extrapolated(self) -> bool:
         return self.threshold is not None and self.threshold.value < self.settings[0]
 
+    @property
+    def has_two_settings(self) -> bool:
+        return _is_hollow(self.spent)
+
+
+def _is_hollow(shares: Floats) -> bool:
+    """Whether the runs spent next to no time in the middle seven tenths of their settings."""
+    margin = round(0.15 * len(shares))
+    return bool(shares[margin:-margin].sum() < 0.02 * shares.sum())
+
 
 def _draws(posterior: Posterior, rows: dict[str, Floats], length: int) -> Floats:
     """Σ rows × coefficients, shape (length, 1 + draws), with the estimate first."""
@@ -101,12 +111,12 @@ def development_of(spec: Spec, posterior: Posterior, levels: Floats, spent: Floa
     top = _STRAIGHT[1] if peaks[0] < _SETTINGS - 1 or best[-1] - best[-13] < 0.03 * np.ptp(best) else 1.0
     used = (best >= _STRAIGHT[0] * best.max()) & (best <= top * best.max()) & (np.arange(_SETTINGS) <= peaks[0])
     threshold = straight = None
-    if used.sum() >= _SETTINGS // 6:
+    shares = np.bincount(np.interp(levels, settings, np.arange(_SETTINGS)).round().astype(int), spent, _SETTINGS)
+    if used.sum() >= _SETTINGS // 6 and not _is_hollow(shares):
         slope, zero = _line(settings, rates, used)
         found = Interval.of(zero)
         if (slope > 0).mean() > 0.995 and found.upper - found.lower < 2 * np.ptp(settings):
             threshold, straight = found, (float(settings[used][0]), float(settings[used][-1]))
-    shares = np.bincount(np.interp(levels, settings, np.arange(_SETTINGS)).round().astype(int), spent, _SETTINGS)
     return Development(
         *(clock.factor, settings, relative[:, 0], lower, upper, shares / shares.sum()),
         *(reference, float(usual[0]), threshold, straight, optimum),
