@@ -78,9 +78,9 @@ class Interpreter:
 
     @property
     def fingerprint(self) -> str:
-        """The same for uploads of one purpose with the same headings."""
+        """The same for uploads of one purpose with the same headings and separator."""
         headings = sorted({tuple(column.heading.casefold() for column in grid.columns) for grid in self.tables})
-        return hashlib.sha256(repr((self.known.purpose, headings)).encode()).hexdigest()
+        return hashlib.sha256(repr((self.known.purpose, self.grid.separator, headings)).encode()).hexdigest()
 
     @property
     def settled(self) -> Choices:
