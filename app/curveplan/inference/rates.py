@@ -111,7 +111,8 @@ def development_of(spec: Spec, posterior: Posterior, levels: Floats, spent: Floa
     top = _STRAIGHT[1] if peaks[0] < _SETTINGS - 1 or best[-1] - best[-13] < 0.03 * np.ptp(best) else 1.0
     used = (best >= _STRAIGHT[0] * best.max()) & (best <= top * best.max()) & (np.arange(_SETTINGS) <= peaks[0])
     threshold = straight = None
-    shares = np.bincount(np.interp(levels, settings, np.arange(_SETTINGS)).round().astype(int), spent, _SETTINGS)
+    nearest = np.interp(levels, settings, np.arange(_SETTINGS)).round().astype(int)
+    shares = np.bincount(nearest, spent, _SETTINGS).astype(float)
     if used.sum() >= _SETTINGS // 6 and not _is_hollow(shares):
         slope, zero = _line(settings, rates, used)
         found = Interval.of(zero)
