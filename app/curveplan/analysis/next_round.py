@@ -10,12 +10,13 @@ from curveplan.inference.observations import Observations
 from curveplan.inference.result import Result
 from curveplan.inference.structure import combined
 from curveplan.model import caps, units
+from curveplan.model.arrays import Floats
 from curveplan.model.clock_precision import clock_variance
 from curveplan.model.curves import Curve, Run
 from curveplan.model.design import Design, keep
 from curveplan.model.errors import InputError
 from curveplan.model.estimability import runs_needed
-from curveplan.model.exposure import STEPS
+from curveplan.model.exposure import STEPS, Histories
 from curveplan.model.matrix import Model
 from curveplan.model.spec import Basis, GrowthCurve, KeptRun, Organism, RateCurve, Sampling, Spec
 from curveplan.model.wording import counted, run_list
@@ -74,12 +75,12 @@ def with_timing(spec: Spec) -> Spec:
     )
 
 
-def _keepable(curve: Curve, steps: int) -> Curve:
-    """A log too detailed for a spec becomes steps through the points at which a fit reads it."""
+def _keepable(curve: Curve, as_fitted: Floats, steps: int) -> Curve:
+    """A log too detailed for a spec becomes steps, at the averages that a fit reads from it."""
     if len(curve.times) <= steps + 1 and np.diff(curve.times).min() > 1e-6 * curve.duration:
         return curve
     edges = np.linspace(0, curve.duration, steps + 1)
-    values = np.array(_rounded(curve((edges[1:] + edges[:-1]) / 2).tolist()))
+    values = np.array(_rounded(np.broadcast_to(as_fitted, STEPS).reshape(steps, -1).mean(axis=1).tolist()))
     starts = np.flatnonzero(np.diff(values, prepend=np.inf))
     return Curve(0, np.append(edges[starts], curve.duration), values[starts])
 
@@ -88,8 +89,11 @@ def kept_of(spec: Spec, runs: Sequence[Run], result: Result) -> list[KeptRun]:
     """The runs that have measurements, under their own numbers."""
     done = set(result.measured.run.tolist())
     changing = sum(len(curve.coefficients) > 1 for n in done for curve in runs[n].values())
-    steps = min(STEPS, caps.KEPT_POINTS // max(changing, 1) - 1)
-    simple = [{name: _keepable(curve, steps) for name, curve in run.items()} for run in runs]
+    steps = max(n for n in range(1, STEPS + 1) if STEPS % n == 0 and (n + 1) * changing <= caps.KEPT_POINTS)
+    read = Histories.of(spec, runs).settings
+    simple = [
+        {name: _keepable(curve, read[name][n], steps) for name, curve in run.items()} for n, run in enumerate(runs)
+    ]
     return [run for run in keep(spec, simple) if run.run - 1 in done]
 
 
@@ -149,8 +153,8 @@ class Round:
 class Narrowing:
     """The width that intervals should have with the `added` runs, as a share of that with the `kept` ones alone.
 
-    `clock` is for predictions by a fitted clock, and is None without one or for trays. `effects` is by the criterion, and is None
-    if the kept runs cannot estimate the model.
+    `clock` is for predictions by a fitted clock, and is None without one or for trays. `effects` is by the
+    criterion, and is None if the kept runs cannot estimate the model.
     """
 
     kept: int
