@@ -1,7 +1,7 @@
 """Likelihood-ratio tests between a fitted model and the same without some of its components."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import comb
 
 from scipy.special import chdtrc
@@ -25,9 +25,12 @@ def p_value(statistic: float, variances: int) -> float:
 
 @dataclass(frozen=True)
 class Comparison:
+    """The p-value is multiplied by `penalty`, where this is the second way to find the same thing."""
+
     full: Solution
     null: Solution
     dropped: Collection[str]
+    penalty: float = 1.0
 
     @classmethod
     def of(cls, full: Solution, dropped: Collection[str]) -> "Comparison":
@@ -42,18 +45,20 @@ class Comparison:
 
     @property
     def p_value(self) -> float:
-        return p_value(self.statistic, len(self.dropped))
+        return min(1.0, self.penalty * p_value(self.statistic, len(self.dropped)))
 
     def without_run(self, run: int) -> "Comparison":
-        return Comparison.of(maximise(self.full.problem.without_run(run), self.full.values), self.dropped)
+        full = maximise(self.full.problem.without_run(run), self.full.values)
+        return replace(Comparison.of(full, self.dropped), penalty=self.penalty)
 
     def or_simpler(self, within: "Comparison | None") -> "Comparison":
         """This test, or that of the parts which remain when those of `within` are dropped, if that is the stronger.
 
-        An effect that is the same at all times shows best in a model with no timing part. Each test alone errs about
-        half as often as it may, so the better of the two still keeps to its level: see docs/method.md.
+        An effect that is the same at all times shows best in a model with no timing part. Each test alone errs less
+        often than it may. In simulations, curves needed a penalty of 1.5 to keep to 5%, and single results none.
         """
         if within is None or within.full is not self.full:
             return self
-        simpler = Comparison(within.null, self.null, [name for name in self.dropped if name not in within.dropped])
+        remaining = [name for name in self.dropped if name not in within.dropped]
+        simpler = Comparison(within.null, self.null, remaining, 1.5 if self.full.problem.y.shape[1] > 1 else 1)
         return simpler if simpler.dropped and simpler.p_value < self.p_value else self
