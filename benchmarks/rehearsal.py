@@ -43,18 +43,16 @@ def uploaded(client, design, scenario, question):
 
 
 def run(cases=CASES, workers=2):
-    header(
-        "Scenario", "Rehearsed", "Uploaded", "Runs for 80%", "Uploaded, with those", "Fits", "Seconds", "CPU seconds"
-    )
+    header("Scenario", "Rehearsed", "Uploaded", "Runs for 80%", "Uploaded, with those", "Fits", "CPU seconds")
     with tempfile.TemporaryDirectory() as data, Server(data, workers=workers) as server:
         client = server.client
         for name, (plain, scenario) in cases.items():
             design = client.reviewed(client.solve(plain))
-            began, used = time.perf_counter(), sum(worker.cpu_times().user for worker in server.workers)
+            used = sum(worker.cpu_times().user for worker in server.workers)
             started = client.post(f"/api/designs/{design['id']}/rehearsals", json=scenario).json()
             while (rehearsal := client.json(f"/api/rehearsals/{started['id']}"))["status"] in ("queued", "running"):
                 time.sleep(0.5)
-            seconds, found = time.perf_counter() - began, rehearsal["result"]
+            found = rehearsal["result"]
             used = sum(worker.cpu_times().user for worker in server.workers) - used
             own, needed, larger = found["own"], (found["runs_needed"] or {}).get("number"), ""
             if needed:
@@ -67,6 +65,5 @@ def run(cases=CASES, workers=2):
                 needed or "",
                 larger,
                 sum(size["fits"] for size in found["tried"]),
-                f"{seconds:.0f}",
                 f"{used:.0f}",
             )
