@@ -40,3 +40,8 @@ def test_links_lead_somewhere_and_example_specs_work():
         assert [link for link in re.findall(r"\]\(([^)#]+)", text) if not (path.parent / link).exists()] == []
     specs = [json.loads(block) for block in re.findall(r"```json\n(.*?)```", page("api.md"), re.DOTALL)]
     assert [check(given).model.size for given in specs] == [5, 8]
+
+
+def test_every_benchmark_that_is_cited_exists():
+    cited = {name for text in PAGES.values() for name in re.findall(r"run\.py bench ([a-z_]+)", text)}
+    assert cited and [name for name in cited if not (ROOT / "benchmarks" / f"{name}.py").exists()] == []
