@@ -1,7 +1,7 @@
 """A model's list of components, and what is believed of each before the data.
 
 Lengths are shares of their interval, and variances are in the structure's standard units, in which the response's
-spread is 1. The priors were set by the simulations in `benchmarks/error_rates.py`.
+spread is 1. The priors were tuned on simulations, and `benchmarks/error_rates.py` checks them on others.
 """
 
 import numpy as np
