@@ -18,6 +18,8 @@ def test_a_draft_is_near_the_real_design_and_nothing_is_stored(server, client):
         with closing(sqlite3.connect(server.data / "curveplan.sqlite3")) as database:
             return [database.execute(f"select count(*) from {table}").fetchone() for table in ("job", "design")]
 
+    table = client.post("/api/tables", json={"spec": spec(effort="quick"), "factor": "Temperature", "runs": [7]}).json()
+    client.ended(f"/api/tables/{table['id']}")  # which leaves work queued that must not hold drafts back
     before, values = stored(), values_of_spec(LARVAE)
     text = until(lambda: "draft-value" in (text := client.post("/new/preview", data=values).text) and text)
     best = optimise(LARVAE).value

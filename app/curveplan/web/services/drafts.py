@@ -11,6 +11,7 @@ from typing import Literal
 
 from sqlmodel import col, select
 
+from curveplan.jobs import ledger
 from curveplan.jobs.local import LocalPool
 from curveplan.jobs.pool import Pool, Task
 from curveplan.model.design import Design
@@ -73,7 +74,9 @@ def _must_give_way(desk: Desk) -> bool:
         return False
     if pool.state != "ready":
         return True
-    is_busy = desk.session.exec(select(Job.id).where(col(Job.status).in_(ACTIVE)).limit(1)).first() is not None
+    # A table cell's follow-up work stays queued until someone opens it, which may be never.
+    due = select(Job.id).where(col(Job.status).in_(ACTIVE), Job.priority < ledger.ON_REQUEST)
+    is_busy = desk.session.exec(due.limit(1)).first() is not None
     return is_busy and pool.capacity >= (os.cpu_count() or 1)
 
 
