@@ -20,7 +20,7 @@ PLATE = LARVAE.but(
     plain=spec(runs=96, effort="quick"), times=tuple(np.linspace(0, 240, 145)), animals=1, ends_at=np.inf
 )
 # The same past-only model: a baseline, a surface summed over s ≤ t, and a random curve for each run. Its surface has
-# 64 functions, and Curveplan's has 122.
+# 48 functions, since mgcv needs fewer coefficients than readings. Curveplan's has 122.
 MGCV = """
 suppressMessages(library(mgcv))
 table <- as.matrix(read.csv(commandArgs(TRUE)[1], header = FALSE))
@@ -29,7 +29,7 @@ data <- list(run = factor(table[, 1]), t = table[, 2], y = table[, 3], X = table
 data$S <- matrix((1:cells - 0.5) / cells, nrow(table), cells, byrow = TRUE)
 data$T <- matrix(data$t, nrow(table), cells)
 fit <- function() summary(gam(
-  y ~ s(t, k = 8) + te(S, T, by = X, k = c(8, 8)) + s(t, run, bs = "fs", k = 5), data = data, method = "REML"))
+  y ~ s(t, k = 8) + te(S, T, by = X, k = c(8, 6)) + s(t, run, bs = "fs", k = 4), data = data, method = "REML"))
 invisible(suppressWarnings(fit()))
 cat(system.time(suppressWarnings(fit()))[["user.self"]])
 """
@@ -53,6 +53,7 @@ def _mgcv_seconds(world, seed):
         np.savetxt(data := Path(folder, "data.csv"), rows, delimiter=",")
         (script := Path(folder, "fit.R")).write_text(MGCV, encoding="utf-8")
         done = subprocess.run(["Rscript", script, data], capture_output=True, text=True, check=False)
+    print(done.stderr, end="")
     return float(done.stdout) if done.returncode == 0 else None
 
 
