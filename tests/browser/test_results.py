@@ -63,7 +63,7 @@ def test_the_papers_rehearsal_and_its_demonstration(page):
     expect(page.get_by_role("heading", level=1)).to_contain_text("simulated data")
 
 
-def test_every_page_is_accessible_and_fits_a_phone(page, client, larvae, audit):
+def test_every_page_is_accessible_on_a_phone_and_a_desk(page, client, larvae, audit):
     design = client.reviewed(client.solve(everything()))
     api, home = f"/api/designs/{design['id']}", f"/d/{design['id']}"
     started = client.post(f"/api/designs/{larvae['id']}/rehearsals", json={"repeats": 20}).json()
@@ -82,9 +82,12 @@ def test_every_page_is_accessible_and_fits_a_phone(page, client, larvae, audit):
         analysis["url"] + "?face=2",
     ]
     paths.append(client.post(f"/r/{rehearsal['id']}/demonstrate").headers["location"])
-    page.set_viewport_size({"width": 375, "height": 800})
+    paths += ["/analyse", client.upload(f"{api}/analyses", measured, model="past").json()["url"] + "?face=2"]
     for path in paths:
+        page.set_viewport_size({"width": 375, "height": 800})
         page.goto(path, wait_until="networkidle")
+        audit()
+        page.set_viewport_size({"width": 1280, "height": 800})
         audit()
 
 
