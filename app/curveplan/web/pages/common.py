@@ -6,9 +6,9 @@ from typing import Any
 
 from fastapi import Response
 
-from curveplan.store.tables import Titled
+from curveplan.store.tables import ACTIVE, Titled
 from curveplan.web.deps import Desk
-from curveplan.web.rendering import link, render
+from curveplan.web.rendering import link, reload_page, render
 from curveplan.web.services.records import path_of
 from curveplan.web.services.stages import stages_of
 
@@ -20,6 +20,13 @@ def record_page(desk: Desk, template: str, row: Titled, status: int = 200, /, **
     home, stages = path_of(row), partial(stages_of, desk, row)
     common = {"row": row, "home": home, "link": link(desk.request, home), "stages": stages}
     return render(desk.request, template, status, **common, **context)
+
+
+def progress_part(desk: Desk, row: Titled, status: str, job: object) -> Response:
+    """What a waiting page polls for: the progress bar, and a reload once the work has ended."""
+    if status not in ACTIVE:
+        return reload_page()
+    return render(desk.request, "parts/progress.html", job=job, home=path_of(row))
 
 
 @dataclass(frozen=True)

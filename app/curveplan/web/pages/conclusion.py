@@ -9,13 +9,12 @@ from curveplan.analysis import cautions, phrases
 from curveplan.analysis.questions import Stretch, quotable_times, stretch_change, strongest
 from curveplan.formats.summary import CITATION
 from curveplan.jobs import ledger
-from curveplan.store.tables import ACTIVE
 from curveplan.web.deps import MEMBERS, Asked, AtDesk, Values
 from curveplan.web.figures import conclusions as figures
 from curveplan.web.forms import fitting, histories
 from curveplan.web.forms.values import Faults, record_of, values_of
-from curveplan.web.pages.common import Paging, record_page
-from curveplan.web.rendering import redirect, reload_page, render
+from curveplan.web.pages.common import Paging, progress_part, record_page
+from curveplan.web.rendering import redirect
 from curveplan.web.services.designs import open_design
 from curveplan.web.services.fits import OpenFit, need_fit
 from curveplan.web.services.records import path_of
@@ -82,9 +81,7 @@ def show_runs(found: OpenFit, page: int) -> Response:
 @router.get("/progress")
 def progress(desk: AtDesk, analysis_id: str) -> Response:
     found = need_fit(desk, analysis_id)
-    if found.status not in ACTIVE:
-        return reload_page()
-    return render(desk.request, "parts/progress.html", job=found.job, home=path_of(found.row))
+    return progress_part(desk, found.row, found.status, found.job)
 
 
 @router.post("/cancel", dependencies=MEMBERS)

@@ -13,8 +13,7 @@ from curveplan.store.tables import ACTIVE
 from curveplan.web.api.shapes import PageNumber
 from curveplan.web.deps import AtDesk
 from curveplan.web.figures.designs import overlay_figure, precision_figures, run_figure, settings_figure
-from curveplan.web.pages.common import Paging, record_page
-from curveplan.web.rendering import reload_page, render
+from curveplan.web.pages.common import Paging, progress_part, record_page
 from curveplan.web.services.designs import open_design
 
 router = APIRouter(prefix="/d/{design_id}")
@@ -57,10 +56,8 @@ def design_page(desk: AtDesk, design_id: str, view: View = "panels", page: PageN
 
 @router.get("/progress")
 def progress(desk: AtDesk, design_id: str) -> Response:
-    job = open_design(desk, design_id).job
-    if job.status not in ACTIVE:
-        return reload_page()
-    return render(desk.request, "parts/progress.html", job=job, home=f"/d/{design_id}")
+    found = open_design(desk, design_id)
+    return progress_part(desk, found.row, found.job.status, found.job)
 
 
 @router.get("/quality")

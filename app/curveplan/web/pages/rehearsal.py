@@ -8,15 +8,15 @@ from curveplan.analysis import power_answer
 from curveplan.analysis.scenarios import Settled
 from curveplan.analysis.simulation import TRUTHS, Scenario
 from curveplan.formats.tables import effect_unit
-from curveplan.store.tables import ACTIVE, StoredRehearsal
+from curveplan.store.tables import StoredRehearsal
 from curveplan.web.deps import MEMBERS, AtDesk, Desk, Posted, Values
 from curveplan.web.errors import REFUSALS
 from curveplan.web.figures import rehearsals as figures
 from curveplan.web.figures.results import by_runs_figure, rehearsed_surfaces
 from curveplan.web.forms import rehearsal as form
 from curveplan.web.forms.values import Faults, by_field, record_of, values_of
-from curveplan.web.pages.common import record_page
-from curveplan.web.rendering import redirect, reload_page, render
+from curveplan.web.pages.common import progress_part, record_page
+from curveplan.web.rendering import redirect
 from curveplan.web.services.designs import open_design
 from curveplan.web.services.records import find_records, path_of
 from curveplan.web.services.rehearsals import OpenRehearsal, open_rehearsal, submit_rehearsal
@@ -111,9 +111,7 @@ def rehearsal_page(desk: AtDesk, rehearsal_id: str) -> Response:
 @router.get("/r/{rehearsal_id}/progress")
 def progress(desk: AtDesk, rehearsal_id: str) -> Response:
     found = open_rehearsal(desk, rehearsal_id)
-    if found.status not in ACTIVE:
-        return reload_page()
-    return render(desk.request, "parts/progress.html", job=found.shown_job, home=path_of(found.row))
+    return progress_part(desk, found.row, found.status, found.shown_job)
 
 
 @router.post("/r/{rehearsal_id}/demonstrate", dependencies=MEMBERS)
