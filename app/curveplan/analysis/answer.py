@@ -16,7 +16,7 @@ from curveplan.analysis.phrases import (
     with_unit,
 )
 from curveplan.analysis.questions import Stretch, quotable_times, stepped, stretch_change, strongest, usual_run
-from curveplan.inference.checks import LEVEL
+from curveplan.inference.checks import LEVEL, is_clear
 from curveplan.inference.prediction import change
 from curveplan.inference.rates import Development
 from curveplan.inference.result import Result
@@ -38,10 +38,6 @@ class Answer:
     time: float | None = None
 
 
-def _is_clear(p: float | None) -> bool:
-    return p is not None and p < LEVEL
-
-
 def _leading_term(result: Result) -> int:
     """The clock's, or else the first main effect that is clear, with changing factors first."""
     spec, clock = result.spec, result.development
@@ -51,7 +47,7 @@ def _leading_term(result: Result) -> int:
         return (
             not clock or names != [clock.factor],
             len(names) > 1,
-            not _is_clear(p),
+            not is_clear(p),
             p is None,
             not result.supports[k].timing,
         )
@@ -120,11 +116,11 @@ def _order(result: Result, factor: Factor, term: int, p: float) -> Answer:
     found = change(result, Histories.of(result.spec, runs), quotable_times(result))
     k, name, label = strongest(found), response_name(result), factor.name
     what, less = ("heat", "cooler") if is_temperature(factor) else (f"high {label}", "lower")
-    text = change_text(result, found, k, is_sure=_is_clear(p))
+    text = change_text(result, found, k, is_sure=is_clear(p))
     halves = f"{more(factor, by)} in the first half and that much {less} in the second"
     sizes = [f"Making {halves}, against the reverse, {text}."] * bool(text)
     shared = "All the runs had nearly the same average, so they cannot say whether"
-    if not _is_clear(p):
+    if not is_clear(p):
         opening = f"There is no clear sign that the timing of {label} affects {name} ({p_text(p)})."
         return Answer([opening, *sizes, f"{shared} the average matters."], "none", term)
     is_lower = found.value[k] < found.is_ratio
@@ -142,11 +138,11 @@ def _past(result: Result, k: int) -> Answer:
         cause = "too few of them differ in it, apart from the other factors and blocks"
         return Answer([f"These runs cannot tell whether {term.label} affects {name}: {cause}."], "untestable", k)
     is_simple = len(term.factors) == 1 and not factor.levels
-    if is_simple and not result.supports[k].average and (_is_clear(timing) or not _is_clear(effect)):
+    if is_simple and not result.supports[k].average and (is_clear(timing) or not is_clear(effect)):
         return _order(result, factor, k, effect if timing is None else timing)
     span, opening = (0.0, spec.duration), f"{term.label} affects {name} ({p_text(effect)})"
     finding: Finding = "effect"
-    if not _is_clear(effect):
+    if not is_clear(effect):
         finding, opening = "none", f"There is no clear sign that {term.label} affects {name} ({p_text(effect)})"
         opening += (
             f", though there is a hint that timing counts ({p_text(timing)})" if timing and timing < LEVEL else ""
@@ -186,16 +182,16 @@ def _development(result: Result, k: int) -> Answer:
     timing, beyond = result.p_value(k, "timing"), result.p_value(k, "beyond")
     opening = f"{factor.name} sets the pace of development{'' if effect is None else f' ({p_text(effect)})'}: "
     opening += _pace(clock, factor)
-    span = _window(result, k) if _is_clear(timing) else (0.0, result.spec.duration)
+    span = _window(result, k) if is_clear(timing) else (0.0, result.spec.duration)
     stretch = Stretch(factor=factor.name, by=_step(result, factor), start=span[0], end=span[1])
     untold = "These runs cannot show whether it matters when the change comes."
-    if timing is not None and timing < LEVEL:
+    if is_clear(timing):
         between = span_text(result, *span)
         second = f"Beyond that, one stretch of time matters more than the others ({p_text(timing)}): {between}"
         second += _unsure_when(result, k) + "."
         sizes, time = _example(result, stretch, is_sure=True, beyond_clock=True)
         return Answer([opening, second, *sizes], "window", k, stretch, time)
-    if beyond is not None and beyond < LEVEL:
+    if is_clear(beyond):
         whenever = "" if timing is None else f", whenever it comes (for timing, {p_text(timing)})"
         second = f"It also changes {name} at the same developmental age ({p_text(beyond)}){whenever}."
         sizes, time = _example(result, stretch, is_sure=True, beyond_clock=True)
@@ -215,9 +211,7 @@ def _others(result: Result, leading: int) -> list[str]:
     for k, term in enumerate(result.spec.terms):
         p, timing = result.p_value(k, "effect"), result.p_value(k, "timing")
         if k != leading:
-            note = (
-                f"; its timing too, {p_text(timing)}" if _is_clear(p) and timing is not None and timing < LEVEL else ""
-            )
+            note = f"; its timing too, {p_text(timing)}" if is_clear(p) and is_clear(timing) else ""
             heading = "Not testable with these runs" if p is None else "Also clear" if p < LEVEL else "No clear effect"
             groups.setdefault(heading, []).append(term.label + ("" if p is None else f" ({p_text(p)}{note})"))
     return [" ".join(f"{heading}: {', '.join(labels)}." for heading, labels in sorted(groups.items()))] * bool(groups)

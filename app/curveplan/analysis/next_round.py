@@ -8,7 +8,6 @@ import numpy as np
 
 from curveplan.inference.observations import Observations
 from curveplan.inference.result import Result
-from curveplan.inference.structure import combined
 from curveplan.model import caps, units
 from curveplan.model.arrays import Floats
 from curveplan.model.clock_precision import clock_variance
@@ -38,7 +37,7 @@ def organism_of(result: Result) -> Organism | None:
     """The fitted clock, with rates and ages relative to the middle of the range. None if no clock was used."""
     if (clock := result.development) is None:
         return None
-    spec, posterior, structure = result.spec, result.posterior, result.posterior.structure
+    spec, posterior = result.spec, result.posterior
     settings = np.linspace(clock.settings[0], clock.settings[-1], _POINTS)
     rates = np.maximum(np.interp(settings, clock.settings, clock.rate), _SLOWEST * clock.rate.max())
     at_middle = float(np.interp(units.middle(spec.factor(clock.factor)), settings, rates))
@@ -47,8 +46,9 @@ def organism_of(result: Result) -> Organism | None:
     if result.is_event:
         return Organism(factor=clock.factor, rate=rate, stage_length=time_per_age)
     ages = np.linspace(max(posterior.youngest, 0), posterior.oldest, _POINTS)
-    sizes = structure.centre + structure.spread * combined(structure.growth_rows(ages), posterior.coefficients, _POINTS)
-    growth = GrowthCurve(ages=_rounded((ages * time_per_age).tolist()), values=_rounded(sizes.tolist()))
+    growth = GrowthCurve(
+        ages=_rounded((ages * time_per_age).tolist()), values=_rounded(posterior.growth(ages).tolist())
+    )
     return Organism(factor=clock.factor, rate=rate, growth=growth)
 
 

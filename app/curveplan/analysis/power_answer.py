@@ -12,7 +12,7 @@ from curveplan.analysis.power import WANTED, Study
 from curveplan.analysis.power_curve import PowerCurve, Size
 from curveplan.analysis.scenarios import Question
 from curveplan.analysis.trials import QUESTIONS, Trial, is_redesigned
-from curveplan.inference.checks import LEVEL
+from curveplan.inference.checks import is_clear
 from curveplan.model.wording import counted
 
 
@@ -75,7 +75,7 @@ class Prospects:
 
 def _count(trials: Sequence[Trial], question: Question) -> Power:
     """With Jeffreys's interval."""
-    fits, found = len(trials), sum((p := trial.p_values[question]) is not None and p < LEVEL for trial in trials)
+    fits, found = len(trials), sum(is_clear(trial.p_values[question]) for trial in trials)
     lower, upper = betaincinv(found + 0.5, fits - found + 0.5, [0.025, 0.975]).tolist()
     return Power(*trials[0].size, found / fits, lower if found else 0, upper if found < fits else 1, fits)
 

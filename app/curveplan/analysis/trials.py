@@ -8,7 +8,6 @@ import numpy as np
 from curveplan.analysis.organisms import Culture
 from curveplan.analysis.power_curve import Size
 from curveplan.analysis.scenarios import Question, Settled
-from curveplan.inference.clock import last_times
 from curveplan.inference.conclude import Verdict, judge
 from curveplan.inference.posterior import posterior_of
 from curveplan.inference.rates import Development, development_of
@@ -62,10 +61,7 @@ def _runs_for(design: Design, runs: int, seed: int) -> list[Run]:
 
 
 def _development(spec: Spec, verdict: Verdict) -> Development:
-    fitted, cells = verdict.fitted, verdict.fitted.cells
-    is_last = cells.times == last_times(cells.run, cells.times)[cells.run]
-    posterior = posterior_of(fitted, spec, verdict.supports)
-    return development_of(spec, posterior, fitted.exposed.levels, fitted.exposed.spent[is_last].sum(axis=0))
+    return development_of(spec, posterior_of(verdict.fitted, spec, verdict.supports), verdict.fitted)
 
 
 def trial_of(culture: Culture, rng: np.random.Generator, *, with_margins: bool = False) -> Trial:

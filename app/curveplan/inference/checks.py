@@ -1,6 +1,7 @@
 """Whether to believe a fit: each run predicted from the others, and a search for what the model leaves out."""
 
 from dataclasses import dataclass, replace
+from typing import TypeGuard
 
 import numpy as np
 
@@ -41,6 +42,11 @@ class Checks:
     @property
     def has_doubts(self) -> bool:
         return self.misses or bool(self.odd_runs or self.wild_readings)
+
+
+def is_clear(p: float | None) -> TypeGuard[float]:
+    """Whether a test could be made, and found something."""
+    return p is not None and p < LEVEL
 
 
 def run_misses(fitted: Estimation) -> Floats:

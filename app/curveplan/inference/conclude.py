@@ -7,7 +7,7 @@ import numpy as np
 from curveplan.inference import checks
 from curveplan.inference.cells import gather
 from curveplan.inference.checks import LEVEL, Checks
-from curveplan.inference.clock import fit_development, last_times, rate_varies
+from curveplan.inference.clock import fit_development, rate_varies
 from curveplan.inference.estimation import Estimation, fit_past
 from curveplan.inference.events import fit_events, last_event
 from curveplan.inference.hypotheses import Comparison, p_value
@@ -18,7 +18,6 @@ from curveplan.inference.posterior import Posterior, posterior_of
 from curveplan.inference.prediction import event_times
 from curveplan.inference.rates import Development, Milestone, degree_days, development_of
 from curveplan.inference.result import Measured, NoClock, Question, Result, Test
-from curveplan.inference.structure import combined
 from curveplan.inference.support import Support, support_of
 from curveplan.inference.surfaces import surface_of
 from curveplan.model import units
@@ -165,15 +164,14 @@ def _measured(experiment: Experiment, fitted: Estimation, posterior: Posterior, 
 
 
 def _development(experiment: Experiment, fitted: Estimation, posterior: Posterior) -> Development | None:
-    spec, structure, cells = experiment.spec, fitted.structure, fitted.cells
+    spec, structure = experiment.spec, fitted.structure
     if structure.clock is None:
         return None
-    is_last = cells.times == last_times(cells.run, cells.times)[cells.run]
-    found = development_of(spec, posterior, fitted.exposed.levels, fitted.exposed.spent[is_last].sum(axis=0))
+    found = development_of(spec, posterior, fitted)
     linear = size = None
     if structure.baseline:  # about half way from where the response starts to the furthest that it gets
         ages, scale = np.linspace(posterior.youngest, posterior.oldest, 100), scale_of(experiment.options)
-        curve = structure.centre + structure.spread * combined(structure.growth_rows(ages), posterior.coefficients, 100)
+        curve = posterior.growth(ages)
         half = to_response(scale, np.array([(curve[0] + curve[abs(curve - curve[0]).argmax()]) / 2]))[0]
         if scale == "logit":
             half = min(max(half, 0.01), 0.99)
@@ -215,7 +213,7 @@ def _conclude(experiment: Experiment) -> Result:
     for face in faces_of(Model(spec)):
         k = spec.terms.index(face.effect.term)
         p = verdict.p_values.get((k, "beyond"), verdict.p_values[k, "effect"])
-        surfaces.append(surface_of(spec, posterior, face, supports[k], s, t, matters=p is not None and p < LEVEL))
+        surfaces.append(surface_of(spec, posterior, face, supports[k], s, t, matters=checks.is_clear(p)))
     middle = Histories(
         {factor.name: np.array([[units.middle(factor)]]) for factor in spec.factors}, max(structure.end, 1)
     )

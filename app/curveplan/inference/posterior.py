@@ -15,7 +15,8 @@ from curveplan.model.blocks import placement
 from curveplan.model.packing import Array
 from curveplan.model.spec import Spec
 
-_OVERRUN = 0.05
+# Predictions reach this share of the ages that were measured beyond them, at either end.
+OVERRUN = 0.05
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ class Posterior:
     def quantile(self) -> float:
         """Standard errors in half of a 95% interval."""
         return float(stdtrit(self.freedom, 0.975))
+
+    def growth(self, ages: Floats) -> Floats:
+        """G at these ages, on the link's scale."""
+        structure = self.structure
+        return structure.centre + structure.spread * combined(structure.growth_rows(ages), self.coefficients, len(ages))
 
     def loadings(self, rows: dict[str, Floats]) -> Floats:
         """How Σ rows × coefficients moves with each independent source of error: shape (len(rows), sources)."""
@@ -89,10 +95,10 @@ def posterior_of(fitted: Estimation, spec: Spec, supports: list[Support]) -> Pos
         weights = [float(np.exp(solution.values["noise"])), float(np.exp(solution.values["relative noise"]) / sizes), 0]
     oldest, is_last = float(mean.age.max()), np.diff(fitted.cells.run, append=-1) != 0
     leaves = bool((is_last & (mean.age > 0.75 * oldest) & (fitted.cells.times < 0.85 * structure.end)).any())
-    reach = oldest * (1 + _OVERRUN)
+    reach = oldest * (1 + OVERRUN)
     if structure.clock and structure.baseline and not leaves:
         grown = combined(structure.growth_rows(np.linspace(mean.age.min(), oldest, 50)), coefficients, 50)
-        reach = oldest * (1 + 4 * _OVERRUN)
+        reach = oldest * (1 + 4 * OVERRUN)
         if np.ptp(grown[-8:]) < 0.06 * np.ptp(grown):
             structure, reach = replace(structure, plateau=oldest), 2 * oldest
     return Posterior(

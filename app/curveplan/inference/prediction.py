@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from curveplan.inference.checks import LEVEL
+from curveplan.inference.checks import is_clear
 from curveplan.inference.links import to_response, unit_variance
-from curveplan.inference.posterior import Posterior
+from curveplan.inference.posterior import OVERRUN, Posterior
 from curveplan.inference.result import Result
 from curveplan.inference.structure import Mean
 from curveplan.inference.support import exposures
@@ -14,8 +14,6 @@ from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.exposure import Histories
 from curveplan.model.spec import Spec
 
-# Predictions reach this share of the ages that were measured beyond them, at either end.
-_OVERRUN = 0.05
 # A time to an event is followed for this many durations.
 HORIZON = 6.0
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
@@ -93,7 +91,7 @@ def moments(
     mean = structure.mean(
         structure.with_clock(exposed, histories, 0 * run) if same_age else exposed, posterior.coefficients
     )
-    slack = _OVERRUN * max(posterior.oldest, 1e-9)
+    slack = OVERRUN * max(posterior.oldest, 1e-9)
     known = (mean.age >= posterior.youngest - slack) & (mean.age <= posterior.reach)
     # A clock runs on after the last reading's time, but nothing is known of the terms there.
     beyond = [
@@ -101,8 +99,8 @@ def moments(
         for test in result.tests
         if test.question == "beyond" or result.p_value(test.term, "beyond") is None
     ]
-    if structure.clock is None or any(p is not None and p < LEVEL for p in beyond):
-        known &= coded <= structure.end * (1 + _OVERRUN)
+    if structure.clock is None or any(map(is_clear, beyond)):
+        known &= coded <= structure.end * (1 + OVERRUN)
     return mean, known & is_covered(result, histories)[run]
 
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from curveplan.inference.clock import last_times
+from curveplan.inference.estimation import Estimation
 from curveplan.inference.posterior import Posterior
 from curveplan.inference.structure import combined
 from curveplan.model import units
@@ -92,8 +94,11 @@ def _line(settings: Floats, rates: Floats, used: Flags) -> tuple[Floats, Floats]
     return slope, -level / np.where(slope > 0, slope, 1e-12)
 
 
-def development_of(spec: Spec, posterior: Posterior, levels: Floats, spent: Floats) -> Development:
-    """`spent` is the time of all runs at each of the `levels`."""
+def development_of(spec: Spec, posterior: Posterior, fitted: Estimation) -> Development:
+    """For a fit that has a clock."""
+    cells = fitted.cells
+    is_last = cells.times == last_times(cells.run, cells.times)[cells.run]
+    levels, spent = fitted.exposed.levels, fitted.exposed.spent[is_last].sum(axis=0)
     clock = posterior.structure.clock
     assert clock is not None
     settings = np.linspace(clock.waves.low, clock.waves.high, _SETTINGS)

@@ -9,7 +9,6 @@ from curveplan.formats.tables import effect_unit
 from curveplan.inference.links import to_response
 from curveplan.inference.prediction import Change, Prediction
 from curveplan.inference.result import Result
-from curveplan.inference.structure import combined
 from curveplan.inference.surfaces import Surface
 from curveplan.model.arrays import Floats
 from curveplan.web.figures.base import Json, axis, band, field, figure, line, short, text
@@ -159,7 +158,7 @@ def age_figures(result: Result) -> tuple[Json, Json]:
     """All the runs against time, and against developmental age with the one curve that they fall on."""
     clock, measured, posterior = result.development, result.measured, result.posterior
     assert clock is not None
-    factor, structure = result.spec.factor(clock.factor), posterior.structure
+    factor = result.spec.factor(clock.factor)
     shade = result.halves[clock.factor].mean(axis=1)[np.unique(measured.run, return_inverse=True)[1]]
     bar = {
         "title": {"text": text(f"Run's average ({factor.unit})" if factor.unit else "Run's average"), "side": "right"},
@@ -167,9 +166,7 @@ def age_figures(result: Result) -> tuple[Json, Json]:
     }
     look = {"color": short(shade, 3), "colorscale": "Viridis", "size": 7 if len(shade) < 400 else 3}
     ages = np.linspace(posterior.youngest, posterior.oldest, 120)
-    grown = structure.centre + structure.spread * combined(
-        structure.growth_rows(ages), posterior.coefficients, len(ages)
-    )
+    grown = posterior.growth(ages)
     curve = line("Growth curve", ages / clock.pace * result.spec.duration, to_response(result.scale, grown))
     curve["line"]["color"] = _INK
     reference = with_unit(f"{clock.reference:.3g}", factor.unit)
