@@ -47,13 +47,36 @@ def _defined(body):
                 yield name, node
 
 
-def python_names():
+def _modules():
     root = Path(curveplan.__file__).parent
-    yield from (f"curveplan:{name}" for name in curveplan.__all__)
     for path in sorted(root.rglob("*.py")):
         module = ".".join(path.relative_to(root.parent).with_suffix("").parts).removesuffix(".__init__")
         if "migrations" not in module:
-            for name, node in _defined(ast.parse(path.read_text(encoding="utf-8")).body):
+            yield module, ast.parse(path.read_text(encoding="utf-8"))
+
+
+def _offered():
+    """The names that one layer takes from another, whether by name or as an attribute of a module."""
+    for module, tree in _modules():
+        taken = {
+            alias.asname or alias.name: (node.module, alias.name)
+            for node in ast.walk(tree)
+            if isinstance(node, ast.ImportFrom) and node.module.split(".")[:2] != module.split(".")[:2]
+            for alias in node.names
+        }
+        yield from taken.values()
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute) and getattr(node.value, "id", None) in taken:
+                yield ".".join(taken[node.value.id]), node.attr
+
+
+def python_names():
+    """The package's own names, and what its layers offer each other, with the methods of those classes."""
+    offered = set(_offered())
+    yield from (f"curveplan:{name}" for name in curveplan.__all__)
+    for module, tree in _modules():
+        for name, node in _defined(tree.body):
+            if (module, name) in offered:
                 yield f"{module}:{name}"
                 members = _defined(node.body) if isinstance(node, ast.ClassDef) else []
                 yield from (f"{module}:{name}.{own}" for own, part in members if isinstance(part, ast.FunctionDef))
