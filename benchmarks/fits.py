@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 
 from benchmarks.common import header, row
-from curveplan.analysis.conclusions import conclusion_of
+from curveplan.analysis.words.conclusion import conclusion_of
 from support.organisms import LARVAE, WINDOW
 from support.specs import spec
 

@@ -7,7 +7,7 @@ import zlib
 import numpy as np
 
 from benchmarks.common import header, row
-from curveplan.analysis.scenarios import Expectation
+from curveplan.analysis.planning.expectations import Expectation
 from curveplan.formats.simulated import simulated_csv
 from curveplan.model.design import Design
 from curveplan.model.spec import Spec

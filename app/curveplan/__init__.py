@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from curveplan.model.version import __version__
+from curveplan.released import forward
 
 if TYPE_CHECKING:
     from curveplan.formats.measurements import Analysis, analyse
@@ -23,6 +24,8 @@ _HOMES = {
     "Spec": "model.spec",
     "optimise": "search.restarts",
 }
+
+forward()
 
 
 def __getattr__(name: str) -> Any:

@@ -78,7 +78,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _design(path: Path) -> None:
-    from curveplan.analysis.alternatives import efficiency_bound
+    from curveplan.analysis.quality.alternatives import efficiency_bound
     from curveplan.formats.measurements import read_file
     from curveplan.formats.reading.encodings import read_json
     from curveplan.search.restarts import optimise

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from curveplan.analysis import cautions
-from curveplan.analysis.conclusions import conclusion_of
+from curveplan.analysis.words import cautions
+from curveplan.analysis.words.conclusion import conclusion_of
 from curveplan.formats.answers import findings_of
 from curveplan.model.errors import InputError
 from curveplan.web.figures import conclusions as figures

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from curveplan.analysis.cautions import limits_of, warnings_of
-from curveplan.analysis.conclusions import Conclusion, conclusion_of
-from curveplan.analysis.questions import Stretch, looking_back, outside_tried, spans_of, stretch_change
+from curveplan.analysis.words.cautions import limits_of, warnings_of
+from curveplan.analysis.words.conclusion import Conclusion, conclusion_of
+from curveplan.analysis.words.questions import Stretch, looking_back, outside_tried, spans_of, stretch_change
 from curveplan.inference.conclude import judge
 from curveplan.inference.prediction import predict
 from curveplan.model.curves import Curve

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from curveplan import InputError, Spec, optimise
-from curveplan.analysis.fit import GRID
-from curveplan.analysis.fitting import fit_responses
-from curveplan.analysis.loggers import compare_logs
+from curveplan.analysis.paper.fitting import fit_responses
+from curveplan.analysis.paper.rehearsal import Trial, power_task, simulate
+from curveplan.analysis.paper.result import GRID
+from curveplan.analysis.paper.scenario import Scenario
+from curveplan.analysis.quality.loggers import compare_logs
 from curveplan.analysis.readings import Readings
-from curveplan.analysis.rehearsal import Trial, power_task, simulate
-from curveplan.analysis.simulation import Scenario
 from curveplan.model.curves import Curve
 from curveplan.model.faces import faces_of
 from curveplan.model.spec import Basis

@@ -9,7 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import BSpline
 
 from curveplan import InputError, Spec, optimise
-from curveplan.analysis.alternatives import review_task
+from curveplan.analysis.quality.alternatives import review_task
 from curveplan.model.clock_precision import PACE, LinearClock, clock_variance
 from curveplan.model.curves import Curve
 from curveplan.model.limits import random_runs, rooms_of

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from curveplan.analysis.next_round import Round, kept_of, organism_of, sampling_of
+from curveplan.analysis.planning.next_round import Round, kept_of, organism_of, sampling_of
 from curveplan.inference.conclude import conclude
 from curveplan.inference.observations import Experiment, Observations
 from curveplan.model.curves import Curve

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import assume, given, settings
 
 from curveplan import InputError, Spec, optimise
-from curveplan.analysis.alternatives import efficiency_bound, review_task
+from curveplan.analysis.quality.alternatives import efficiency_bound, review_task
 from curveplan.model.limits import Room, room_of
 from curveplan.model.matrix import Model
 from curveplan.model.spec import Factor

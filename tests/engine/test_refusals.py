@@ -1,7 +1,7 @@
 import pytest
 
 from curveplan import InputError, Spec, optimise
-from curveplan.analysis.advice import misalignments, suggested_penalty, unpenalised_effects
+from curveplan.analysis.quality.advice import misalignments, suggested_penalty, unpenalised_effects
 from curveplan.model.estimability import check
 from support.specs import FLAT, factor, humidity, polynomial, spec, spline, term
 

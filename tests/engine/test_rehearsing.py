@@ -7,12 +7,12 @@ import pytest
 from scipy import stats
 
 import curveplan
-from curveplan.analysis.organisms import Culture
-from curveplan.analysis.power import Study
-from curveplan.analysis.power_answer import prospects_of
-from curveplan.analysis.power_curve import Size
-from curveplan.analysis.scenarios import Expectation, settled
-from curveplan.analysis.trials import Trial, trial_of
+from curveplan.analysis.planning.cultures import Culture
+from curveplan.analysis.planning.expectations import Expectation, settled
+from curveplan.analysis.planning.power_curve import Size
+from curveplan.analysis.planning.prospects import prospects_of
+from curveplan.analysis.planning.sizes import Study
+from curveplan.analysis.planning.trials import Trial, trial_of
 from curveplan.formats.simulated import simulated_csv
 from curveplan.model.curves import Curve
 from curveplan.model.errors import InputError

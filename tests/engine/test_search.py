@@ -5,7 +5,7 @@ import pytest
 from hypothesis import assume, given, settings
 
 from curveplan import InputError, Spec, optimise
-from curveplan.analysis.alternatives import efficiency_bound
+from curveplan.analysis.quality.alternatives import efficiency_bound
 from curveplan.model.design import Design
 from curveplan.search import restarts
 from support import twin

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from curveplan import Spec, optimise
-from curveplan.analysis.alternatives import by_changes
+from curveplan.analysis.quality.alternatives import by_changes
 from curveplan.model.curves import Curve
 from curveplan.model.estimability import check
 from curveplan.model.spec import Factor

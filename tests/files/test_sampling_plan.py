@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from openpyxl import load_workbook
 
-from curveplan.analysis.occupancy import time_at_settings
+from curveplan.analysis.quality.occupancy import time_at_settings
 from support.specs import FLAT, factor, spec
 from support.trays import scheduled
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from curveplan.analysis.scenarios import Expectation
+from curveplan.analysis.planning.expectations import Expectation
 from curveplan.formats.simulated import simulated_csv
 from curveplan.model.design import Design
 from curveplan.model.spec import Spec

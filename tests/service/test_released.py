@@ -1,9 +1,11 @@
 """Programs written against a release keep working: nothing that it offered is renamed, moved or newly required."""
 
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
+from curveplan import Spec, released
 from support import surface
 
 RELEASES = sorted((Path(__file__).parents[1] / "fixtures").glob("surface-*.txt"))
@@ -44,3 +46,10 @@ def test_everything_that_a_release_offered_is_still_there(release):
             broken += [f"{name} {old} is now {new}"] * (not still_takes(old, new or []))
     assert release.stat().st_size
     assert not broken, "\n".join(broken)
+
+
+def test_an_old_module_is_its_successor_and_a_moved_name_is_found(monkeypatch):
+    assert import_module("curveplan.analysis.fit") is import_module("curveplan.analysis.paper.result")
+    monkeypatch.setitem(released.MOVED, "model.gone:Plan", "model.spec:Spec")
+    gone = import_module("curveplan.model.gone")
+    assert (gone.Plan, hasattr(gone, "Spec")) == (Spec, False)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 import curveplan
-from curveplan.analysis.conclusions import conclusion_of
+from curveplan.analysis.words.conclusion import conclusion_of
 from curveplan.inference.observations import Experiment, Observations, Options
 from curveplan.model.curves import Curve
 from curveplan.model.exposure import Histories

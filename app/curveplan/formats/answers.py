@@ -6,9 +6,9 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel
 
-from curveplan.analysis.cautions import limits_of, warnings_of
-from curveplan.analysis.conclusions import Conclusion
-from curveplan.analysis.fit import GRID, Fit
+from curveplan.analysis.paper.result import GRID, Fit
+from curveplan.analysis.words.cautions import limits_of, warnings_of
+from curveplan.analysis.words.conclusion import Conclusion
 from curveplan.formats.delimited import Value
 from curveplan.formats.tables import effect_unit
 from curveplan.inference.checks import Checks

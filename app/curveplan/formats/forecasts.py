@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import BaseModel, Field
 
-from curveplan.analysis.fit import Fit
-from curveplan.analysis.questions import outside_tried
+from curveplan.analysis.paper.result import Fit
+from curveplan.analysis.words.questions import outside_tried
 from curveplan.formats.allowance import in_time
 from curveplan.formats.answers import Numbers
 from curveplan.inference.prediction import predict

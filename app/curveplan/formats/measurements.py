@@ -9,9 +9,9 @@ from typing import Any, get_args
 
 import numpy as np
 
-from curveplan.analysis.conclusions import Conclusion, conclusion_of
-from curveplan.analysis.fit import Fit
-from curveplan.analysis.fitting import fit_responses
+from curveplan.analysis.paper.fitting import fit_responses
+from curveplan.analysis.paper.result import Fit
+from curveplan.analysis.words.conclusion import Conclusion, conclusion_of
 from curveplan.formats.answers import Findings, ModelName, findings_of, paper_findings
 from curveplan.formats.forecasts import Asked, Forecast, forecast, paper_forecast
 from curveplan.formats.reading.columns import Choices

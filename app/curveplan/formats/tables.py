@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from curveplan.analysis.fit import GRID, Fit
-from curveplan.analysis.tables import Cell, Column, Grid
+from curveplan.analysis.paper.result import GRID, Fit
+from curveplan.analysis.quality.tables import Cell, Column, Grid
 from curveplan.formats.delimited import Value
 from curveplan.model.faces import faces_of
 from curveplan.model.matrix import Model

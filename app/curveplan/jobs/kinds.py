@@ -7,13 +7,13 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from curveplan.analysis.alternatives import review_task
-from curveplan.analysis.conclusions import fit_task
-from curveplan.analysis.power import Study
-from curveplan.analysis.power_answer import prospects_of
-from curveplan.analysis.rehearsal import power_task, run_counts, showcase_task
-from curveplan.analysis.scenarios import Settled
-from curveplan.analysis.trials import Order, Trial, trials_task
+from curveplan.analysis.paper.rehearsal import power_task, run_counts, showcase_task
+from curveplan.analysis.planning.expectations import Settled
+from curveplan.analysis.planning.prospects import prospects_of
+from curveplan.analysis.planning.sizes import Study
+from curveplan.analysis.planning.trials import Order, Trial, trials_task
+from curveplan.analysis.quality.alternatives import review_task
+from curveplan.analysis.words.conclusion import fit_task
 from curveplan.jobs.pool import Task
 from curveplan.model.packing import from_plain, to_plain
 from curveplan.model.spec import Spec

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from curveplan.analysis.scenarios import Expectation
-from curveplan.analysis.simulation import Scenario
-from curveplan.analysis.tables import TableRequest
+from curveplan.analysis.paper.scenario import Scenario
+from curveplan.analysis.planning.expectations import Expectation
+from curveplan.analysis.quality.tables import TableRequest
 from curveplan.model.spec import Basis, Factor, Spec, Term
 
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from curveplan.analysis.loggers import Logs
+from curveplan.analysis.quality.loggers import Logs
 from curveplan.analysis.readings import Readings
 from curveplan.formats.reading import outcomes
 from curveplan.formats.reading.columns import Choices, Kind, Variable

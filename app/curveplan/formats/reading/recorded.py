@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from curveplan.analysis.loggers import Logs
+from curveplan.analysis.quality.loggers import Logs
 from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.conditions import TEMPERATURE, Condition, conditions_in

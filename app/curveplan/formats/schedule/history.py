@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from curveplan.analysis.loggers import as_run
+from curveplan.analysis.quality.loggers import as_run
 from curveplan.analysis.readings import Readings
 from curveplan.formats.allowance import in_time
 from curveplan.formats.schedule.clocks import time_of

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Form, HTTPException, Query, Response, UploadFile
 
-from curveplan.analysis.questions import Stretch, stretch_change
+from curveplan.analysis.words.questions import Stretch, stretch_change
 from curveplan.formats.answers import findings_of, paper_findings, rate_rows, result_rows
 from curveplan.formats.delimited import csv_chunks, file_stem
 from curveplan.formats.forecasts import Asked, ChangeOut, Forecast, forecast, paper_forecast

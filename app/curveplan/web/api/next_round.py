@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, HTTPException
 
-from curveplan.analysis.next_round import Narrowing
+from curveplan.analysis.planning.next_round import Narrowing
 from curveplan.web.api.designs import describe
 from curveplan.web.api.shapes import DesignOut
 from curveplan.web.deps import MEMBERS, AtDesk

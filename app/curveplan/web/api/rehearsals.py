@@ -5,8 +5,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Body, Response
 from pydantic import Discriminator, Tag
 
-from curveplan.analysis.scenarios import Expectation
-from curveplan.analysis.simulation import Scenario
+from curveplan.analysis.paper.scenario import Scenario
+from curveplan.analysis.planning.expectations import Expectation
 from curveplan.formats.delimited import csv_bytes
 from curveplan.store.tables import StoredRehearsal
 from curveplan.web.api.shapes import RehearsalOut, shared

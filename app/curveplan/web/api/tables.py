@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Response
 
-from curveplan.analysis.tables import TableRequest
+from curveplan.analysis.quality.tables import TableRequest
 from curveplan.formats.delimited import csv_bytes
 from curveplan.formats.tables import table_latex, table_rows
 from curveplan.store.tables import StoredTable

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from curveplan.analysis.answer import Answer
-from curveplan.analysis.phrases import is_temperature, response_label, response_name, time_text, with_unit
+from curveplan.analysis.words.answer import Answer
+from curveplan.analysis.words.phrases import is_temperature, response_label, response_name, time_text, with_unit
 from curveplan.formats.answers import linear_unit
 from curveplan.formats.tables import effect_unit
 from curveplan.inference.links import to_response

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from curveplan.analysis import precision
-from curveplan.analysis.loggers import Tracking
-from curveplan.analysis.occupancy import time_at_settings
+from curveplan.analysis.quality import precision
+from curveplan.analysis.quality.loggers import Tracking
+from curveplan.analysis.quality.occupancy import time_at_settings
 from curveplan.formats.allowance import in_time
 from curveplan.formats.sketch import COLOURS
 from curveplan.model.arrays import Floats

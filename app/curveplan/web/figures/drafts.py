@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from curveplan.analysis import precision
+from curveplan.analysis.quality import precision
 from curveplan.formats.sketch import sketch
 from curveplan.model.curves import Curve
 from curveplan.model.design import Design

@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
-from curveplan.analysis.power import WANTED
-from curveplan.analysis.power_answer import Prospects
-from curveplan.analysis.scenarios import Settled
+from curveplan.analysis.planning.expectations import Settled
+from curveplan.analysis.planning.prospects import Prospects
+from curveplan.analysis.planning.sizes import WANTED
 from curveplan.inference.observations import Observations
 from curveplan.model.spec import Spec
 from curveplan.web.figures.base import Json, axis, band, figure, line

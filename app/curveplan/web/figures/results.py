@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from curveplan.analysis import fit, rehearsal
-from curveplan.analysis.fit import Estimate, Fit
+from curveplan.analysis.paper import rehearsal
+from curveplan.analysis.paper.result import GRID, Estimate, Fit
 from curveplan.analysis.readings import Readings
 from curveplan.model.arrays import Floats
 from curveplan.model.spec import Spec
@@ -26,7 +26,7 @@ def _reach(values: Floats) -> float:
 
 def surface_figures(spec: Spec, t: Floats, surface: Estimate, unit: str) -> dict[str, Json]:
     """β(s, t) as a heat map, as a surface, and by its sign where that is clear."""
-    s, reach, axes = short(fit.GRID * spec.duration), _reach(surface.value), (exposure_axis(spec), response_axis(spec))
+    s, reach, axes = short(GRID * spec.duration), _reach(surface.value), (exposure_axis(spec), response_axis(spec))
     signs = np.where(np.isnan(surface.margin), np.nan, np.sign(surface.value) * (abs(surface.value) > surface.margin))
     thirds = [[(k + end) / 3, DIVERGING[2 * k][1]] for k in range(3) for end in (0, 1)]
     bar = {"tickvals": [-1, 0, 1], "ticktext": ["Lowers", "Not clear", "Raises"], "thickness": 12}

@@ -1,6 +1,6 @@
 """The plot beside an efficiency table."""
 
-from curveplan.analysis.tables import Column, Grid, Row
+from curveplan.analysis.quality.tables import Column, Grid, Row
 from curveplan.model.wording import SHAPES
 from curveplan.web.figures.base import Json, axis, figure, line
 

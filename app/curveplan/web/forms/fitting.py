@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from curveplan.analysis.smoothing import response_basis
+from curveplan.analysis.paper.smoothing import response_basis
 from curveplan.formats.measurements import options_of
 from curveplan.formats.reading.columns import Choices
 from curveplan.inference.observations import Kind

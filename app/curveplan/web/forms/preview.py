@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from curveplan.analysis.advice import misalignments, suggested_penalty, unpenalised_effects
+from curveplan.analysis.quality.advice import misalignments, suggested_penalty, unpenalised_effects
 from curveplan.formats.sketch import sketch
 from curveplan.model import bases
 from curveplan.model.consistency import check_consistency

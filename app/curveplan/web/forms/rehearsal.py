@@ -2,7 +2,7 @@
 
 from typing import Any, get_args
 
-from curveplan.analysis.scenarios import TRUTH_NAMES, Expectation, Outcome, Settled, settled, usual_truth
+from curveplan.analysis.planning.expectations import TRUTH_NAMES, Expectation, Outcome, Settled, settled, usual_truth
 from curveplan.model.errors import Fault, InputError, parse
 from curveplan.model.spec import Sampling, Spec
 from curveplan.model.wording import describe_sampling, describe_setting

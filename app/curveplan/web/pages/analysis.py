@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from fastapi import APIRouter, Query, Response
 
-from curveplan.analysis.fit import GRID
+from curveplan.analysis.paper.result import GRID
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.tables import effect_unit
 from curveplan.model import units

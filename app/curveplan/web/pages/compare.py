@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from curveplan.analysis.precision import Score, score_under
+from curveplan.analysis.quality.precision import Score, score_under
 from curveplan.formats.allowance import in_time
 from curveplan.formats.summary import settings
 from curveplan.model import caps

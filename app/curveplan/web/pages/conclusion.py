@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from fastapi import APIRouter, Response
 
-from curveplan.analysis import cautions, phrases
-from curveplan.analysis.questions import Stretch, quotable_times, stretch_change, strongest
+from curveplan.analysis.words import cautions, phrases
+from curveplan.analysis.words.questions import Stretch, quotable_times, stretch_change, strongest
 from curveplan.formats.summary import CITATION
 from curveplan.jobs import ledger
 from curveplan.web.deps import MEMBERS, Asked, AtDesk, Values

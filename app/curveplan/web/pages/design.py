@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from fastapi import APIRouter, Response
 
-from curveplan.analysis.advice import unpenalised_effects
+from curveplan.analysis.quality.advice import unpenalised_effects
 from curveplan.formats import summary
 from curveplan.formats.setpoints import shown
 from curveplan.model.blocks import placement

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from fastapi import APIRouter, Response, UploadFile
 
-from curveplan.analysis import phrases
-from curveplan.analysis.questions import degree_days_to, looking_back, outside_tried, spans_of
 from curveplan.analysis.readings import Readings
+from curveplan.analysis.words import phrases
+from curveplan.analysis.words.questions import degree_days_to, looking_back, outside_tried, spans_of
 from curveplan.formats.reading.histories import read_history
 from curveplan.formats.reading.questions import QuestionError
 from curveplan.inference.prediction import predict

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from curveplan.analysis import power_answer
-from curveplan.analysis.scenarios import Settled
-from curveplan.analysis.simulation import TRUTHS, Scenario
+from curveplan.analysis.paper.scenario import TRUTHS, Scenario
+from curveplan.analysis.planning import prospects
+from curveplan.analysis.planning.expectations import Settled
 from curveplan.formats.tables import effect_unit
 from curveplan.store.tables import StoredRehearsal
 from curveplan.web.deps import MEMBERS, AtDesk, Desk, Posted, Values
@@ -66,18 +66,18 @@ def start_rehearsal(desk: AtDesk, design_id: str, values: Posted) -> Response:
 
 
 def _prospects_page(found: OpenRehearsal, expected: Settled) -> Response:
-    prospects, spec = found.prospects, found.spec
+    spec = found.spec
     return record_page(
         found.desk,
         "rehearsal/prospects.html",
         found.row,
         spec=spec,
         expected=expected,
-        found=prospects,
-        chances=power_answer,
+        found=found.prospects,
+        chances=prospects,
         guesses=form.guesses(spec, expected),
-        by_runs=figures.power_figure(prospects, "runs"),
-        by_animals=figures.power_figure(prospects, "animals"),
+        by_runs=figures.power_figure(found.prospects, "runs"),
+        by_animals=figures.power_figure(found.prospects, "animals"),
         example=figures.example_figure(spec, expected, found.example()),
     )
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Response
 
-from curveplan.analysis.tables import TableRequest
+from curveplan.analysis.quality.tables import TableRequest
 from curveplan.formats.summary import settings
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Spec

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Form, Response
 from pydantic import Field
 from sqlmodel import col, select
 
-from curveplan.analysis.smoothing import response_basis
+from curveplan.analysis.paper.smoothing import response_basis
 from curveplan.formats.reading.columns import Kind
 from curveplan.formats.reading.encodings import is_json
 from curveplan.formats.reading.interpreter import Interpreter

@@ -7,8 +7,8 @@ import numpy as np
 from fastapi import HTTPException
 from sqlmodel import select
 
-from curveplan.analysis.fit import Fit
-from curveplan.analysis.fitting import fit_responses
+from curveplan.analysis.paper.fitting import fit_responses
+from curveplan.analysis.paper.result import Fit
 from curveplan.analysis.readings import Readings
 from curveplan.formats.measurements import check_has_curves
 from curveplan.formats.reading.columns import Choices, Kind

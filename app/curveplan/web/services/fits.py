@@ -9,7 +9,7 @@ from fastapi import HTTPException
 from sqlalchemy import Engine
 from sqlmodel import Session, select
 
-from curveplan.analysis.conclusions import Conclusion
+from curveplan.analysis.words.conclusion import Conclusion
 from curveplan.formats.measurements import experiment_of
 from curveplan.formats.reading.columns import Choices
 from curveplan.inference.observations import Options

@@ -8,7 +8,7 @@ from pydantic import Field
 from sqlalchemy import Engine
 from sqlmodel import Session, col, select
 
-from curveplan.analysis.next_round import Narrowing, Round, narrowing_of, sampling_of, with_timing
+from curveplan.analysis.planning.next_round import Narrowing, Round, narrowing_of, sampling_of, with_timing
 from curveplan.inference.observations import Observations
 from curveplan.model import caps
 from curveplan.model.design import Design

@@ -7,12 +7,12 @@ from math import isfinite, nan
 
 from fastapi import HTTPException
 
-from curveplan.analysis.organisms import example_of
-from curveplan.analysis.power import FIRST_LOOK
-from curveplan.analysis.power_answer import Prospects
-from curveplan.analysis.rehearsal import simulate
-from curveplan.analysis.scenarios import TRUTH_NAMES, Expectation, Settled, settled
-from curveplan.analysis.simulation import TRUTHS, Scenario, check_scenario
+from curveplan.analysis.paper.rehearsal import simulate
+from curveplan.analysis.paper.scenario import TRUTHS, Scenario, check_scenario
+from curveplan.analysis.planning.cultures import example_of
+from curveplan.analysis.planning.expectations import TRUTH_NAMES, Expectation, Settled, settled
+from curveplan.analysis.planning.prospects import Prospects
+from curveplan.analysis.planning.sizes import FIRST_LOOK
 from curveplan.formats.delimited import Value, csv_bytes
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.simulated import simulated_rows

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sqlmodel import col, select
 
-from curveplan.analysis.tables import Cell, Column, Grid, Row, TableRequest, lay_out
+from curveplan.analysis.quality.tables import Cell, Column, Grid, Row, TableRequest, lay_out
 from curveplan.jobs import ledger
 from curveplan.model.wording import counted
 from curveplan.store.tables import ACTIVE, Job, StoredDesign, StoredTable

@@ -12,7 +12,7 @@ from sqlalchemy import Engine, Integer, func, literal_column
 from sqlalchemy.orm.attributes import set_committed_value
 from sqlmodel import Session, col, select
 
-from curveplan.analysis.loggers import Achieved, Logs, compare_logs
+from curveplan.analysis.quality.loggers import Achieved, Logs, compare_logs
 from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.designs import read_curves, read_design_json, with_kept

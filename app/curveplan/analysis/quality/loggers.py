@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from curveplan.analysis.alternatives import efficiency
+from curveplan.analysis.quality.alternatives import efficiency
 from curveplan.analysis.readings import Readings
 from curveplan.model.arrays import Floats
 from curveplan.model.curves import Curve, Run

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from curveplan.analysis.phrases import (
+from curveplan.analysis.words.phrases import (
     change_text,
     is_temperature,
     more,
@@ -15,7 +15,7 @@ from curveplan.analysis.phrases import (
     span_text,
     with_unit,
 )
-from curveplan.analysis.questions import Stretch, quotable_times, stepped, stretch_change, strongest, usual_run
+from curveplan.analysis.words.questions import Stretch, quotable_times, stepped, stretch_change, strongest, usual_run
 from curveplan.inference.checks import LEVEL, is_clear
 from curveplan.inference.prediction import change
 from curveplan.inference.rates import Development

@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 from scipy.special import betaincinv
 
-from curveplan.analysis.power import WANTED, Study
-from curveplan.analysis.power_curve import PowerCurve, Size
-from curveplan.analysis.scenarios import Question
-from curveplan.analysis.trials import QUESTIONS, Trial, is_redesigned
+from curveplan.analysis.planning.expectations import Question
+from curveplan.analysis.planning.power_curve import PowerCurve, Size
+from curveplan.analysis.planning.sizes import WANTED, Study
+from curveplan.analysis.planning.trials import QUESTIONS, Trial, is_redesigned
 from curveplan.inference.checks import is_clear
 from curveplan.model.wording import counted
 

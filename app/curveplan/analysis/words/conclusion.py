@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from curveplan.analysis.answer import Answer, answer_of
+from curveplan.analysis.words.answer import Answer, answer_of
 from curveplan.inference.conclude import conclude
 from curveplan.inference.observations import Experiment
 from curveplan.inference.result import Result

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from curveplan.analysis.organisms import Culture
-from curveplan.analysis.power_curve import Size
-from curveplan.analysis.scenarios import Question, Settled
+from curveplan.analysis.planning.cultures import Culture
+from curveplan.analysis.planning.expectations import Question, Settled
+from curveplan.analysis.planning.power_curve import Size
 from curveplan.inference.conclude import Verdict, judge
 from curveplan.inference.posterior import posterior_of
 from curveplan.inference.rates import Development, development_of

@@ -7,11 +7,11 @@ out at those times, and is not extrapolated.
 
 import numpy as np
 
-from curveplan.analysis.caveats import fit_warnings, missing_runs, run_warnings
-from curveplan.analysis.estimator import Estimator
-from curveplan.analysis.fit import GRID, Fit
+from curveplan.analysis.paper.estimator import Estimator
+from curveplan.analysis.paper.result import GRID, Fit
+from curveplan.analysis.paper.smoothing import ResponseSpace, finest_basis, response_basis, smooth
+from curveplan.analysis.paper.warnings import fit_warnings, missing_runs, run_warnings
 from curveplan.analysis.readings import Readings
-from curveplan.analysis.smoothing import ResponseSpace, finest_basis, response_basis, smooth
 from curveplan.model.arrays import Floats
 from curveplan.model.errors import InputError
 from curveplan.model.matrix import Model

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from curveplan.analysis.phrases import p_text, response_name, rounded, time_text, with_unit
+from curveplan.analysis.words.phrases import p_text, response_name, rounded, time_text, with_unit
 from curveplan.inference.result import NoClock, Result
 from curveplan.model.version import __version__
 from curveplan.model.wording import counted, run_list

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import orth
 from scipy.special import fdtrc
 
-from curveplan.analysis.estimator import Estimator
-from curveplan.analysis.simulation import Scenario, World
-from curveplan.analysis.smoothing import ResponseSpace, response_basis
+from curveplan.analysis.paper.estimator import Estimator
+from curveplan.analysis.paper.scenario import Scenario, World
+from curveplan.analysis.paper.smoothing import ResponseSpace, response_basis
 from curveplan.model import bases, caps, units
 from curveplan.model.arrays import Floats
 from curveplan.model.blocks import remove_blocks

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
-from curveplan.analysis.scenarios import Settled, organism_of
+from curveplan.analysis.planning.expectations import Settled, organism_of
 from curveplan.inference.observations import Experiment, Observations
 from curveplan.model import units
 from curveplan.model.arrays import Flags, Floats

@@ -12,9 +12,9 @@ from math import ceil, pow
 
 import numpy as np
 
-from curveplan.analysis.power_curve import PowerCurve, Size, fit_power_curve
-from curveplan.analysis.scenarios import MOST_READINGS, Question, Settled
-from curveplan.analysis.trials import Order, Trial, is_redesigned
+from curveplan.analysis.planning.expectations import MOST_READINGS, Question, Settled
+from curveplan.analysis.planning.power_curve import PowerCurve, Size, fit_power_curve
+from curveplan.analysis.planning.trials import Order, Trial, is_redesigned
 from curveplan.model import caps
 from curveplan.model.estimability import runs_needed
 from curveplan.model.matrix import Model

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from curveplan.analysis.fit import Fit
+from curveplan.analysis.paper.result import Fit
+from curveplan.analysis.paper.smoothing import reaches
 from curveplan.analysis.readings import Readings
-from curveplan.analysis.smoothing import reaches
 from curveplan.model.arrays import Floats, Integers
 from curveplan.model.errors import InputError
 from curveplan.model.matrix import Model, rank

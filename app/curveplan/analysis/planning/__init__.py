@@ -1,0 +1,1 @@
+"""What to run next: rehearsals, and the next round. Start at `expectations` or `next_round`."""

@@ -1,0 +1,76 @@
+"""Where the names of earlier releases are now. Nothing else in Curveplan imports them by their old names.
+
+The other modules here adapt old signatures, and load only when an old name is used.
+"""
+
+import sys
+from collections.abc import Sequence
+from functools import partial
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
+from typing import Any
+
+# A whole "module", or one "module:name", and its home now. A name's home needs ":name" only if that has changed too.
+MOVED = {
+    "analysis.advice": "analysis.quality.advice",
+    "analysis.alternatives": "analysis.quality.alternatives",
+    "analysis.answer": "analysis.words.answer",
+    "analysis.cautions": "analysis.words.cautions",
+    "analysis.caveats": "analysis.paper.warnings",
+    "analysis.conclusions": "analysis.words.conclusion",
+    "analysis.estimator": "analysis.paper.estimator",
+    "analysis.fit": "analysis.paper.result",
+    "analysis.fitting": "analysis.paper.fitting",
+    "analysis.loggers": "analysis.quality.loggers",
+    "analysis.next_round": "analysis.planning.next_round",
+    "analysis.occupancy": "analysis.quality.occupancy",
+    "analysis.organisms": "analysis.planning.cultures",
+    "analysis.phrases": "analysis.words.phrases",
+    "analysis.power": "analysis.planning.sizes",
+    "analysis.power_answer": "analysis.planning.prospects",
+    "analysis.power_curve": "analysis.planning.power_curve",
+    "analysis.precision": "analysis.quality.precision",
+    "analysis.questions": "analysis.words.questions",
+    "analysis.rehearsal": "analysis.paper.rehearsal",
+    "analysis.scenarios": "analysis.planning.expectations",
+    "analysis.simulation": "analysis.paper.scenario",
+    "analysis.smoothing": "analysis.paper.smoothing",
+    "analysis.tables": "analysis.quality.tables",
+    "analysis.trials": "analysis.planning.trials",
+}
+
+
+def _moved_name(module: str, name: str) -> Any:
+    if (home := MOVED.get(f"{module.removeprefix('curveplan.')}:{name}")) is None:
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+    place, _, renamed = home.partition(":")
+    return getattr(import_module(f"curveplan.{place}"), renamed or name)
+
+
+class _Forwarder(MetaPathFinder, Loader):
+    """Imports a moved module as its successor, and lets one that has lost names, or is gone, look them up."""
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        own = name.removeprefix("curveplan.")
+        if own == name or not any(key.partition(":")[0] == own for key in MOVED):
+            return None
+        spec = PathFinder.find_spec(name, path) or ModuleSpec(name, None)
+        spec.loader_state, spec.loader = spec.loader, self
+        return spec
+
+    def exec_module(self, module: ModuleType) -> None:
+        name, spec = module.__name__, module.__spec__
+        if home := MOVED.get(name.removeprefix("curveplan.")):
+            sys.modules[name] = import_module(f"curveplan.{home}")
+            return
+        vars(module)["__getattr__"] = partial(_moved_name, name)
+        if spec and spec.loader_state:
+            module.__loader__ = spec.loader = spec.loader_state
+            spec.loader_state.exec_module(module)
+
+
+def forward() -> None:
+    """Make the old names importable."""
+    sys.meta_path.insert(0, _Forwarder())
