@@ -1,10 +1,12 @@
 """What a fit is given: the readings, the runs' histories, and what was asked for."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, Literal
 
 import numpy as np
 
+from curveplan.model.arrays import Flags, Integers
 from curveplan.model.errors import InputError
 from curveplan.model.exposure import Histories
 from curveplan.model.packing import Array
@@ -24,11 +26,35 @@ class Options(Strict):
 
 
 @dataclass(frozen=True)
-class Observations:
-    """One entry for each reading. Runs count from 0, and times are in the spec's unit.
+class Labels:
+    """A column of labels: entry i is `names[codes[i]]`."""
 
-    A proportion's `values` are successes out of `totals`. A time to an event is in `values`, and is only a lower bound
-    where `unfinished`.
+    names: list[str]
+    codes: Array
+
+
+class Fate(IntEnum):
+    """Why an individual was not seen to reach a stage. The first two still might have, and the others never will."""
+
+    WAITING = 0
+    LOST = 1
+    DIED = 2
+    NEVER = 3
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The table of one response: runs hold vials, which hold individuals, which have readings or an event.
+
+    Every array has an entry for each reading, or for each individual's event. Runs count from 0, and times are in the
+    spec's unit. `vial` labels count within a run, and `individual` labels within a vial. Without `vial`, each
+    combination of `groups` in a run is one vial. A group such as sex may differ between the individuals of a vial.
+
+    A proportion's `values` are successes out of `totals`. An event came at its entry of `values`, or, with `since`,
+    after that and by then. Where `unfinished`, it had not come when the individual was last seen, at `values`, and
+    `fate` says why: by default it was still waiting.
+
+    `left_out` counts the rows of the file that are not here, by a reason such as "a blank time".
     """
 
     run: Array
@@ -38,6 +64,23 @@ class Observations:
     unfinished: Array | None = None
     name: str = ""
     unit: str = ""
+    vial: Labels | None = None
+    individual: Labels | None = None
+    groups: dict[str, Labels] = field(default_factory=dict)
+    since: Array | None = None
+    fate: Array | None = None
+    left_out: dict[str, int] = field(default_factory=dict)
+
+    def picked(self, entries: Flags | Integers) -> "Observations":
+        """These entries alone."""
+
+        def of(column: Any) -> Any:
+            if isinstance(column, Labels):
+                return Labels(column.names, column.codes[entries])
+            return column[entries] if isinstance(column, np.ndarray) else column
+
+        columns = {name: of(column) for name, column in vars(self).items()}
+        return Observations(**columns | {"groups": {name: of(column) for name, column in self.groups.items()}})
 
 
 @dataclass(frozen=True)
