@@ -5,6 +5,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
+import numpy as np
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
@@ -44,6 +45,10 @@ def test_a_database_from_each_release_opens_whole(tmp_path, fixture):
             for key in keys:
                 found = found[key]
             assert found == (pytest.approx(value) if isinstance(value, float) else value), (path, keys)
+        for path, asked, arrays in expected.get("predictions", []):
+            found = client.post(path, json=asked).json()
+            for key, values in arrays.items():
+                np.testing.assert_allclose(np.array(found[key], float), np.array(values, float), 1e-6, err_msg=path)
 
 
 def test_an_older_database_is_backed_up_then_migrated(tmp_path):
