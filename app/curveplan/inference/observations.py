@@ -79,8 +79,9 @@ class Observations:
                 return Labels(column.names, column.codes[entries])
             return column[entries] if isinstance(column, np.ndarray) else column
 
-        columns = {name: of(column) for name, column in vars(self).items()}
-        return Observations(**columns | {"groups": {name: of(column) for name, column in self.groups.items()}})
+        columns: dict[str, Any] = {name: of(column) for name, column in vars(self).items()}
+        columns["groups"] = {name: of(column) for name, column in self.groups.items()}
+        return Observations(**columns)
 
 
 @dataclass(frozen=True)
