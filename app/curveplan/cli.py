@@ -80,7 +80,7 @@ def build_parser() -> argparse.ArgumentParser:
 def _design(path: Path) -> None:
     from curveplan.analysis.quality.alternatives import efficiency_bound
     from curveplan.formats.measurements import read_file
-    from curveplan.formats.reading.encodings import read_json
+    from curveplan.formats.reading.files.encodings import read_json
     from curveplan.search.restarts import optimise
     from curveplan.search.threads import one_thread
 
@@ -93,7 +93,7 @@ def _design(path: Path) -> None:
 
 def _analyse(options: argparse.Namespace) -> None:
     from curveplan.formats.measurements import analyse
-    from curveplan.formats.reading.encodings import read_json
+    from curveplan.formats.reading.files.encodings import read_json
     from curveplan.formats.reading.questions import QuestionError
     from curveplan.model.errors import InputError
 

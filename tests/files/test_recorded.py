@@ -9,9 +9,9 @@ import pytest
 
 from curveplan import InputError
 from curveplan.formats.reading.columns import Choices
-from curveplan.formats.reading.grid import read_tables
 from curveplan.formats.reading.questions import QuestionError
 from curveplan.formats.reading.recorded import Setup, open_recorded, read_recorded
+from curveplan.formats.reading.tables.grid import read_tables
 from support.tables import text, zipped
 
 START = datetime(2026, 4, 13, 10)

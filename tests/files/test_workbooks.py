@@ -7,7 +7,7 @@ from openpyxl.styles import Font
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
 from curveplan import InputError
-from curveplan.formats.reading.sources import bundle, sheets_of
+from curveplan.formats.reading.files.sources import bundle, sheets_of
 from curveplan.model import caps
 from support.tables import questions_to, rows_read, workbook, zipped
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from curveplan.analysis.planning.cultures import example_of
 from curveplan.analysis.planning.expectations import Expectation, settled
 from curveplan.formats.delimited import Value, csv_bytes
-from curveplan.formats.reading.headings import read_heading, run_in_heading, time_in_heading
+from curveplan.formats.reading.notation.headings import read_heading, run_in_heading, time_in_heading
 from curveplan.model.design import Design
 
 

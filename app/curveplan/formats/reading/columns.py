@@ -5,13 +5,14 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, StringConstraints
 
-from curveplan.formats.reading import keys, outcomes, quantities
-from curveplan.formats.reading.grid import Grid
-from curveplan.formats.reading.headings import words_of
 from curveplan.formats.reading.known import Known
-from curveplan.formats.reading.numbers import Decimal, looks_numeric
+from curveplan.formats.reading.notation import outcomes
+from curveplan.formats.reading.notation.headings import words_of
+from curveplan.formats.reading.notation.numbers import Decimal, looks_numeric
+from curveplan.formats.reading.notation.times import DateOrder, time_kind
 from curveplan.formats.reading.questions import Inquiry
-from curveplan.formats.reading.times import DateOrder, time_kind
+from curveplan.formats.reading.roles import keys, quantities
+from curveplan.formats.reading.tables.grid import Grid
 from curveplan.model import caps
 from curveplan.model.spec import Strict, Text
 

@@ -4,11 +4,11 @@ import re
 from typing import NamedTuple
 
 from curveplan.formats.reading.designs import has_segments
-from curveplan.formats.reading.headings import read_heading, temperature_unit
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.keys import REMARKS, is_unit_column, varies_within
-from curveplan.formats.reading.numbers import looks_numeric
-from curveplan.formats.reading.quantities import BOOKKEEPING, could_be_factor, group_columns, is_temperature
+from curveplan.formats.reading.notation.headings import read_heading, temperature_unit
+from curveplan.formats.reading.notation.numbers import looks_numeric
+from curveplan.formats.reading.roles.keys import REMARKS, is_unit_column, varies_within
+from curveplan.formats.reading.roles.quantities import BOOKKEEPING, could_be_factor, group_columns, is_temperature
 from curveplan.model import caps
 
 _CONDITION = re.compile(r"humid|\b(rh|ph|par|co2|o2|do)\b|light|lux|oxygen|salin|dose|conc|feed|food|moisture|press")

@@ -6,10 +6,10 @@ import numpy as np
 
 from curveplan.analysis.readings import Readings
 from curveplan.formats import polyline
-from curveplan.formats.reading.encodings import read_json
-from curveplan.formats.reading.headings import run_number, tidy, words_of
+from curveplan.formats.reading.entries.series import read_series
+from curveplan.formats.reading.files.encodings import read_json
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.series import read_series
+from curveplan.formats.reading.notation.headings import run_number, tidy, words_of
 from curveplan.model import bases, caps
 from curveplan.model.arrays import Floats
 from curveplan.model.consistency import check_consistency

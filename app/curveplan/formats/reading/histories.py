@@ -2,11 +2,11 @@
 
 from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Choices
-from curveplan.formats.reading.headings import temperature_unit
+from curveplan.formats.reading.entries.series import read_series
 from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.notation.headings import temperature_unit
 from curveplan.formats.reading.purposes import dropouts, open_upload, without_dropouts
 from curveplan.formats.reading.questions import Option, quoted
-from curveplan.formats.reading.series import read_series
 from curveplan.model import caps
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Factor, Spec

@@ -10,14 +10,14 @@ from typing import TypeVar
 import numpy as np
 
 from curveplan.formats.reading.columns import Assignment, Choices, Kind, Layout, Variable, assign_columns
-from curveplan.formats.reading.grid import CellError, Column, Grid
-from curveplan.formats.reading.keys import group_codes
+from curveplan.formats.reading.entries.labels import run_in_name
 from curveplan.formats.reading.known import Known
-from curveplan.formats.reading.labels import run_in_name
-from curveplan.formats.reading.numbers import Decimal, decimal_mark, is_number, read_numbers
-from curveplan.formats.reading.outcomes import COMPANIONS
+from curveplan.formats.reading.notation.numbers import Decimal, decimal_mark, is_number, read_numbers
+from curveplan.formats.reading.notation.outcomes import COMPANIONS
 from curveplan.formats.reading.questions import Answers, Inquiry, Option, QuestionError, merged, quoted
-from curveplan.formats.reading.repairs import with_whole_dates, with_whole_numbers
+from curveplan.formats.reading.roles.keys import group_codes
+from curveplan.formats.reading.tables.grid import CellError, Column, Grid
+from curveplan.formats.reading.tables.repairs import with_whole_dates, with_whole_numbers
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Spec

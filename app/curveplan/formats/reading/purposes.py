@@ -7,15 +7,15 @@ import numpy as np
 
 from curveplan.analysis.quality.loggers import Logs
 from curveplan.analysis.readings import Readings
-from curveplan.formats.reading import outcomes
 from curveplan.formats.reading.columns import Choices, Kind, Variable
-from curveplan.formats.reading.grid import Tables, likeliest, read_tables
-from curveplan.formats.reading.headings import read_heading
+from curveplan.formats.reading.entries.selection import FAVOURITE_SHEETS
+from curveplan.formats.reading.entries.series import OVERRUN, Series, locate, read_series
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.known import Known
+from curveplan.formats.reading.notation import outcomes
+from curveplan.formats.reading.notation.headings import read_heading
 from curveplan.formats.reading.questions import Option
-from curveplan.formats.reading.selection import FAVOURITE_SHEETS
-from curveplan.formats.reading.series import OVERRUN, Series, locate, read_series
+from curveplan.formats.reading.tables.grid import Tables, likeliest, read_tables
 from curveplan.model.arrays import Flags, Floats
 from curveplan.model.design import Design
 from curveplan.model.errors import InputError

@@ -12,11 +12,11 @@ from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.conditions import TEMPERATURE, Condition, conditions_in
 from curveplan.formats.reading.designs import curves_through, has_segments, read_setpoints, with_kept
-from curveplan.formats.reading.grid import Tables
 from curveplan.formats.reading.histories import read_unplanned
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.purposes import open_tables
 from curveplan.formats.reading.questions import Option
+from curveplan.formats.reading.tables.grid import Tables
 from curveplan.model import caps
 from curveplan.model.curves import Curve, Run
 from curveplan.model.errors import InputError, parse

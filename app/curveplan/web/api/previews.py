@@ -6,7 +6,7 @@ from fastapi import APIRouter, Form, UploadFile
 from pydantic import BaseModel, Field
 
 from curveplan.formats.reading.columns import Kind
-from curveplan.formats.reading.encodings import is_json
+from curveplan.formats.reading.files.encodings import is_json
 from curveplan.formats.reading.purposes import Purpose
 from curveplan.web.api.shapes import ChoicesField, choices_of
 from curveplan.web.deps import MEMBERS, AtDesk

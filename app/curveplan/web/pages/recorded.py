@@ -6,7 +6,7 @@ from fastapi import APIRouter, Form, Response
 
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.conditions import TEMPERATURE, Condition
-from curveplan.formats.reading.headings import temperature_unit
+from curveplan.formats.reading.notation.headings import temperature_unit
 from curveplan.formats.reading.recorded import Record, Setup, read_recorded
 from curveplan.model.errors import InputError, parse
 from curveplan.store.tables import Upload

@@ -8,7 +8,7 @@ from sqlmodel import col, select
 
 from curveplan.analysis.paper.smoothing import response_basis
 from curveplan.formats.reading.columns import Kind
-from curveplan.formats.reading.encodings import is_json
+from curveplan.formats.reading.files.encodings import is_json
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.purposes import Purpose, likely_kind
 from curveplan.model import caps

@@ -6,10 +6,10 @@ from datetime import UTC
 from sqlmodel import select
 
 from curveplan.formats.reading.columns import Choices
-from curveplan.formats.reading.grid import Tables, read_tables
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.purposes import Purpose, expected_words, open_tables
 from curveplan.formats.reading.questions import merged
+from curveplan.formats.reading.tables.grid import Tables, read_tables
 from curveplan.formats.setpoints import time_zone
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Strict

@@ -16,10 +16,10 @@ from curveplan.analysis.quality.loggers import Achieved, Logs, compare_logs
 from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.designs import read_curves, read_design_json, with_kept
-from curveplan.formats.reading.encodings import is_json
+from curveplan.formats.reading.files.encodings import is_json
+from curveplan.formats.reading.files.sources import bundle
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.purposes import Purpose, open_upload, read_logs
-from curveplan.formats.reading.sources import bundle
 from curveplan.model.consistency import check_same_conditions
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Spec

@@ -6,14 +6,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from curveplan.formats.reading.grid import Column
-from curveplan.formats.reading.headings import Heading, read_heading, run_in_heading, spaced, temperature_unit, words_of
-from curveplan.formats.reading.keys import EVENT, named, varies_within
+from curveplan.formats.reading.entries.labels import label_in_heading
 from curveplan.formats.reading.known import Known
-from curveplan.formats.reading.labels import label_in_heading
-from curveplan.formats.reading.numbers import rough_numbers
+from curveplan.formats.reading.notation.headings import (
+    Heading,
+    read_heading,
+    run_in_heading,
+    spaced,
+    temperature_unit,
+    words_of,
+)
+from curveplan.formats.reading.notation.numbers import rough_numbers
+from curveplan.formats.reading.notation.times import time_named
 from curveplan.formats.reading.questions import Inquiry, Option, quoted
-from curveplan.formats.reading.times import time_named
+from curveplan.formats.reading.roles.keys import EVENT, named, varies_within
+from curveplan.formats.reading.tables.grid import Column
 from curveplan.model.arrays import Integers
 
 # Columns of numbers that are never the measured value.

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from curveplan.formats.reading.grid import Column
+from curveplan.formats.reading.entries.labels import row_labels
+from curveplan.formats.reading.entries.rows import wanted_rows
+from curveplan.formats.reading.entries.timing import row_minutes, times_of_headings
+from curveplan.formats.reading.entries.values import Values, read_values
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.labels import row_labels
-from curveplan.formats.reading.numbers import looks_numeric
+from curveplan.formats.reading.notation.numbers import looks_numeric
 from curveplan.formats.reading.questions import Option, quoted
-from curveplan.formats.reading.rows import wanted_rows
-from curveplan.formats.reading.timing import row_minutes, times_of_headings
-from curveplan.formats.reading.values import Values, read_values
+from curveplan.formats.reading.tables.grid import Column
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES

@@ -11,9 +11,9 @@ from functools import partial
 from itertools import islice
 from pathlib import PurePosixPath
 
-from curveplan.formats.reading.encodings import encoding_of
-from curveplan.formats.reading.headings import natural
-from curveplan.formats.reading.workbooks import Rows, xls_sheets, xlsx_sheets
+from curveplan.formats.reading.files.encodings import encoding_of
+from curveplan.formats.reading.files.workbooks import Rows, xls_sheets, xlsx_sheets
+from curveplan.formats.reading.notation.headings import natural
 from curveplan.model import caps
 from curveplan.model.errors import InputError
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from curveplan.analysis.readings import Readings
 from curveplan.formats.allowance import in_time
-from curveplan.formats.reading import selection
+from curveplan.formats.reading.entries import selection
+from curveplan.formats.reading.entries.labels import RunMap, map_labels, number_labels, row_labels
+from curveplan.formats.reading.entries.pieces import Piece, read_pieces
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.labels import RunMap, map_labels, number_labels, row_labels
-from curveplan.formats.reading.pieces import Piece, read_pieces
 from curveplan.formats.reading.questions import Option, QuestionError, quoted
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.errors import InputError

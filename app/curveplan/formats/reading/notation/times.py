@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from curveplan.formats.reading.cells import encoded
-from curveplan.formats.reading.grid import MISSING, Column
-from curveplan.formats.reading.headings import TIME_UNITS, time_in_heading
+from curveplan.formats.reading.files.cells import encoded
+from curveplan.formats.reading.notation.headings import TIME_UNITS, time_in_heading
+from curveplan.formats.reading.tables.grid import MISSING, Column
 from curveplan.model.arrays import Floats
 
 DateOrder = Literal["day", "month", "year"]

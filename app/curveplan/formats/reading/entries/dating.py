@@ -5,10 +5,10 @@ from datetime import UTC, timedelta
 
 import numpy as np
 
-from curveplan.formats.reading import times
-from curveplan.formats.reading.grid import CellError, Column
 from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.notation import times
 from curveplan.formats.reading.questions import Option
+from curveplan.formats.reading.tables.grid import CellError, Column
 from curveplan.formats.setpoints import time_zone
 from curveplan.model.arrays import Floats, Integers
 from curveplan.model.spec import MINUTES

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from curveplan.formats.reading import times
-from curveplan.formats.reading.cells import encoded
-from curveplan.formats.reading.dating import from_dates, since_start, spans
-from curveplan.formats.reading.grid import Column
-from curveplan.formats.reading.headings import TIME_UNITS, Heading
+from curveplan.formats.reading.entries.dating import from_dates, since_start, spans
+from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.numbers import read_numbers
+from curveplan.formats.reading.notation import times
+from curveplan.formats.reading.notation.headings import TIME_UNITS, Heading
+from curveplan.formats.reading.notation.numbers import read_numbers
 from curveplan.formats.reading.questions import Option
+from curveplan.formats.reading.tables.grid import Column
 from curveplan.model.arrays import Floats
 from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES

@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from curveplan.formats.reading.grid import MISSING, Column
-from curveplan.formats.reading.headings import words_of
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.keys import REMARKS, is_unit_column, varies_within
-from curveplan.formats.reading.numbers import looks_numeric, rough_numbers
-from curveplan.formats.reading.quantities import BOOKKEEPING
+from curveplan.formats.reading.notation.headings import words_of
+from curveplan.formats.reading.notation.numbers import looks_numeric, rough_numbers
 from curveplan.formats.reading.questions import Option, quoted
+from curveplan.formats.reading.roles.keys import REMARKS, is_unit_column, varies_within
+from curveplan.formats.reading.roles.quantities import BOOKKEEPING
+from curveplan.formats.reading.tables.grid import MISSING, Column
 from curveplan.model.arrays import Flags, Floats
 from curveplan.model.errors import InputError
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from openpyxl.utils import get_column_letter
 
-from curveplan.formats.reading.blocks import Block, find_blocks, title_of
-from curveplan.formats.reading.cells import WORD, Budget, Cells, compacted, encoded, kind_of, read_cells
-from curveplan.formats.reading.headings import NO_VALUE, Heading, read_heading, run_in_heading, words_of
-from curveplan.formats.reading.sources import Sheet, every_sheet
+from curveplan.formats.reading.files.cells import WORD, Budget, Cells, compacted, encoded, kind_of, read_cells
+from curveplan.formats.reading.files.sources import Sheet, every_sheet
+from curveplan.formats.reading.notation.headings import NO_VALUE, Heading, read_heading, run_in_heading, words_of
+from curveplan.formats.reading.tables.blocks import Block, find_blocks, title_of
 from curveplan.model import caps
 from curveplan.model.arrays import Flags, Integers
 from curveplan.model.errors import InputError

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from curveplan.formats.reading.grid import Column
-from curveplan.formats.reading.headings import TIME_UNITS
-from curveplan.formats.reading.keys import EVENT
-from curveplan.formats.reading.numbers import rough_numbers
-from curveplan.formats.reading.quantities import Quantity
+from curveplan.formats.reading.notation.headings import TIME_UNITS
+from curveplan.formats.reading.notation.numbers import rough_numbers
+from curveplan.formats.reading.roles.keys import EVENT
+from curveplan.formats.reading.roles.quantities import Quantity
+from curveplan.formats.reading.tables.grid import Column
 from curveplan.model.arrays import Floats
 
 _OF = r"((n|no|number)( of)? )?"

@@ -11,7 +11,7 @@ from itertools import compress, count, islice, zip_longest
 import numpy as np
 
 from curveplan.formats.allowance import in_time
-from curveplan.formats.reading.headings import LONGEST_CELL, tidy
+from curveplan.formats.reading.notation.headings import LONGEST_CELL, tidy
 from curveplan.model import caps
 from curveplan.model.arrays import Flags, Integers
 from curveplan.model.errors import InputError

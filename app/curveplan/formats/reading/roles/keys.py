@@ -6,13 +6,13 @@ from itertools import permutations
 
 import numpy as np
 
-from curveplan.formats.reading.grid import Column
-from curveplan.formats.reading.headings import run_in_heading, run_number, temperature_unit, words_of
+from curveplan.formats.reading.entries.labels import ROUND, by_name, label_in_heading, row_labels
 from curveplan.formats.reading.known import Known
-from curveplan.formats.reading.labels import ROUND, by_name, label_in_heading, row_labels
-from curveplan.formats.reading.numbers import looks_numeric, rough_numbers
+from curveplan.formats.reading.notation.headings import run_in_heading, run_number, temperature_unit, words_of
+from curveplan.formats.reading.notation.numbers import looks_numeric, rough_numbers
+from curveplan.formats.reading.notation.times import clock_minutes, time_kind
 from curveplan.formats.reading.questions import Inquiry, Option, quoted
-from curveplan.formats.reading.times import clock_minutes, time_kind
+from curveplan.formats.reading.tables.grid import Column
 from curveplan.model.arrays import Floats, Integers
 
 REMARKS = re.compile(r"notes?|comments?|remarks?|operator|observer|initials|by|status|flags?|simulated|source|data")

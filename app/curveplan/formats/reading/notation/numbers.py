@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from curveplan.formats.reading.cells import compacted
-from curveplan.formats.reading.grid import MISSING, Column
-from curveplan.formats.reading.workbooks import UNCALCULATED
+from curveplan.formats.reading.files.cells import compacted
+from curveplan.formats.reading.files.workbooks import UNCALCULATED
+from curveplan.formats.reading.tables.grid import MISSING, Column
 from curveplan.model import caps
 from curveplan.model.arrays import Floats
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from curveplan.formats.reading.cells import encoded
 from curveplan.formats.reading.columns import Assignment
-from curveplan.formats.reading.grid import Column, Grid
+from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.questions import Inquiry, Option
+from curveplan.formats.reading.tables.grid import Column, Grid
 
 _MONTHS = {str(n): name for n, name in enumerate(re.findall("...", "JanFebMarAprMayJunJulAugSepOctNovDec"), start=1)}
 # Beside a date, 08.30.00 and 083000 are times of day.

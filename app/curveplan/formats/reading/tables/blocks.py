@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from curveplan.formats.reading.cells import BLANK, VALUE, WORD, Cells, kind_of
-from curveplan.formats.reading.headings import NO_VALUE, read_heading, run_in_heading, time_in_heading
+from curveplan.formats.reading.files.cells import BLANK, VALUE, WORD, Cells, kind_of
+from curveplan.formats.reading.notation.headings import NO_VALUE, read_heading, run_in_heading, time_in_heading
 from curveplan.model import caps
 from curveplan.model.arrays import Flags, Integers
 from curveplan.model.errors import InputError

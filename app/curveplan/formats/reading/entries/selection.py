@@ -7,11 +7,11 @@ from operator import attrgetter
 
 import numpy as np
 
+from curveplan.formats.reading.entries.labels import JOINER, run_in_name
+from curveplan.formats.reading.entries.pieces import Piece
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.labels import JOINER, run_in_name
-from curveplan.formats.reading.pieces import Piece
+from curveplan.formats.reading.notation.times import time_named
 from curveplan.formats.reading.questions import Option, quoted
-from curveplan.formats.reading.times import time_named
 from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES
 

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from curveplan.formats.reading import outcomes
 from curveplan.formats.reading.columns import Variable
-from curveplan.formats.reading.grid import Column
-from curveplan.formats.reading.headings import TIME_UNITS, temperature_unit, tidy
+from curveplan.formats.reading.entries.timing import unit_minutes
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.keys import is_unit_column
-from curveplan.formats.reading.numbers import read_numbers
+from curveplan.formats.reading.notation import outcomes
+from curveplan.formats.reading.notation.headings import TIME_UNITS, temperature_unit, tidy
+from curveplan.formats.reading.notation.numbers import read_numbers
 from curveplan.formats.reading.questions import Option, quoted
-from curveplan.formats.reading.timing import unit_minutes
+from curveplan.formats.reading.roles.keys import is_unit_column
+from curveplan.formats.reading.tables.grid import Column
 from curveplan.model.arrays import Flags, Floats
 from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES

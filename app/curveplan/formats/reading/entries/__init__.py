@@ -1,0 +1,1 @@
+"""Step 4: from columns with roles to readings by run."""

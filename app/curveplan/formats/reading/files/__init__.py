@@ -1,0 +1,1 @@
+"""Step 1: from an upload's bytes to the cells of its sheets."""

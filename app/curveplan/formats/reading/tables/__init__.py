@@ -1,0 +1,1 @@
+"""Step 2: from a sheet's cells to its tables."""
