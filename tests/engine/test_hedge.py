@@ -12,7 +12,8 @@ from curveplan import InputError, Spec, optimise
 from curveplan.analysis.quality.alternatives import review_task
 from curveplan.model.clock_precision import PACE, LinearClock, clock_variance
 from curveplan.model.curves import Curve
-from curveplan.model.limits import random_runs, rooms_of
+from curveplan.model.feasible import random_runs
+from curveplan.model.limits import feasible_sets
 from curveplan.model.matrix import Model
 from curveplan.model.organism import guess_of
 from curveplan.search import restarts
@@ -165,7 +166,7 @@ def compiled_information(clock, x, rows, out):
 def test_the_compiled_information_matches_the_plain_one(degree):
     factors, terms = [humidity(0, 2), factor(degree, 8)], [term(FLAT, "Humidity"), term(spline(1, 2))]
     parsed = Spec(**spec(factors=factors, terms=terms, organism={"stage_length": 150}))
-    x, linear = random_runs(rooms_of(parsed), 1, np.random.default_rng(degree))[0], LinearClock(parsed)
+    x, linear = random_runs(feasible_sets(parsed), 1, np.random.default_rng(degree))[0], LinearClock(parsed)
     known = new_knowledge(1, len(linear.times), linear.prior)
     compiled_information(clock_tables(Model(parsed), linear), x, known.rows, known.trial)
     plain = linear.information([Curve.in_basis(parsed.factors[1], 240, 22.5 + 7.5 * x[1:])]) - linear.prior

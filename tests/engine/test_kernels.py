@@ -9,7 +9,8 @@ from numba import njit
 from scipy.optimize import linprog
 
 from curveplan import Spec
-from curveplan.model.limits import random_runs, room_of
+from curveplan.model.feasible import random_runs
+from curveplan.model.limits import feasible_set
 from curveplan.model.spec import Factor
 from curveplan.search.kernels.corners import bound_corners
 from curveplan.search.kernels.expansion import fill_row
@@ -74,7 +75,7 @@ def test_coordinate_moves_match_a_grid_search_from_scratch(given, criterion):
     ],
 )
 def test_best_responses_match_a_linear_programme(limits):
-    room = room_of(Factor(**factor(2, [0, 10, 50, 60, 100, 170, 200, 240], **limits)), 240)
+    room = feasible_set(Factor(**factor(2, [0, 10, 50, 60, 100, 170, 200, 240], **limits)), 240)
     size = len(room.lower)
     slopes, changes = np.random.default_rng(0).standard_normal((40, size)), np.diff(np.eye(size), axis=0)
     rows = np.vstack([changes, -changes, room.weights, -room.weights])

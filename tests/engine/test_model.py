@@ -6,7 +6,7 @@ from curveplan.model import bases, units
 from curveplan.model.blocks import random_order
 from curveplan.model.design import Design
 from curveplan.model.estimability import check
-from curveplan.model.limits import random_runs
+from curveplan.model.feasible import random_runs
 from curveplan.model.matrix import Model, inverse_root, rank
 from curveplan.model.spec import Basis
 from support import twin

@@ -6,7 +6,8 @@ from hypothesis import assume, given, settings
 
 from curveplan import InputError, Spec, optimise
 from curveplan.analysis.quality.alternatives import efficiency_bound, review_task
-from curveplan.model.limits import Room, room_of
+from curveplan.model.feasible import FeasibleSet
+from curveplan.model.limits import feasible_set
 from curveplan.model.matrix import Model
 from curveplan.model.spec import Factor
 from curveplan.search.problem import problem_of
@@ -128,8 +129,10 @@ def test_the_bound_is_tight(given, at_least):
 @pytest.mark.parametrize("seed", range(6))
 def test_every_ceiling_is_above_every_point(seed):
     rng = np.random.default_rng(seed)
-    limited = room_of(Factor(**factor(1, 6, max_rise=0.2, max_fall=0.1, mean=[17, 24])), 240)
-    body = Body([limited, Room.box(-rng.random(3), rng.random(3))], rng.standard_normal(4), rng.standard_normal((9, 4)))
+    limited = feasible_set(Factor(**factor(1, 6, max_rise=0.2, max_fall=0.1, mean=[17, 24])), 240)
+    body = Body(
+        [limited, FeasibleSet.box(-rng.random(3), rng.random(3))], rng.standard_normal(4), rng.standard_normal((9, 4))
+    )
     longest = (body.climb(rng.standard_normal((3000, 4)), np.eye(4), 5) ** 2).sum(axis=1).max()
     longest *= 1 - 1e-12  # rounding, which the proof's margin covers
     assert longest <= semidefinite_ceiling(body) <= 3 * longest
@@ -144,7 +147,7 @@ def test_every_ceiling_is_above_every_point(seed):
 def test_caps_close_in_on_the_longest_of_all_corners(size, offset):
     rng = np.random.default_rng(size)
     generators = rng.standard_normal((12, size)) @ rng.standard_normal((size, 7))
-    body = Body([Room.box(-np.ones(12), np.ones(12))], offset * rng.standard_normal(7), generators)
+    body = Body([FeasibleSet.box(-np.ones(12), np.ones(12))], offset * rng.standard_normal(7), generators)
     longest = ((body.offset + np.array([*product((-1, 1), repeat=12)]) @ generators) ** 2).sum(axis=1).max()
     assert longest <= cap_ceiling(body) <= 1.005 * longest
 
@@ -166,7 +169,7 @@ def test_caps_close_in_on_the_longest_of_all_corners(size, offset):
 )
 def test_a_tied_factor_reaches_as_far_as_any_curve_and_little_further(x, settings, excess):
     model = Model(Spec(**spec(x, terms=CURVED)))
-    room = room_of(model.spec.factors[0], 240)
+    room = feasible_set(model.spec.factors[0], 240)
     runs = (np.array([*product(settings, repeat=model.variables)]) - 22.5) / 7.5
     changes, means = np.diff(runs), runs @ room.weights
     allowed = (abs(runs - np.clip(runs, room.lower, room.upper)) < 1e-9).all(axis=1)
@@ -185,7 +188,7 @@ def test_a_tied_factor_reaches_as_far_as_any_curve_and_little_further(x, setting
 def test_the_proof_covers_cubic_curves_that_the_search_would_not_try():
     """This curve's slope peaks at the limit, though its middle coefficients differ by twice what the search allows."""
     limited = Factor(**factor(3, 2, low=-1, high=1, max_rise=1.5, max_fall=0))
-    assert room_of(limited, 1).rise[2] < 1 <= room_of(limited, 1, enclosing=True).rise[2]
+    assert feasible_set(limited, 1).rise[2] < 1 <= feasible_set(limited, 1, enclosing=True).rise[2]
     assert (twin.functions(spline(3, 2), 1, np.linspace(0, 1, 99), 1) @ [0, 0, 1, 1]).max() == pytest.approx(1.5)
 
 

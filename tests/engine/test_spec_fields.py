@@ -20,6 +20,10 @@ def test_lists_are_put_in_order():
     assert (parsed["hedge"], parsed["sampling"]) == (0.2, {"times": [24, 48], "animals": 1})
 
 
+def test_a_plan_without_times_measures_at_the_end():
+    assert Spec(**spec(sampling={"vials": 3})).plain()["sampling"] == {"times": [240], "animals": 1, "vials": 3}
+
+
 def test_the_clock_follows_the_first_factor_that_changes_unless_one_is_named():
     given = spec(factors=[humidity(0, 2), factor()])
     assert Spec(**given).clock_factor.name == "Temperature"
@@ -34,6 +38,11 @@ def test_the_clock_follows_the_first_factor_that_changes_unless_one_is_named():
         (spec(sampling={"times": [0, 241]}), ("sampling", "times")),
         (spec(sampling={"times": [24, 24]}), ("sampling", "times")),
         (spec(sampling={"times": [24], "animals": 0}), ("sampling", "animals")),
+        (spec(sampling={"vials": 0}), ("sampling", "vials")),
+        (spec(groups=[{"name": "temperature", "levels": ["a", "b"]}]), ("groups", 0, "name")),
+        (spec(groups=[{"name": "Diet", "levels": ["Agar", "AGAR "]}]), ("groups", 0, "levels")),
+        (spec(groups=[{"name": "Diet", "levels": ["a", "b"]}], sampling={"vials": 1001}), ("groups",)),
+        (spec(controls=1), ("controls",)),
         (spec(organism={"factor": "Light"}), ("organism", "factor")),
         (spec(organism={"threshold": 30}), ("organism", "threshold")),
         (spec(organism={"threshold": 12, "optimum": 10}), ("organism", "optimum")),

@@ -58,6 +58,23 @@ def everything(**more):
     } | more
 
 
+def cycles(**more):
+    """A mean temperature and the size of its daily swing, each set once a run."""
+    swing = factor(0, 2, name="Swing", low=0, high=8, daily={"on": "Temperature", "shape": "sine", "at": 14})
+    terms = [term(FLAT), term(FLAT, "Swing")]
+    return {"runs": 8, "duration": 240, "factors": [factor(0, 2, low=16, high=28), swing], "terms": terms} | more
+
+
+def shocks(base=None, shock=None, **more):
+    """Three hours at 38 °C on some days, and else 25 °C. `base` and `shock` change the two factors."""
+    pulse = {"on": "Temperature", "shape": "pulse", "at": 12, "hours": 3}
+    factors = [
+        {"name": "Temperature", "unit": "°C", "fixed": 25} | (base or {}),
+        factor(0, 11, name="Shock", low=0, high=13, values=[0, 13], daily=pulse) | (shock or {}),
+    ]
+    return {"runs": 12, "duration": 240, "factors": factors, "terms": [term(spline(1, 5), "Shock")]} | more
+
+
 def slow(**more):
     """Takes long enough to be caught while it runs."""
     return spec(factor(1, 49), spline(3, 13), runs=30) | more

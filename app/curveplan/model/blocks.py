@@ -37,7 +37,7 @@ def random_order(spec: Spec, rng: np.random.Generator) -> Integers:
     Whole blocks of one size trade places, and runs are shuffled within what is left.
     """
     kept = np.zeros(spec.runs, dtype=bool)
-    kept[list(spec.kept)] = True
+    kept[list(spec.given)] = True
     cell, target = np.zeros(spec.runs, dtype=np.int64), np.zeros(spec.runs, dtype=np.int64)
     for name in spec.block_by:
         labels = placement(spec)[name]

@@ -3,21 +3,26 @@
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 from itertools import pairwise
+from math import prod
 
 import numpy as np
 
-from curveplan.model import caps, units
+from curveplan.model import caps, daily, units
 from curveplan.model.errors import Fault, InputError, Location
 from curveplan.model.spec import CONSTANT, Basis, Factor, GivenCurve, Organism, Setting, Spec
+from curveplan.model.summed_limits import pattern_faults
 
 # Closer than this share of their scale, two numbers cannot be told apart reliably.
 _FINEST = 1e-7
 _UNKNOWN = Organism()
+# Measurements have columns of these names beside the groups'.
+_COLUMNS = ("run", "time", "vial", "place", "individual", "animal", "response")
 
 
 def check_consistency(spec: Spec) -> None:
     """Raise InputError with every rule that `spec` breaks."""
-    faults = [*_factor_faults(spec), *_term_faults(spec), *_block_faults(spec)]
+    faults = [*_factor_faults(spec), *_term_faults(spec), *_block_faults(spec), *_group_faults(spec)]
+    faults = faults or list(pattern_faults(spec))
     faults = faults or [*_size_faults(spec), *_kept_faults(spec), *_sampling_faults(spec), *_organism_faults(spec)]
     if faults:
         raise InputError.of(faults[:20])
@@ -65,6 +70,13 @@ def _factor_faults(spec: Spec) -> Iterator[Fault]:
                 yield Fault((*loc, "levels"), f"{factor.name} lists the same level twice. Remove the repeat.")
             if factor.limits or (factor.low, factor.high, factor.basis) != (0, len(factor.levels) - 1, CONSTANT):
                 yield Fault((*loc, "levels"), f"{factor.name} has levels, so leave out its range, basis and limits.")
+            elif factor.daily or factor.fixed is not None:
+                yield Fault((*loc, "levels"), f"{factor.name} has levels, so leave out fixed and daily.")
+        elif factor.fixed is not None:
+            own = set(factor.limits) - {"max_rise", "max_fall", "within", "exposure", "resolution"}
+            if own or (factor.low, factor.high, factor.basis) != (factor.fixed, factor.fixed, CONSTANT):
+                extra = min(own) if own else "range and basis"
+                yield Fault((*loc, "fixed"), f"{factor.name} is fixed at {factor.fixed:g}, so leave out its {extra}.")
         elif factor.high <= factor.low:
             yield Fault((*loc, "high"), f"The range of {factor.name} is empty: set high above low ({factor.low:g}).")
         elif factor.high - factor.low < max(_FINEST * max(-factor.low, factor.high), 1 / caps.MAGNITUDE):
@@ -88,6 +100,8 @@ def _term_faults(spec: Spec) -> Iterator[Fault]:
             all_known = False
             nearest = get_close_matches(unknown[0], names, n=1, cutoff=0)[0]
             yield Fault(loc, f"There is no factor called “{unknown[0]}”. Did you mean “{nearest}”?")
+        elif held := [name for name in term.factors if spec.factor(name).fixed is not None]:
+            yield Fault(loc, f"{held[0]} is fixed, so it has no effect to estimate. Remove this term, or give a range.")
         elif sorted(term.factors) in seen:
             yield Fault(loc, f"The effect of {term.label} is listed twice. Remove one.")
         elif len(set(term.factors)) < len(term.factors) and spec.factor(term.factors[0]).levels:
@@ -95,8 +109,29 @@ def _term_faults(spec: Spec) -> Iterator[Fault]:
         seen.append(sorted(term.factors))
         yield from _basis_faults(term.basis, spec, ("terms", index))
     for index, name in enumerate(names):
-        if all_known and not any(name in used for used in seen):
+        if all_known and spec.factors[index].fixed is None and not any(name in used for used in seen):
             yield Fault(("factors", index, "name"), f"No effect uses {name}. Add a term for it, or remove the factor.")
+
+
+def _group_faults(spec: Spec) -> Iterator[Fault]:
+    taken = [*_COLUMNS, *(factor.name for factor in spec.factors)]
+    for index, group in enumerate(spec.groups):
+        loc, name = ("groups", index), group.name.strip()
+        if not name or not all(level.strip() for level in group.levels):
+            yield Fault((*loc, "levels" if name else "name"), "A group's name or level cannot be blank: fill it in.")
+        elif name.casefold() in (other.strip().casefold() for other in taken):
+            yield Fault((*loc, "name"), f"“{name}” already names a factor, a group or a column of results. Rename it.")
+        if (repeat := next(_repeats(group.levels), None)) is not None:
+            yield Fault((*loc, "levels"), f"{name} lists “{group.levels[repeat]}” twice. Remove the repeat.")
+        taken.append(name)
+    vials = prod(len(group.levels) for group in spec.groups) * (spec.sampling.vials if spec.sampling else 1)
+    for count, most, whole in ((vials, caps.VIALS_PER_RUN, "A run"), (vials * spec.runs, caps.VIALS, "The design")):
+        if count > most:
+            yield Fault(
+                ("groups",) if spec.groups else ("sampling", "vials"),
+                f"{whole} would hold {count:,} vials, and the most is {most:,}. Use fewer groups or vials.",
+            )
+            return
 
 
 def _block_faults(spec: Spec) -> Iterator[Fault]:
@@ -130,14 +165,15 @@ def _kept_faults(spec: Spec) -> Iterator[Fault]:
     if sum(len(curve.breakpoints) for curve in curves) > caps.KEPT_POINTS:
         yield Fault(("kept_runs",), f"Kept runs can have {caps.KEPT_POINTS:,} points in all. Use coarser curves.")
         return
-    names = [factor.name for factor in spec.factors]
+    names = [factor.name for factor in spec.varied]
     for index, run in enumerate(kept):
         loc = ("kept_runs", index, "settings")
-        if set(run.settings) != set(names):
+        if not set(names) <= set(run.settings) <= {factor.name for factor in spec.factors}:
             yield Fault(loc, f"Kept run {run.run} must give a setting for exactly these: {', '.join(names)}.")
             continue
-        for factor in spec.factors:
-            yield from _setting_faults(run.settings[factor.name], factor, spec, (*loc, factor.name))
+        for factor in (factor for factor in spec.factors if factor.name in run.settings):
+            whole = daily.as_summed(spec, factor)
+            yield from _setting_faults(run.settings[factor.name], whole, spec, (*loc, factor.name))
 
 
 def _setting_faults(given: Setting, factor: Factor, spec: Spec, loc: Location) -> Iterator[Fault]:
@@ -149,7 +185,7 @@ def _setting_faults(given: Setting, factor: Factor, spec: Spec, loc: Location) -
         yield Fault(loc, f"A kept run's {factor.name} must be a number or a curve, not text.")
         return
     values = [given] if isinstance(given, float) else given.coefficients
-    reach = 10 * (factor.high - factor.low)
+    reach = 10 * (factor.high - factor.low) or np.inf
     if min(values) < factor.low - reach or max(values) > factor.high + reach:
         yield Fault(loc, f"A kept run's {factor.name} is far outside its range. Check the unit, or widen the range.")
     if isinstance(given, GivenCurve):
@@ -173,7 +209,8 @@ def _sampling_faults(spec: Spec) -> Iterator[Fault]:
 
 
 def _organism_faults(spec: Spec) -> Iterator[Fault]:
-    known, numeric = spec.organism or _UNKNOWN, [factor.name for factor in spec.factors if not factor.levels]
+    known = spec.organism or _UNKNOWN
+    numeric = [factor.name for factor in daily.set_factors(spec) if factor.high > factor.low and not factor.levels]
     if known.factor is not None and known.factor not in numeric:
         remedy = f"Choose from: {', '.join(numeric)}." if numeric else "Leave it out."
         yield Fault(("organism", "factor"), f"“{known.factor}” is not a factor with a range. {remedy}")
@@ -183,6 +220,7 @@ def _organism_faults(spec: Spec) -> Iterator[Fault]:
         if spec.hedge:
             yield Fault(("hedge",), "A hedge needs a factor with a range, to drive development. Leave the hedge out.")
         return
+    factor = daily.as_summed(spec, factor)
     if known.threshold is not None:
         stage_setting = units.middle(factor) if known.stage_setting is None else known.stage_setting
         if known.threshold >= max(factor.values or [factor.high]):

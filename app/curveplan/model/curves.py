@@ -7,7 +7,7 @@ from scipy.interpolate import BSpline
 
 from curveplan.model import bases
 from curveplan.model.arrays import Floats
-from curveplan.model.spec import Factor, GivenCurve, Setting
+from curveplan.model.spec import Factor, GivenCurve, Setting, Spec
 from curveplan.model.steps import nearest
 
 
@@ -99,3 +99,8 @@ class Curve:
 
 # A run gives each factor's curve, by the factor's name.
 Run = dict[str, Curve]
+
+
+def run_from(spec: Spec, settings: dict[str, Setting]) -> Run:
+    """The curves of these settings, from which a fixed factor may be left out."""
+    return {f.name: Curve.from_setting(f, spec.duration, settings.get(f.name, f.low)) for f in spec.factors}

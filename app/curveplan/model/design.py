@@ -6,9 +6,9 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from curveplan.model import units
+from curveplan.model import daily, units
 from curveplan.model.arrays import Floats
-from curveplan.model.curves import Curve, Run
+from curveplan.model.curves import Curve, Run, run_from
 from curveplan.model.matrix import Model
 from curveplan.model.spec import KeptRun, Spec
 
@@ -28,6 +28,7 @@ class Design:
 
     `coefficients` maps a factor's name to a runs × functions array. A categorical factor has one column, its level's
     position from 0. A kept run that the factor's basis cannot draw has a row of NaN: `runs` has its exact curve.
+    Fixed factors are not in it.
     `hedge` is None unless the spec has one.
     """
 
@@ -41,7 +42,7 @@ class Design:
         """The design with these runs, of shape (free runs, variables), scored as it is delivered, after rounding."""
         spec, coefficients = model.spec, {}
         delivered = free_variables.copy()
-        for factor in spec.factors:
+        for factor in spec.varied:
             span = model.spans[factor.name]
             values = np.full((spec.runs, factor.basis.functions), np.nan)
             if factor.levels:
@@ -49,7 +50,7 @@ class Design:
             else:
                 values[spec.free_runs] = units.to_physical(factor, free_variables[:, span])
                 delivered[:, span] = units.to_coded(factor, values[spec.free_runs])
-            for position, kept in spec.kept.items():
+            for position, kept in spec.given.items():
                 own = Curve.from_setting(factor, spec.duration, kept.settings[factor.name]).coefficients_in(factor)
                 values[position] = np.nan if own is None else own
             coefficients[factor.name] = values
@@ -71,23 +72,29 @@ class Design:
 
     @cached_property
     def runs(self) -> list[Run]:
-        """Every run's curves."""
-        spec, kept = self.spec, self.spec.kept
+        """Every run's curves: each factor's own, without the daily patterns that are added to it."""
+        spec, given = self.spec, self.spec.given
         return [
-            {
-                factor.name: Curve.from_setting(factor, spec.duration, kept[n].settings[factor.name])
-                if n in kept
-                else Curve.in_basis(factor, spec.duration, self.coefficients[factor.name][n])
+            run_from(spec, given[n].settings)
+            if n in given
+            else {
+                factor.name: Curve.in_basis(factor, spec.duration, self.coefficients[factor.name][n])
+                if factor.fixed is None
+                else Curve.constant(factor.fixed, spec.duration)
                 for factor in spec.factors
             }
             for n in range(spec.runs)
         ]
 
+    def summed(self, run: int, name: str) -> Curve:
+        """What the incubator must do for a factor in one run, counted from 0: its curve with its daily patterns."""
+        return daily.summed(self.spec, self.runs[run], name)
+
     @cached_property
     def variables(self) -> Floats:
         """The free runs as the search sees them: shape (free runs, model.variables)."""
         parts = []
-        for factor in self.spec.factors:
+        for factor in self.spec.varied:
             values = self.coefficients[factor.name][self.spec.free_runs]
             levels = len(factor.levels or [])
             parts.append(np.eye(levels)[values[:, 0].astype(int)] if levels else units.to_coded(factor, values))
@@ -101,7 +108,7 @@ class Design:
     @cached_property
     def replicates(self) -> list[list[int]]:
         """For each run, the other runs (counted from 1) within 0.01% of the range at every setpoint."""
-        coded = np.hstack([units.to_coded(factor, self.coefficients[factor.name]) for factor in self.spec.factors])
+        coded = np.hstack([units.to_coded(factor, self.coefficients[factor.name]) for factor in self.spec.varied])
         return [
             [int(other) + 1 for other in np.flatnonzero(abs(coded - row).max(axis=1) <= 2e-4) if other != n]
             for n, row in enumerate(coded)

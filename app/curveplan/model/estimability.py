@@ -12,7 +12,8 @@ from curveplan.model.arrays import Floats, Integers
 from curveplan.model.blocks import block_directions, remove_blocks
 from curveplan.model.consistency import check_consistency
 from curveplan.model.errors import InputError, parse
-from curveplan.model.limits import Room, random_runs, rooms_of
+from curveplan.model.feasible import FeasibleSet, random_runs
+from curveplan.model.limits import feasible_sets
 from curveplan.model.matrix import RANK_TOLERANCE, Model, inverse_root, rank
 from curveplan.model.spec import LIMIT_KEYS, Spec, Term
 
@@ -25,7 +26,7 @@ class Workable:
     """
 
     model: Model
-    rooms: list[Room]
+    rooms: list[FeasibleSet]
     witness: Floats
 
 
@@ -38,14 +39,14 @@ def check(given: Spec | dict[str, Any]) -> Workable:
 def check_parsed(spec: Spec) -> Workable:
     """`check`, for a spec that has come straight from validation."""
     check_consistency(spec)
-    rooms, model = rooms_of(spec), Model(spec)
+    rooms, model = feasible_sets(spec), Model(spec)
     pool = _pool(model, rooms)
     if (witness := _witness(model, pool)) is not None:
         return Workable(model, rooms, witness)
     raise _why_too_few_runs(model, runs_needed(model)) if _spanned(model, pool) else _why_no_design(spec)
 
 
-def _pool(model: Model, rooms: list[Room]) -> Floats:
+def _pool(model: Model, rooms: list[FeasibleSet]) -> Floats:
     """Enough random runs to span whatever feasible runs can span: shape (many, variables)."""
     cells = max(len(room.lower) if room.categorical else 16 if room.is_stepped else 1 for room in rooms)
     return random_runs(rooms, max(model.spec.runs, 4 * model.size + 16 * cells), np.random.default_rng(0))
@@ -57,7 +58,7 @@ def _spanned(model: Model, pool: Floats) -> bool:
 
 def _can_work(spec: Spec) -> bool:
     model = Model(spec)
-    return _spanned(model, _pool(model, rooms_of(spec)))
+    return _spanned(model, _pool(model, feasible_sets(spec)))
 
 
 def runs_needed(model: Model) -> int | None:
@@ -76,7 +77,11 @@ def runs_needed(model: Model) -> int | None:
         counts = {"chamber": min(chambers, runs), "round": -(-runs // chambers)}
         if runs - sum(counts[name] - 1 for name in spec.block_by) < unpenalised.sum():
             continue
-        columns = remove_blocks(block_directions(spec.replace(runs=runs)), generic[:runs, unpenalised])
+        trial, rows = spec.replace(runs=runs), generic[:runs].copy()
+        if spec.controls >= len(trial.new_runs) and spec.controls:
+            continue
+        rows[trial.control_runs] = model.kept_rows[spec.control_runs]
+        columns = remove_blocks(block_directions(trial), rows[:, unpenalised])
         if rank(columns) == unpenalised.sum():
             return runs
     return None
@@ -131,6 +136,8 @@ def _why_too_few_runs(model: Model, needed: int | None) -> InputError:
         reason += f", and allowing for {' and '.join(name + 's' for name in spec.block_by)} uses up more runs"
     if spec.kept:
         reason += f", and the count includes the {len(spec.kept)} kept runs, which cannot estimate it alone"
+    if spec.controls > 1:
+        reason += f", and the {spec.controls} controls are alike, so they count as one"
     remedy = f"Use {needed} runs or more, or make the effects less detailed."
     if unpenalised == model.size and can_penalise(spec):
         remedy += f" A {'larger ' if spec.penalty else ''}roughness penalty also lets fewer runs do."
@@ -145,7 +152,7 @@ def can_penalise(spec: Spec) -> bool:
 
 
 def _why_no_design(spec: Spec) -> InputError:
-    spec = spec.replace(kept_runs=None, block_by=[])
+    spec = spec.replace(kept_runs=None, block_by=[], controls=0)
     unlimited = spec.without_limits()
     if _can_work(unlimited):
         return _blame_limits(spec)
@@ -177,6 +184,7 @@ def _blame_limits(spec: Spec) -> InputError:
         ): "Every run would have the same average, so the average effect cannot be seen. Widen the mean's band.",
         ("start",): "A fixed start uses up one of its setpoints. Add breakpoints, or leave the start free.",
         ("resolution",): "It leaves too few different setpoints. Use a finer resolution.",
+        ("max_pulses",): "Allow more shocks in a run.",
         ("values",): "Add a value, or make the effects less detailed.",
         ("max_changes",): "A run that never changes cannot show when the setting matters. Allow at least one change."
         if factor.max_changes == 0

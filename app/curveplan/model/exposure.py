@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
-from curveplan.model import units
+from curveplan.model import caps, daily, units
 from curveplan.model.arrays import Floats, Integers
 from curveplan.model.curves import Curve, Run
 from curveplan.model.packing import Array
@@ -13,6 +14,22 @@ from curveplan.model.spec import Spec, Term
 
 # Most counts of equal steps divide this, so a step's jump falls between two points of the grid.
 STEPS = 960
+
+
+def step_count(spec: Spec, span: float = 1.0) -> int:
+    """With daily patterns, a step is a fraction of an hour that puts each pulse's edges between two steps if it can."""
+    steps = STEPS * int(np.clip(np.ceil(span), 1, 8))
+    if not (patterns := [factor.daily for factor in spec.factors if factor.daily]):
+        return steps
+    hours = span * spec.duration * spec.hours_per_unit
+    edges = np.array([hours, *(edge for each in patterns if each.hours for edge in (each.at, each.hours))])
+    for per_hour in (2, 4, 6, 12, 20, 60):
+        places = edges * per_hour
+        if STEPS <= places[0] <= caps.PATTERN_STEPS and np.allclose(places, places.round(), 0, 1e-6):
+            return round(hours * per_hour)
+    # Else eight steps in the shortest pulse, or in four hours of a cycle.
+    shortest = min(min(each.hours or 4, 24 - (each.hours or 4), 4) for each in patterns)
+    return STEPS * min(ceil(8 * hours / shortest / STEPS), caps.PATTERN_STEPS // STEPS)
 
 
 def _sampled(curve: Curve, middles: Floats) -> Floats:
@@ -28,6 +45,7 @@ class Histories:
     """Each factor's physical setting, shape (runs, steps), in the middles of equal steps from 0 to `span`.
 
     `span` is in durations. A factor that no run changes has a single step. A category is its level's number.
+    Each factor has its own curve, and `summed` adds the daily patterns that are on it.
     """
 
     settings: dict[str, Array]
@@ -35,12 +53,13 @@ class Histories:
 
     @classmethod
     def of(cls, spec: Spec, runs: Sequence[Run], span: float = 1.0) -> "Histories":
-        """A curve that ends before `span` holds its last value."""
-        steps = STEPS * int(np.clip(np.ceil(span), 1, 8))
+        """A curve that ends before `span` holds its last value. A run may leave out a fixed factor."""
+        steps = step_count(spec, span)
         times = (np.arange(steps) + 0.5) / steps * span * spec.duration
         settings = {}
         for factor in spec.factors:
-            curves = [run[factor.name] for run in runs]
+            held = {} if factor.fixed is None else {factor.name: Curve.constant(factor.fixed, spec.duration)}
+            curves = [(held | run)[factor.name] for run in runs]
             is_held = all(np.ptp(curve.coefficients) == 0 for curve in curves)
             settings[factor.name] = np.array(
                 [c.coefficients[:1] if is_held else _sampled(c, times) for c in curves], dtype=float
@@ -53,6 +72,21 @@ class Histories:
 
     def picked(self, runs: Integers) -> "Histories":
         return Histories({name: values[runs] for name, values in self.settings.items()}, self.span)
+
+    def summed(self, spec: Spec, name: str) -> Floats:
+        """What the organisms had of a factor: its own setting plus the daily patterns on it. Shape (runs, steps)."""
+        total = self.settings[name]
+        patterns = [(self.settings[factor.name], factor.daily) for factor in spec.patterns_on(name) if factor.daily]
+        steps = max([total.shape[1], *(heights.shape[1] for heights, _ in patterns)])
+        steps = steps if steps > 1 else step_count(spec, self.span)
+        hours = np.linspace(0, self.span * spec.duration * spec.hours_per_unit, steps + 1)
+        for heights, pattern in patterns:
+            total = total + heights * daily.shape_between(pattern, hours)
+        return total
+
+    def with_sums(self, spec: Spec) -> "Histories":
+        """For `time_at`: each factor with its patterns added. Do not sum the result again."""
+        return Histories({name: self.summed(spec, name) for name in self.settings}, self.span)
 
     def of_term(self, spec: Spec, term: Term, cells: int, end: float) -> Floats:
         """The product of the term's coded factors, averaged over equal cells from 0 to `end` durations.

@@ -22,7 +22,7 @@ from scipy.linalg import lapack
 from curveplan.model import bases, units
 from curveplan.model.arrays import Floats, Integers
 from curveplan.model.blocks import block_directions, remove_blocks
-from curveplan.model.curves import Curve, Run
+from curveplan.model.curves import Run, run_from
 from curveplan.model.spec import Criterion, Factor, Spec, Term
 
 # A direction whose singular value is below this, in the working basis, cannot be estimated.
@@ -91,8 +91,8 @@ class Model:
         )
         self.transform = self._block_diagonal(lambda effect: effect.transform)
         self.blocks = block_directions(spec)
-        ends = np.cumsum([0, *(len(factor.levels or []) or factor.basis.functions for factor in spec.factors)])
-        self.spans = {factor.name: slice(int(ends[i]), int(ends[i + 1])) for i, factor in enumerate(spec.factors)}
+        ends = np.cumsum([0, *(len(factor.levels or []) or factor.basis.functions for factor in spec.varied)])
+        self.spans = {factor.name: slice(int(ends[i]), int(ends[i + 1])) for i, factor in enumerate(spec.varied)}
         self.variables = int(ends[-1])
 
     def _block_diagonal(self, part: Callable[[Effect], Floats]) -> Floats:
@@ -171,12 +171,10 @@ class Model:
 
     @cached_property
     def kept_rows(self) -> Floats:
-        """Z with the kept runs filled in, and zero elsewhere: shape (runs, P)."""
+        """Z with the kept runs and controls filled in, and zero elsewhere: shape (runs, P)."""
         spec, z = self.spec, np.zeros((self.spec.runs, self.size))
-        for position, kept in spec.kept.items():
-            z[position] = self.row_of(
-                {f.name: Curve.from_setting(f, spec.duration, kept.settings[f.name]) for f in spec.factors}
-            )
+        for position, given in spec.given.items():
+            z[position] = self.row_of(run_from(spec, given.settings))
         return z
 
     def matrix(self, free_variables: Floats) -> Floats:

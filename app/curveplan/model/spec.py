@@ -1,5 +1,7 @@
 """The shape of a spec. Rules that span several keys are in `consistency`."""
 
+from itertools import pairwise, product
+from random import Random
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
@@ -35,7 +37,10 @@ Values = Annotated[
 Series = Annotated[list[Number], Field(min_length=2, max_length=caps.KEPT_CURVE_POINTS, fail_fast=True)]
 
 MINUTES = {"min": 1, "h": 60, "d": 1440}
-LIMIT_KEYS = ("max_rise", "max_fall", "start", "mean", "resolution", "values", "max_changes")
+LIMIT_KEYS: tuple[str, ...] = ("max_rise", "max_fall", "start", "mean", "resolution", "values", "max_changes")
+LIMIT_KEYS += ("max_pulses", "within", "exposure")
+# For keys that a release added: a spec that does not use them keeps its serial form, and so its fingerprint.
+_IF_GIVEN = Field(exclude_if=lambda given: given is None)
 
 
 class Strict(BaseModel):
@@ -97,8 +102,43 @@ class Basis(Strict):
 CONSTANT = Basis(degree=0, breakpoints=2)
 
 
+class Daily(Strict):
+    """A pattern that repeats every 24 h and is added to the factor `on`. Hours count from the run's start.
+
+    A `sine` has its peak `at`. A `pulse` is on for `hours` from `at`.
+    """
+
+    on: Name
+    shape: Literal["sine", "pulse"]
+    at: Annotated[float, Field(ge=0, le=24)] = 0.0
+    hours: Annotated[float, Field(gt=0, le=24)] | None = None
+
+    @model_validator(mode="after")
+    def _hours_fit_shape(self) -> Self:
+        if self.shape == "sine" and self.hours is not None:
+            raise ValueError("A sine always takes 24 h. Leave out hours, or choose a pulse.")
+        if self.shape == "pulse" and self.hours in (None, 24):
+            raise ValueError("A pulse needs hours: how long it lasts each day, which must be less than 24.")
+        return self
+
+
+class ExposureLimit(Strict):
+    """The most time that a new run may spend `above` or `below` a level: the `longest` stay, and the `total`."""
+
+    above: Number | None = None
+    below: Number | None = None
+    longest: NotNegative | None = None
+    total: NotNegative | None = None
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if (self.above is None) == (self.below is None) or (self.longest is None and self.total is None):
+            raise ValueError("A limit on exposure takes one of above and below, with longest, total or both.")
+        return self
+
+
 class Factor(Strict):
-    """A condition that the lab sets. A categorical one gives only `name` and `levels`."""
+    """A condition that the lab sets. A categorical one gives only `name` and `levels`, and a `fixed` one no range."""
 
     name: Name
     unit: Text = ""
@@ -113,12 +153,22 @@ class Factor(Strict):
     resolution: Positive | None = None
     values: Values | None = None
     max_changes: Annotated[int, Field(ge=0, le=caps.BREAKPOINTS)] | None = None
+    fixed: Annotated[Number | None, _IF_GIVEN] = None
+    daily: Annotated[Daily | None, _IF_GIVEN] = None
+    max_pulses: Annotated[Annotated[int, Field(ge=1, le=caps.PATTERN_DAYS)] | None, _IF_GIVEN] = None
+    within: Annotated[tuple[Number, Number] | None, _IF_GIVEN] = None
+    exposure: Annotated[
+        Annotated[list[ExposureLimit], Field(min_length=1, max_length=caps.EXPOSURE_LIMITS)] | None, _IF_GIVEN
+    ] = None
 
     @model_validator(mode="before")
     @classmethod
-    def _number_the_levels(cls, data: Any) -> Any:
+    def _implied_range(cls, data: Any) -> Any:
         if isinstance(data, dict) and isinstance(data.get("levels"), list):
             return {"low": 0, "high": len(data["levels"]) - 1, "basis": CONSTANT} | data
+        if isinstance(data, dict) and data.get("fixed") is not None:
+            own = data["fixed"] if type(data["fixed"]) in (int, float) else 0  # else `fixed` itself is refused
+            return {"low": own, "high": own, "basis": CONSTANT} | {k: v for k, v in data.items() if v is not None}
         return data
 
     @property
@@ -174,13 +224,24 @@ class KeptRun(Strict):
     settings: dict[Name, Setting]
 
 
+class Group(Strict):
+    """Something that differs between the vials of one run, such as a diet or strain."""
+
+    name: Name
+    levels: Annotated[list[Name], Field(min_length=2, max_length=caps.GROUP_LEVELS, fail_fast=True)]
+
+
 class Sampling(Strict):
-    """When each run will be measured, in order, and how many individuals each time."""
+    """When each run will be measured, in order, and how many individuals from each vial each time.
+
+    Each combination of the groups has `vials` in every run. In a spec, `times` defaults to the end of the run.
+    """
 
     times: Annotated[
         list[Number], Field(min_length=1, max_length=caps.SAMPLING_TIMES, fail_fast=True), AfterValidator(sorted)
     ]
     animals: Annotated[int, Field(ge=1, le=caps.ANIMALS)] = 1
+    vials: Annotated[int, Field(ge=1, le=caps.VIALS_PER_RUN, exclude_if=lambda count: count == 1)] = 1
 
 
 class RateCurve(Strict):
@@ -233,6 +294,33 @@ class Spec(Strict):
     hedge: Annotated[float, Field(ge=0, le=0.5, exclude_if=lambda share: not share)] = 0.0
     sampling: Sampling | None = None
     organism: Organism | None = None
+    groups: Annotated[list[Group], Field(max_length=caps.GROUPS, exclude_if=lambda given: not given)] = []
+    controls: Annotated[int, Field(ge=0, le=caps.RUNS, exclude_if=lambda count: not count)] = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _measured_at_the_end(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(plan := data.get("sampling"), dict) and plan.get("times") is None:
+            return data | {"sampling": plan | {"times": [data.get("duration")]}}
+        return data
+
+    @property
+    def hours_per_unit(self) -> float:
+        return MINUTES[self.time_unit] / 60
+
+    @property
+    def varied(self) -> list[Factor]:
+        """The factors that the design chooses: all but the fixed ones."""
+        return [factor for factor in self.factors if factor.fixed is None]
+
+    def patterns_on(self, name: str) -> list[Factor]:
+        """The factors whose daily patterns are added to this one."""
+        return [factor for factor in self.factors if factor.daily and factor.daily.on == name]
+
+    @property
+    def combinations(self) -> list[tuple[str, ...]]:
+        """Every combination of the groups' levels. Without groups there is one, which is empty."""
+        return list(product(*(group.levels for group in self.groups)))
 
     def factor(self, name: str) -> Factor:
         return next(factor for factor in self.factors if factor.name == name)
@@ -264,19 +352,60 @@ class Spec(Strict):
         return {run.run - 1: run for run in self.kept_runs or []}
 
     @property
-    def free_runs(self) -> list[int]:
-        """Positions, counted from 0, of the runs that the search chooses."""
+    def new_runs(self) -> list[int]:
+        """Positions, counted from 0, of the runs that are not kept."""
         kept = self.kept
         return [position for position in range(self.runs) if position not in kept]
 
     @property
+    def control_runs(self) -> list[int]:
+        """Positions of the controls: one at random in each equal share of the new runs, so that rounds share them."""
+        if not self.controls:
+            return []
+        new, draw = self.new_runs, Random(self.seed).random
+        edges = [k * len(new) // self.controls for k in range(self.controls + 1)]
+        return [new[first + int(draw() * (last - first))] for first, last in pairwise(edges) if last > first]
+
+    @property
+    def given(self) -> dict[int, KeptRun]:
+        """The runs that the search does not choose, by position: those kept, and the controls."""
+        return self.kept | {
+            n: KeptRun(run=n + 1, settings={factor.name: _control_setting(factor, k) for factor in self.varied})
+            for k, n in enumerate(self.control_runs)
+        }
+
+    @property
+    def free_runs(self) -> list[int]:
+        """Positions, counted from 0, of the runs that the search chooses."""
+        controls = set(self.control_runs)
+        return [position for position in self.new_runs if position not in controls]
+
+    @property
     def clock_factor(self) -> Factor | None:
-        """The factor that drives development: the organism's, else the first that changes, else the first number."""
+        """The factor that drives development: the organism's, else the first that changes, else the first number.
+
+        A daily pattern counts as a change in the factor that it is on.
+        """
         if self.organism and self.organism.factor:
             return self.factor(self.organism.factor)
-        numeric = [factor for factor in self.factors if not factor.levels]
-        return min(numeric, key=lambda factor: factor.is_constant, default=None)
+        moved = {factor.daily.on if factor.daily else factor.name for factor in self.varied if not factor.levels}
+        changing = {f.daily.on if f.daily else f.name for f in self.varied if f.daily or not f.is_constant}
+        numeric = [factor for factor in self.factors if factor.name in moved]
+        return min(numeric, key=lambda factor: factor.name not in changing, default=None)
 
     @property
     def has_limits(self) -> bool:
         return any(factor.limits for factor in self.factors)
+
+
+def _control_setting(factor: Factor, control: int) -> float | str:
+    """No pattern, categories in turn, and anything else held at its start, or else the middle of what it may be."""
+    if factor.levels:
+        return factor.levels[control % len(factor.levels)]
+    if factor.daily or factor.start is not None:
+        return 0.0 if factor.daily else factor.start or 0.0
+    low, high = factor.mean or (factor.low, factor.high)
+    middle = (max(low, factor.low) + min(high, factor.high)) / 2
+    if factor.values:
+        return min(factor.values, key=lambda value: abs(value - middle))
+    return round(round(middle / factor.resolution) * factor.resolution, 12) if factor.resolution else middle

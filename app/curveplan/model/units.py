@@ -13,7 +13,8 @@ Value = TypeVar("Value", float, Floats)
 
 
 def half_range(factor: Factor) -> float:
-    return (factor.high - factor.low) / 2
+    """A fixed factor has no range, and is coded as its distance from its value."""
+    return (factor.high - factor.low) / 2 or 1.0
 
 
 def middle(factor: Factor) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import groupby
 
-from curveplan.model.spec import Basis, Criterion, Factor, Spec
+from curveplan.model.spec import Basis, Criterion, Daily, ExposureLimit, Factor, Spec
 
 SHAPES = {0: "steps", 1: "ramps", 2: "smooth", 3: "very smooth"}
 CRITERIA: dict[Criterion, tuple[str, str]] = {
@@ -49,9 +49,31 @@ def describe_factor(factor: Factor) -> str:
     if factor.levels:
         return f"one of {', '.join(factor.levels)}"
     span = f"{factor.low:g} to {factor.high:g} {factor.unit}".strip()
+    own = f"{span}, {SHAPES[factor.basis.order - 1]} with {factor.basis.breakpoint_count} breakpoints"
     if factor.is_constant:
-        return f"{span}, constant through a run"
-    return f"{span}, {SHAPES[factor.basis.order - 1]} with {factor.basis.breakpoint_count} breakpoints"
+        own = f"{span}, constant through a run"
+    if factor.fixed is not None:
+        own = f"fixed at {describe_setting(factor, factor.fixed)}"
+    return f"{describe_pattern(factor.daily)}: {own}" if factor.daily else own
+
+
+def describe_pattern(daily: Daily) -> str:
+    if daily.hours is None:
+        return f"the swing of a daily cycle around {daily.on}, which peaks {daily.at:g} h into each day of a run"
+    return f"added to {daily.on} for {daily.hours:g} h, from {daily.at:g} h into each day of a run"
+
+
+def describe_exposure(factor: Factor, limit: ExposureLimit, time_unit: str) -> str:
+    """Such as "above 26 °C for at most 4.5 h at a stretch and 9 h in all"."""
+    side, level = ("below", limit.below or 0) if limit.above is None else ("above", limit.above)
+    where = f"{side} {describe_setting(factor, level)}"
+    if 0 in (limit.longest, limit.total):
+        return f"never {where}"
+    longest = None if limit.longest == limit.total else limit.longest
+    times = [
+        f"{time:g} {time_unit} {how}" for time, how in ((longest, "at a stretch"), (limit.total, "in all")) if time
+    ]
+    return f"{where} for at most {listed(times)}"
 
 
 def describe_limits(factor: Factor, time_unit: str) -> list[str]:
@@ -62,8 +84,11 @@ def describe_limits(factor: Factor, time_unit: str) -> list[str]:
         "start": "starts at {0:g}{unit}",
         "mean": "averages {0[0]:g} to {0[1]:g}{unit}",
         "resolution": "is set in steps of {0:g}{unit}",
+        "within": "stays within {0[0]:g} to {0[1]:g}{unit} with its daily patterns",
     }
     said = {
+        "max_pulses": f"is on at most {counted(factor.max_pulses or 0, 'time')} in a run",
+        "exposure": "is " + "; ".join(describe_exposure(factor, each, time_unit) for each in factor.exposure or []),
         "values": f"is only ever {listed((f'{value:g}' for value in factor.values or []), 'or')}{unit}",
         "max_changes": f"changes at most {counted(factor.max_changes or 0, 'time')} in a run",
     }

@@ -60,6 +60,13 @@ MOVED = {
     "formats.reading.timing": "formats.reading.entries.timing",
     "formats.reading.values": "formats.reading.entries.values",
     "formats.reading.workbooks": "formats.reading.files.workbooks",
+    "model.limits:Room": "model.feasible:FeasibleSet",
+    "model.limits:random_runs": "model.feasible",
+    "model.limits:room_of": "model.limits:feasible_set",
+    "model.limits:rooms_of": "model.limits:feasible_sets",
+    "model.steps:random_steps": "model.feasible:_random_steps",
+    "search.hedge:Offer": "search.hedge:Candidate",
+    "search.hedge:offers_from": "search.hedge:candidates_from",
 }
 
 

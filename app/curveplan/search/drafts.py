@@ -5,7 +5,7 @@ from typing import Any
 from curveplan.model.consistency import check_consistency
 from curveplan.model.design import Design
 from curveplan.model.spec import GivenCurve, Spec
-from curveplan.search.hedge import choose, offers_from
+from curveplan.search.hedge import candidates_from, choose
 from curveplan.search.problem import problem_of
 from curveplan.search.restarts import plan_chain, search
 
@@ -38,7 +38,7 @@ def draft(spec: Spec) -> Design | None:
     design = search(problem, seed, plan_chain(problem, 0, most=_WORK) if spec.free_runs else None)
     if not spec.hedge:
         return Design(spec, design.value, design.coefficients)
-    return Design.from_result(spec, choose(spec.hedge, [offers_from(problem, design, seed, _WORK, ())], ()))
+    return Design.from_result(spec, choose(spec.hedge, [candidates_from(problem, design, seed, _WORK, ())], ()))
 
 
 def draft_task(spec_json: str) -> dict[str, Any] | None:

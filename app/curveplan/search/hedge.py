@@ -1,7 +1,7 @@
 """Give up some of the criterion's efficiency, to learn the development clock as well.
 
 Each chain hedges its own best design. It cannot know the best value of all chains, which sets the real ceiling, so it
-offers a few designs under ever lower ceilings, down to the unhedged one. `choose` then picks among all the offers.
+proposes a few designs under ever lower ceilings, down to the unhedged one. `choose` then picks among them all.
 """
 
 from collections.abc import Iterable, Sequence
@@ -21,7 +21,7 @@ from curveplan.search.kernels.layout import new_path, new_ratio, new_state
 from curveplan.search.problem import Problem
 
 _TRIES = 12
-# Each further offer has a value lower than the last by this share. Chains' best values seldom differ by their sum.
+# Each further candidate has a value lower than the last by this share. Chains' best values seldom differ by their sum.
 _STEPS_DOWN = (0.002, 0.006, 0.015, 0.04)
 # Keeps the promise through the rounding of setpoints.
 _MARGIN = 1 - 1e-7
@@ -31,7 +31,7 @@ _LEAST_GAIN = 1.02
 _HOT, _COLD = 0.04, 0.0005
 
 
-class Offer(NamedTuple):
+class Candidate(NamedTuple):
     """A design as `Design.result` gives it, and its clock variance."""
 
     variance: float
@@ -52,7 +52,7 @@ def clock_tables(model: Model, linear: LinearClock) -> Clock:
     growth, target = padded(len(linear.growth), len(linear.prior)), padded(*linear.prior.shape)
     growth[:, 0], growth[:, WIDTH:], target[:] = linear.growth[:, 0], linear.growth[:, 1:], linear.target
     return Clock(
-        factor=spec.factors.index(linear.factor),
+        factor=spec.varied.index(linear.factor),
         leading=(leading + model.spans[linear.factor.name].start).astype(np.uint32),
         shapes=np.take_along_axis(functions, leading[:, None] + np.arange(basis.order), axis=1),
         spans=(half * weights).ravel(),
@@ -73,19 +73,19 @@ def new_knowledge(runs: int, times: int, known: Floats) -> Knowledge:
     return Knowledge(padded(runs, *known.shape), whole, trial, inverse, scratch, padded(times, len(known)))
 
 
-def offers_from(
+def candidates_from(
     problem: Problem, unhedged: Design, seed: Sequence[int], work: float, steps_down: Iterable[float] = _STEPS_DOWN
-) -> list[Offer]:
+) -> list[Candidate]:
     """The unhedged design, then hedged ones within its ceiling. `work` is in the units of the kernels' tally."""
     model, free, spec = problem.workable.model, problem.goal.free, unhedged.spec
     linear, rng = LinearClock(spec), np.random.default_rng([*seed, 1])
-    offers = [Offer(linear.variance(unhedged.runs), unhedged.result())]
+    candidates = [Candidate(linear.variance(unhedged.runs), unhedged.result())]
     if len(free) == 0:
-        return offers
+        return candidates
     clock = clock_tables(model, linear)
-    known = linear.information(unhedged.runs[n][linear.factor.name] for n in spec.kept)
+    known = linear.information(unhedged.runs[n][linear.factor.name] for n in spec.given)
     tries = _TRIES * (1 + linear.factor.basis.functions // 40)
-    each_try = 900 + 3 * len(clock.spans) + len(problem.terms.column) + len(spec.factors) * (model.size**2 // 16 + 60)
+    each_try = 900 + 3 * len(clock.spans) + len(problem.terms.column) + len(spec.varied) * (model.size**2 // 16 + 60)
     sweeps = max(24, int(work / (len(free) * (tries * each_try + model.size**2 * (spec.runs + model.size) / 24))))
     hot, cold = _HOT / len(free), _COLD / len(free) / max(1, linear.factor.basis.functions / 10)
     design, price, ceiling = unhedged, 1.0, unhedged.value / (1 - spec.hedge) * _MARGIN
@@ -102,12 +102,12 @@ def offers_from(
         price = anneal(problem.terms, problem.bounds, problem.goal, state, *workspace, clock, knowledge, best, plan)
         if (found := Design.from_variables(model, best[free])).value <= ceiling / _MARGIN:
             design = found
-            offers.append(Offer(linear.variance(design.runs), design.result()))
-    return offers
+            candidates.append(Candidate(linear.variance(design.runs), design.result()))
+    return candidates
 
 
-def choose(hedge: float, chains: Sequence[Sequence[Offer]], efforts: Iterable[int]) -> dict[str, Any]:
-    """The result of the offer that best learns the clock, among those that keep their efficiency.
+def choose(hedge: float, chains: Sequence[Sequence[Candidate]], efforts: Iterable[int]) -> dict[str, Any]:
+    """The result of the candidate that best learns the clock, among those that keep their efficiency.
 
     `efforts` are the numbers of chains at each effort. The choice is made for each in turn, and may never have a
     higher value than the one before. So more effort never loses efficiency, and it loses knowledge of the clock only
@@ -115,12 +115,12 @@ def choose(hedge: float, chains: Sequence[Sequence[Offer]], efforts: Iterable[in
     """
     ceiling = np.inf
     for count in [*(count for count in efforts if count < len(chains)), len(chains)]:
-        unhedged = min((chain[0] for chain in chains[:count]), key=lambda offer: offer.result["value"])
+        unhedged = min((chain[0] for chain in chains[:count]), key=lambda candidate: candidate.result["value"])
         ceiling = min(ceiling, unhedged.result["value"] / (1 - hedge))
-        allowed = [offer for chain in chains[:count] for offer in chain if offer.result["value"] <= ceiling]
-        chosen = min(allowed, key=lambda offer: offer.variance)
+        allowed = [candidate for chain in chains[:count] for candidate in chain if candidate.result["value"] <= ceiling]
+        chosen = min(allowed, key=lambda candidate: candidate.variance)
         if chosen.variance * _LEAST_GAIN > unhedged.variance:
-            chosen = min(allowed, key=lambda offer: offer.result["value"])
+            chosen = min(allowed, key=lambda candidate: candidate.result["value"])
         ceiling = chosen.result["value"]
     trade = Trade(
         unhedged_value=unhedged.result["value"],

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from curveplan.model.spec import CONSTANT, Basis, Factor, Spec, Term
-from curveplan.search.hedge import offers_from
+from curveplan.search.hedge import candidates_from
 from curveplan.search.problem import Problem, problem_of
 from curveplan.search.proof.bound import lower_bound
 from curveplan.search.restarts import plan_chain, search
@@ -23,7 +23,7 @@ def load_later_kernels() -> None:
     """Those of the hedge and the proof: about half, which one process can compile while another does the rest."""
     with _uncollected():
         design = search(problem := _small_problem(), [0], None)
-        offers_from(problem, design, [0], 0, ())
+        candidates_from(problem, design, [0], 0, ())
         lower_bound(design.model, design.matrix)
         curved = search(_small_problem(Term(factors=["x", "x"], basis=CONSTANT)), [0], None)
         lower_bound(curved.model, curved.matrix)

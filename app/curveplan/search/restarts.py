@@ -13,7 +13,7 @@ from curveplan.model.blocks import random_order
 from curveplan.model.design import Design
 from curveplan.model.errors import parse
 from curveplan.model.spec import Spec
-from curveplan.search.hedge import choose, offers_from
+from curveplan.search.hedge import candidates_from, choose
 from curveplan.search.kernels.chain import Chain, run_chain
 from curveplan.search.kernels.layout import new_path, new_ratio, new_state
 from curveplan.search.kernels.moves import STEPPED_TRIES
@@ -77,21 +77,21 @@ def _search(problem: Problem, seed: Sequence[int], chain: Chain | None) -> tuple
 
 
 def search_task(spec_json: str, index: int) -> dict[str, Any]:
-    """The result of chain number `index`. With a hedge it also holds the offers that `best_result` chooses from."""
+    """The result of chain number `index`. With a hedge it also holds the candidates that `best_result` chooses from."""
     problem = problem_of(spec_json)
     spec = problem.workable.model.spec
     chain = plan_chain(problem, index) if len(problem.goal.free) else None
     design, work = _search(problem, (spec.seed, index), chain)
     if not spec.hedge:
         return design.result()
-    offers = offers_from(problem, design, (spec.seed, index), _HEDGE_WORK * work)
-    return choose(spec.hedge, [offers], []) | {"offers": offers, "share": spec.hedge}
+    candidates = candidates_from(problem, design, (spec.seed, index), _HEDGE_WORK * work)
+    return choose(spec.hedge, [candidates], []) | {"candidates": candidates, "share": spec.hedge}
 
 
 def best_result(results: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """The first of the results with the lowest value, or with a hedge, the best offer that keeps its efficiency."""
-    if "offers" in results[0]:
-        return choose(results[0]["share"], [result["offers"] for result in results], CHAINS.values())
+    """The first of the results with the lowest value, or with a hedge, the best candidate that keeps its efficiency."""
+    if "candidates" in results[0]:
+        return choose(results[0]["share"], [result["candidates"] for result in results], CHAINS.values())
     return min(results, key=lambda result: result["value"])
 
 

@@ -15,7 +15,8 @@ from curveplan.model.blocks import remove_blocks
 from curveplan.model.design import Design
 from curveplan.model.errors import InputError
 from curveplan.model.estimability import runs_needed
-from curveplan.model.limits import random_runs, rooms_of
+from curveplan.model.feasible import random_runs
+from curveplan.model.limits import feasible_sets
 from curveplan.model.matrix import Model
 from curveplan.model.spec import Spec
 from curveplan.search.restarts import search_task
@@ -114,7 +115,7 @@ def power_task(spec_json: str, result: dict[str, Any], scenario_json: str, runs:
         except InputError:
             return None
     design, rng = Design.from_result(spec, result), np.random.default_rng((scenario.seed, runs))
-    trial, rooms = Trial(design.model, scenario), rooms_of(spec)
+    trial, rooms = Trial(design.model, scenario), feasible_sets(spec)
     own = trial.repeat(design.matrix, trial.world.signal_of_runs(design.runs), scenario.repeats, rng)
     draws = (random_runs(rooms, runs, rng) for _ in range(_RANDOM_DESIGNS))
     each = -(-scenario.repeats // _RANDOM_DESIGNS)
@@ -133,7 +134,7 @@ def showcase_task(spec_json: str, result: dict[str, Any], scenario_json: str) ->
     """The truth, and its estimates from one simulated experiment with the design and one with random curves."""
     spec, scenario = Spec.model_validate_json(spec_json), Scenario.model_validate_json(scenario_json)
     design, rng = Design.from_result(spec, result), np.random.default_rng((scenario.seed, 0, 1))
-    trial, variables = Trial(design.model, scenario), random_runs(rooms_of(spec), spec.runs, rng)
+    trial, variables = Trial(design.model, scenario), random_runs(feasible_sets(spec), spec.runs, rng)
     experiments = {
         "design": (design.matrix, simulate(design, scenario)[1]),
         "random": (design.model.rows(variables), trial.world.measure(trial.world.signal_of_variables(variables), rng)),

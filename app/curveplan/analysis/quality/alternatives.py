@@ -8,7 +8,8 @@ import numpy as np
 from curveplan.model.arrays import Floats
 from curveplan.model.design import Design
 from curveplan.model.errors import InputError
-from curveplan.model.limits import random_runs, rooms_of
+from curveplan.model.feasible import random_runs
+from curveplan.model.limits import feasible_sets
 from curveplan.model.matrix import Model, rank
 from curveplan.model.spec import CONSTANT, Factor, Spec
 from curveplan.model.wording import CRITERIA
@@ -96,9 +97,9 @@ def against_random(design: Design) -> dict[str, Any]:
     """
     spec = design.spec if design.spec.free_runs else design.spec.replace(kept_runs=None)
     model, unblocked = Model(spec), Model(spec.replace(block_by=[]))
-    rng, rooms = np.random.default_rng(spec.seed), rooms_of(spec)
+    rng, rooms = np.random.default_rng(spec.seed), feasible_sets(spec)
     pool = np.vstack([model.rows(random_runs(rooms, 500, rng)) for _ in range(8)])
-    kept, draws = model.kept_rows[list(spec.kept)], 201 if model.size <= 30 else 31
+    kept, draws = model.kept_rows[list(spec.given)], 201 if model.size <= 30 else 31
 
     def drawn() -> Floats:
         z = model.kept_rows.copy()
@@ -127,7 +128,7 @@ def against_random(design: Design) -> dict[str, Any]:
 def against_constant(design: Design) -> dict[str, Any]:
     """The best design that holds every setting constant, or how many parameters such runs can estimate."""
     factors = [
-        factor.without("max_rise", "max_fall", "start", "max_changes").replace(basis=CONSTANT)
+        factor.without("max_rise", "max_fall", "start", "max_changes", "max_pulses", "exposure").replace(basis=CONSTANT)
         for factor in design.spec.factors
     ]
     spec = design.spec.replace(factors=factors, kept_runs=None, hedge=0.0)
@@ -135,6 +136,6 @@ def against_constant(design: Design) -> dict[str, Any]:
         value = search_task(spec.model_dump_json(), 0)["value"]
     except InputError:
         model = Model(spec.without_limits())
-        rows = model.rows(random_runs(rooms_of(model.spec), 4 * model.size + 100, np.random.default_rng(0)))
+        rows = model.rows(random_runs(feasible_sets(model.spec), 4 * model.size + 100, np.random.default_rng(0)))
         return {"constant_efficiency": None, "constant_parameters": min(rank(rows), spec.runs)}
     return {"constant_efficiency": design.value / value, "constant_parameters": spec.parameters}

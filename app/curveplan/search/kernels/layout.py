@@ -6,12 +6,12 @@ import numpy as np
 
 from curveplan.model import caps
 from curveplan.model.arrays import Flags, Floats, Integers
-from curveplan.model.limits import Room
+from curveplan.model.feasible import FeasibleSet
 from curveplan.search.kernels.lanes import padded
 
 
 class Bounds(NamedTuple):
-    """Every factor's `Room`, end to end. Factor f owns the variables from first[f] up to first[f + 1].
+    """Every factor's `FeasibleSet`, end to end. Factor f owns the variables from first[f] up to first[f + 1].
 
     Its fixed values are the first choices[f] entries of values[f]. changes[f] is how often it may change, or -1 if it
     has neither fixed values nor a limit on that. `lower` to `weights` have shape (variables,), `mean` (factors, 2),
@@ -114,7 +114,7 @@ class Path(NamedTuple):
     slopes: Floats
 
 
-def bounds_of(rooms: list[Room]) -> Bounds:
+def bounds_of(rooms: list[FeasibleSet]) -> Bounds:
     def joined(name: str) -> Floats:
         return np.concatenate([getattr(room, name) for room in rooms])
 

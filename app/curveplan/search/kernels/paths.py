@@ -3,7 +3,7 @@
 import math
 
 from curveplan.model.arrays import Floats
-from curveplan.model.limits import SLACK
+from curveplan.model.feasible import SLACK
 from curveplan.search.kernels.jit import entry, inlined, inner
 from curveplan.search.kernels.layout import Bounds, Path
 

@@ -3,7 +3,7 @@
 import math
 
 from curveplan.model.arrays import Floats, Integers
-from curveplan.model.limits import SLACK
+from curveplan.model.feasible import SLACK
 from curveplan.model.steps import SAME_SETTING
 from curveplan.search.kernels.chance import below, uniform
 from curveplan.search.kernels.jit import inlined, inner

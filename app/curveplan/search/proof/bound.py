@@ -44,7 +44,7 @@ def _lower_bound(model: Model, z: Floats, pieces: list[Piece], ties: Ties) -> fl
     # Mirroring a symmetric piece changes no value, so the best V leaves it uncorrelated, and m is a sum over groups.
     group = np.zeros(size, dtype=int)
     for index, piece in enumerate(pieces):
-        group[piece.columns] = index + 1 if piece.is_symmetric and not spec.kept else 0
+        group[piece.columns] = index + 1 if piece.is_symmetric and not spec.given else 0
     coupled = group[:, None] == group
     for own in ties:  # uncorrelated or not, a main effect and its curvature cannot both be at their greatest
         for index in own if len(own) > 1 else ():

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from curveplan.model.arrays import Floats
-from curveplan.model.limits import Room
+from curveplan.model.feasible import FeasibleSet
 from curveplan.search.kernels.corners import bound_corners
 from curveplan.search.proof.caps import cap_ceiling
 from curveplan.search.proof.relaxation import Body
@@ -42,7 +42,7 @@ def _centred(body: Body) -> Floats:
     )
 
 
-def _limit_slabs(room: Room) -> Floats:
+def _limit_slabs(room: FeasibleSet) -> Floats:
     """The ramp and mean limits as rows a with |a · (1, t)| ≤ 1."""
     size = len(room.lower)
     forms, low, high = np.zeros((0, size)), np.zeros(0), np.zeros(0)

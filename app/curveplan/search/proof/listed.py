@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from curveplan.model.arrays import Floats
-from curveplan.model.limits import SLACK, Room
+from curveplan.model.feasible import SLACK, FeasibleSet
 from curveplan.model.steps import SAME_SETTING, count_changes
 
 _MOST_SETPOINTS = 200_000
@@ -13,7 +13,7 @@ _MOST_SETPOINTS = 200_000
 _BATCH = 128
 
 
-def every_curve(room: Room) -> Floats | None:
+def every_curve(room: FeasibleSet) -> Floats | None:
     """Shape (curves, steps). None without fixed values, or if there are too many curves."""
     if room.values is None:
         return None

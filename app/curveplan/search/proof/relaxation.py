@@ -9,7 +9,8 @@ import numpy as np
 
 from curveplan.model import units
 from curveplan.model.arrays import Floats
-from curveplan.model.limits import Room, room_of
+from curveplan.model.feasible import FeasibleSet
+from curveplan.model.limits import feasible_sets
 from curveplan.model.matrix import Effect, Model
 from curveplan.search.kernels.layout import Bounds, bounds_of, new_path
 from curveplan.search.kernels.paths import best_responses
@@ -19,7 +20,7 @@ from curveplan.search.kernels.paths import best_responses
 class Piece:
     """One effect's columns of Z are x @ `loadings`, for some x in `room`: `loadings` has shape (len(x), columns)."""
 
-    room: Room
+    room: FeasibleSet
     columns: slice
     loadings: Floats
 
@@ -29,7 +30,7 @@ class Piece:
         return _is_symmetric(self.room, 1e-6)
 
 
-def _is_symmetric(room: Room, tolerance: float) -> bool:
+def _is_symmetric(room: FeasibleSet, tolerance: float) -> bool:
     return bool(
         abs(room.lower + room.upper).max() <= tolerance
         and (not room.has_ramps or abs(room.rise - room.fall).max() <= tolerance)
@@ -84,7 +85,7 @@ class Body(Region):
     `offset` has shape (size,), and `generators` (the rooms' coefficients, size).
     """
 
-    rooms: list[Room]
+    rooms: list[FeasibleSet]
     offset: Floats
     generators: Floats
 
@@ -93,7 +94,7 @@ class Body(Region):
         """The rows of Z that these pieces can make, with 1 for the intercept and 0 in other pieces' columns."""
         blocks = [np.pad(p.loadings, ((0, 0), (p.columns.start, size - p.columns.stop))) for p in pieces]
         if not pieces:
-            return cls([Room.box(np.zeros(1), np.zeros(1))], np.eye(size)[0], np.zeros((1, size)))
+            return cls([FeasibleSet.box(np.zeros(1), np.zeros(1))], np.eye(size)[0], np.zeros((1, size)))
         return cls([piece.room for piece in pieces], np.eye(size)[0], np.vstack(blocks))
 
     @property
@@ -144,7 +145,7 @@ class Body(Region):
 def pieces_of(model: Model) -> Iterator[Piece]:
     """A main effect keeps its factor's room. A product is let take any value in its range at each quadrature node."""
     spec = model.spec
-    rooms = {factor.name: room_of(factor, spec.duration, enclosing=True) for factor in spec.factors}
+    rooms = dict(zip(model.spans, feasible_sets(spec, enclosing=True), strict=True))
     for effect, (weighted, splines) in zip(model.effects, model.integrands, strict=True):
         if len(effect.term.factors) == 2:
             yield _product_piece(effect, weighted, splines, rooms)
@@ -155,7 +156,9 @@ def pieces_of(model: Model) -> Iterator[Piece]:
         yield Piece(rooms[name], effect.columns, model.rows(x)[:, effect.columns])
 
 
-def _product_piece(effect: Effect, weighted: Floats, splines: dict[str, Floats], rooms: dict[str, Room]) -> Piece:
+def _product_piece(
+    effect: Effect, weighted: Floats, splines: dict[str, Floats], rooms: dict[str, FeasibleSet]
+) -> Piece:
     # Nodes at which the factors cannot differ, as within one step, share a variable.
     shapes = np.hstack([np.zeros((len(weighted), 1)), *splines.values()])
     first = np.flatnonzero(np.r_[True, abs(np.diff(shapes, axis=0)).max(axis=1) > 0])
@@ -173,4 +176,4 @@ def _product_piece(effect: Effect, weighted: Floats, splines: dict[str, Floats],
     lower, upper = corners.min(axis=0), corners.max(axis=0)
     if effect.term.factors[0] == effect.term.factors[1]:
         lower = np.maximum(lower, 0)
-    return Piece(Room.box(lower, upper), effect.columns, np.kron(np.eye(effect.copies), loadings).astype(float))
+    return Piece(FeasibleSet.box(lower, upper), effect.columns, np.kron(np.eye(effect.copies), loadings).astype(float))

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from curveplan.model.arrays import Floats
-from curveplan.model.limits import SLACK, Room, room_of
+from curveplan.model.feasible import SLACK, FeasibleSet
+from curveplan.model.limits import feasible_sets
 from curveplan.model.matrix import Model
 from curveplan.model.spec import Factor
 from curveplan.search.kernels.grids import Grid, best_on_grid
@@ -23,7 +24,7 @@ _COUNTED_CHANGES = 12
 _PRICES = 5
 
 
-def grid_of(room: Room, is_curved: bool) -> tuple[Grid, Floats]:
+def grid_of(room: FeasibleSet, is_curved: bool) -> tuple[Grid, Floats]:
     """A grid for the room, and each coefficient's widest gap in it, or 0 if the best curve needs nothing between."""
     is_counted = room.most_changes < min(len(room.lower) - 1, _COUNTED_CHANGES + 1)
     lower, upper = room.lower[:, None], room.upper[:, None]
@@ -56,7 +57,7 @@ class TiedFactor:
     `linear` has shape (coefficients, size), and `products` (lags, coefficients, size). `loose` holds the same points.
     """
 
-    room: Room
+    room: FeasibleSet
     grid: Grid
     gaps: Floats
     linear: Floats
@@ -64,7 +65,7 @@ class TiedFactor:
     loose: Body
 
     @classmethod
-    def of(cls, model: Model, factor: Factor, room: Room, pieces: list[Piece]) -> "TiedFactor":
+    def of(cls, model: Model, factor: Factor, room: FeasibleSet, pieces: list[Piece]) -> "TiedFactor":
         """`pieces` are those of the factor's main effect and curvature."""
         first, second, column, value = monomials(model)
         own = np.isin(column, np.concatenate([np.arange(model.size)[piece.columns] for piece in pieces]))
@@ -187,11 +188,10 @@ Ties = dict[tuple[int, ...], TiedFactor | ListedFactor]
 def ties_of(model: Model, pieces: list[Piece]) -> Ties:
     """Each factor that a tie could tighten, under the positions of the pieces that it replaces."""
     ties: Ties = {}
-    for factor in model.spec.factors:
+    for factor, room in zip(model.spec.varied, feasible_sets(model.spec, enclosing=True), strict=True):
         own = tuple(k for k, effect in enumerate(model.effects) if set(effect.term.factors) == {factor.name})
         if factor.levels or not own:
             continue
-        room = room_of(factor, model.spec.duration, enclosing=True)
         is_curved = any(len(model.effects[k].term.factors) == 2 for k in own)
         # A price would let two curves on either side of the mean's band pass for one inside it.
         curves = every_curve(room) if room.has_mean else None
