@@ -5,9 +5,10 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
-from curveplan.inference.mixed import Component, Problem, Solution
+from curveplan.inference.mixed import Component, Kernel, Length, Problem, Solution, Unknown
 
 VALUES = {"curve": 0.3, "length": -0.5, "level": -1.0, "noise": -0.7}
+UNKNOWN = {name: Unknown(name, 0, -9, 9) for name in VALUES}
 
 
 def problem(columns):
@@ -16,18 +17,18 @@ def problem(columns):
     pairs = present[:, :, None] & present[:, None, :]
     x = rng.normal(size=(5, 4, columns + 1)) * present[:, :, None]
     components = [
-        Component("line", x[:, :, :1], fixed=4.0),
-        Component("curve", x[:, :, 1:], {"length": np.arange(columns, dtype=float)}),
+        Component("line", x[:, :, :1], 4.0),
+        Component("curve", x[:, :, 1:], UNKNOWN["curve"], [Length(UNKNOWN["length"], np.arange(columns, dtype=float))]),
     ]
-    kernels = {"level": pairs * 1.0, "noise": pairs * np.eye(4)}
-    return Problem(rng.normal(size=(5, 4)) * present, present, components, kernels, {})
+    kernels = [Kernel(pairs * 1.0, UNKNOWN["level"]), Kernel(pairs * np.eye(4), UNKNOWN["noise"])]
+    return Problem(rng.normal(size=(5, 4)) * present, present, components, kernels)
 
 
 def dense(own, values):
     """y, X, the prior variances and the covariance of y, without the padding."""
     kept, x = own.present.ravel(), own.x[own.present]
     prior = np.concatenate([component.variances(values)[0] for component in own.components])
-    within = block_diag(*sum(np.exp(values[name]) * kernel for name, kernel in own.kernels.items()))
+    within = block_diag(*sum(np.exp(values[kernel.variance.name]) * kernel.blocks for kernel in own.kernels))
     return own.y[own.present], x, prior, x * prior @ x.T + within[np.ix_(kept, kept)]
 
 
@@ -44,7 +45,7 @@ def test_the_solution_is_the_dense_one(columns):
     assert found.likelihood == pytest.approx(likelihood(own, VALUES))
     assert found.coefficients == pytest.approx(gain @ y)
     assert found.covariance_root @ found.covariance_root.T == pytest.approx(np.diag(prior) - gain @ x * prior)
-    moved = [likelihood(own, VALUES | {name: VALUES[name] + 1e-6}) for name in own.names]
+    moved = [likelihood(own, VALUES | {name: VALUES[name] + 1e-6}) for name in own.unknowns]
     assert found.derivatives()[0] == pytest.approx((np.array(moved) - found.likelihood) / 1e-6, abs=1e-4)
     first_run = y[:4] - covariance[:4, 4:] @ np.linalg.solve(covariance[4:, 4:], y[4:])
     assert found.left_out()[0][0] == pytest.approx(first_run)

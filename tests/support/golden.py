@@ -1,4 +1,4 @@
-"""Whole fits, boiled down to a few numbers each. `python -m support.golden` pins them anew, after a change of method."""
+"""Whole fits, in a few numbers each. `python -m support.golden` pins them anew, after a change of method."""
 
 import json
 from pathlib import Path

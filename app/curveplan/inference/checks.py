@@ -1,16 +1,16 @@
 """Whether to believe a fit: each run predicted from the others, and a search for what the model leaves out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeGuard
 
 import numpy as np
 
-from curveplan.inference.components import part_component, run_group
+from curveplan.inference.components import part_component, shared_by_runs
 from curveplan.inference.estimation import Estimation
 from curveplan.inference.hypotheses import Comparison
 from curveplan.inference.mixed import maximise
 from curveplan.inference.observations import Experiment
-from curveplan.inference.structure import S_CELLS, Part
+from curveplan.inference.structure import Part
 from curveplan.inference.support import exposures
 from curveplan.inference.waves import Waves
 from curveplan.model.arrays import Floats
@@ -103,24 +103,23 @@ def misfit(experiment: Experiment, fitted: Estimation) -> float:
     sizes, directions = np.linalg.eigh(np.exp(-distances / (distances.mean() + 1e-12)))
     # The first directions are the constant and the terms themselves, nearly. The last belong to single runs.
     kept = slice(-min(len(sizes) - 2, 16), -1)
-    added, unknowns = run_group("alike", cells, structure, mean, directions[:, kept] * np.sqrt(sizes[kept].clip(0)))
+    added = shared_by_runs("alike", cells, structure, mean, directions[:, kept] * np.sqrt(sizes[kept].clip(0)))
     added = added[:1]
-    across = Waves(0, structure.end, 6 if "growth" in mean.rows else 1)
+    across = Waves(0, structure.end, 6 if structure.has_curves else 1)
     squares = [[f.name] * 2 for f in spec.factors if not f.levels and not (clock and clock.factor == f.name)]
     squares = [names for names in squares if all(term.factors != names for term in spec.terms)]
     if squares:
         part = Part(-1, "steady", Waves(0, structure.end, 1), across)
-        terms = [histories.of_term(spec, Term(factors=n, basis=CONSTANT), S_CELLS, structure.end) for n in squares]
+        terms = [
+            histories.of_term(spec, Term(factors=n, basis=CONSTANT), structure.s_cells, structure.end) for n in squares
+        ]
         rows = part.rows(np.concatenate(terms, axis=1), structure.end, cells.run, cells.times)
-        curvature, more = part_component(part, cells.padded(rows))
-        added, unknowns = [*added, curvature], unknowns | more
+        added.append(part_component(part, cells.padded(rows)))
     if not clock and (factor := experiment.clock_factor):  # a clock that is left out shows as the square of the dose
-        dose = histories.of_term(spec, Term(factors=[factor], basis=CONSTANT), S_CELLS, structure.end)
+        dose = histories.of_term(spec, Term(factors=[factor], basis=CONSTANT), structure.s_cells, structure.end)
         part = Part(-2, "steady", Waves(0, structure.end, 1), across)
         so_far = part.rows(dose - dose.mean(axis=0), structure.end, cells.run, cells.times)[:, :1]
         rows = (so_far / (so_far.std() + 1e-9)) ** 2 * across.at(cells.times) / 10
-        pace, more = part_component(part, cells.padded(rows))
-        added, unknowns = [*added, pace], unknowns | more
-    wider = replace(problem, components=problem.components + added, unknowns=problem.unknowns | unknowns)
-    full = maximise(wider, fitted.solution.values, steps=12, tolerance=0.1)
+        added.append(part_component(part, cells.padded(rows)))
+    full = maximise(problem.plus(added), fitted.solution.values, steps=12, tolerance=0.1)
     return Comparison(full, fitted.solution, [component.name for component in added]).p_value

@@ -6,7 +6,7 @@ import numpy as np
 
 from curveplan.inference.estimation import Estimation, growth_curve, growth_waves, settle
 from curveplan.inference.observations import Experiment
-from curveplan.inference.structure import LEVELS, Clock, Coefficients, Exposed, Structure, combined
+from curveplan.inference.structure import Block, Clock, Coefficients, Exposed, Structure, combined
 from curveplan.inference.waves import Waves
 from curveplan.model.arrays import Floats, Integers
 from curveplan.model.exposure import Histories
@@ -22,7 +22,7 @@ def clock_for(factor: str, histories: Histories, ends: Floats) -> Clock | None:
     if np.ptp(tried) <= 1e-6 * abs(tried).max():
         return None
     waves = Waves(float(tried.min()), float(tried.max()), _RATE_WAVES)
-    levels = np.linspace(waves.low, waves.high, LEVELS)
+    levels = np.linspace(waves.low, waves.high, Structure.levels)
     spent = histories.time_at(factor, levels, np.arange(histories.runs), ends).sum(axis=0)
     return Clock(factor, waves, spent @ waves.with_line(levels)[:, 1:] / spent.sum())
 
@@ -45,7 +45,7 @@ def _first_guess(past: Estimation, clock: Clock, exposed: Exposed) -> tuple[Stru
         structure = replace(
             past.structure, clock=clock, baseline=growth_waves(past.cells, np.append(ages, ages.min() + 1e-3))
         )
-        coefficients = growth_curve(structure, ages, y) | {"rate line": rate[:1], "rate": rate[1:]}
+        coefficients = growth_curve(structure, ages, y) | {Block.RATE_LINE: rate[:1], Block.RATE: rate[1:]}
         misses = y - structure.mean(bare, coefficients).value
         return float(misses @ misses), structure, coefficients
 
@@ -57,10 +57,10 @@ def _first_guess(past: Estimation, clock: Clock, exposed: Exposed) -> tuple[Stru
         loss, structure, coefficients = best
         mean, rate = (
             structure.mean(bare, coefficients),
-            np.concatenate([coefficients["rate line"], coefficients["rate"]]),
+            np.concatenate([coefficients[Block.RATE_LINE], coefficients[Block.RATE]]),
         )
-        growth = np.hstack([mean.rows["line"], mean.rows["growth"][:, :10]])
-        moves = np.hstack([mean.rows["rate line"], mean.rows["rate"]])
+        growth = np.hstack([mean.rows[Block.LINE], mean.rows[Block.GROWTH][:, :10]])
+        moves = np.hstack([mean.rows[Block.RATE_LINE], mean.rows[Block.RATE]])
         moves -= growth @ np.linalg.solve(growth.T @ growth + 1e-6 * np.eye(growth.shape[1]), growth.T @ moves)
         penalty = 1e3 * roughness * (loss + 1e-9) / len(y) * 10
         step = np.linalg.solve(moves.T @ moves + penalty, moves.T @ (y - mean.value) - penalty @ rate)

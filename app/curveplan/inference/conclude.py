@@ -18,6 +18,7 @@ from curveplan.inference.posterior import Posterior, posterior_of
 from curveplan.inference.prediction import event_times
 from curveplan.inference.rates import Development, Milestone, degree_days, development_of
 from curveplan.inference.result import Measured, NoClock, Question, Result, Test
+from curveplan.inference.structure import Block
 from curveplan.inference.support import Support, support_of
 from curveplan.inference.surfaces import surface_of
 from curveplan.model import units
@@ -45,7 +46,7 @@ class Verdict:
 
 
 def _parts(fitted: Estimation, terms: list[int]) -> list[str]:
-    return [part.name for part in fitted.structure.parts if part.term in terms]
+    return fitted.solution.problem.of_terms(terms)
 
 
 def _compare(fitted: Estimation, dropped: list[str], timing: Comparison | None = None) -> Comparison | None:
@@ -69,7 +70,7 @@ def _with_clock(
     if fitted is None or (own and not _parts(past, own)):
         return "no factor"
     if is_event:
-        p = Comparison.of(fitted.solution, ["rate line", "rate"]).p_value
+        p = Comparison.of(fitted.solution, [Block.RATE_LINE, Block.RATE]).p_value
         return (fitted, p) if p < LEVEL else "no sign"
     null = Comparison.of(past.solution, _parts(past, own)).null
     p = p_value(2 * (fitted.solution.likelihood - null.likelihood), 2)
@@ -132,7 +133,7 @@ def _checks(experiment: Experiment, verdict: Verdict, odd: list[int]) -> Checks:
             experiment, fitted.cells, [replace(support, average=False, timing=False) for support in verdict.supports]
         )
     )
-    dropped = [part.name for part in plain.structure.parts] + ["rate line", "rate"]
+    dropped = [part.name for part in plain.structure.parts] + [Block.RATE_LINE, Block.RATE]
     bare = maximise(plain.solution.problem.without(dropped), plain.solution.values, steps=8, tolerance=0.5)
     explained = 1 - own / float(np.average(bare.left_out()[0][present] ** 2, weights=weights))
     odd_runs = [int(fitted.cells.measured[run]) + 1 for run in odd]

@@ -11,7 +11,7 @@ from curveplan.inference.mixed import Problem, Solution, Values, maximise
 from curveplan.inference.observations import Experiment
 from curveplan.inference.structure import Coefficients, Exposed, Mean, Structure, combined
 from curveplan.inference.support import Support
-from curveplan.inference.variation import fit_spread, kernels_of, spread_features
+from curveplan.inference.variation import Source, fit_spread, kernels_of, spread_features
 from curveplan.inference.waves import Waves
 from curveplan.model.arrays import Floats
 from curveplan.model.spec import Spec
@@ -47,13 +47,12 @@ def linear_problem(
     mean: Mean,
     coefficients: Coefficients,
     y: Floats,
-    chance: Floats | None,
+    sampling: Floats | None,
 ) -> Problem:
     """The mixed model that is linear about `mean`, for `y` in standard units."""
-    components, unknowns = components_of(spec, cells, structure, mean)
-    kernels, more = kernels_of(cells, mean, structure, chance)
+    components, kernels = components_of(spec, cells, structure, mean), kernels_of(cells, mean, structure, sampling)
     shifted = y - mean.value + combined(mean.rows, coefficients, len(y))
-    return Problem(cells.padded(shifted), cells.present, components, kernels, unknowns | more)
+    return Problem(cells.padded(shifted), cells.present, components, kernels)
 
 
 def _damped(solution: Solution, fit: "_Fitting", old: Coefficients) -> Coefficients:
@@ -87,7 +86,7 @@ class _Fitting:
     def mean(self, coefficients: Coefficients) -> Mean:
         return self.structure.mean(self.exposed, coefficients)
 
-    def chance(self, mean: Mean) -> tuple[Floats | None, Floats | None]:
+    def sampling(self, mean: Mean) -> tuple[Floats | None, Floats | None]:
         """Each cell's variance from its individuals, and for amounts the weights that gave it."""
         if self.working.variance is not None:
             return self.working.variance / self.structure.spread**2, None
@@ -109,8 +108,8 @@ def settle(
     fit, is_settled = _Fitting(cells, structure, exposed, working), False
     for _ in range(_ROUNDS):
         mean = fit.mean(coefficients)
-        chance, weights = fit.chance(mean)
-        problem = linear_problem(experiment.spec, cells, structure, mean, coefficients, fit.y, chance)
+        sampling, weights = fit.sampling(mean)
+        problem = linear_problem(experiment.spec, cells, structure, mean, coefficients, fit.y, sampling)
         solution = maximise(problem, values, steps=30 if is_settled else 4)
         if is_settled:
             break
@@ -119,7 +118,12 @@ def settle(
         noise = np.sqrt(np.einsum("nii->ni", solution.blocks)[cells.present])
         is_settled = bool(np.sqrt(np.mean(((fit.mean(coefficients).value - mean.value) / noise) ** 2)) < 0.1)
         if fit.working.variance is not None and not structure.clock:
-            own = fit.working.variance * np.exp(values["chance"]) * solution.alpha[cells.present] / structure.spread
+            own = (
+                fit.working.variance
+                * np.exp(values[Source.SAMPLING])
+                * solution.alpha[cells.present]
+                / structure.spread
+            )
             step = (fit.working.y - own - fit.working.linear).clip(-1.5, 1.5)
             before, fit.working = (
                 fit.working,

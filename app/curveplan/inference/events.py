@@ -17,7 +17,7 @@ from curveplan.inference.estimation import Estimation, coefficients_of, linear_p
 from curveplan.inference.links import Working
 from curveplan.inference.mixed import Values, maximise
 from curveplan.inference.observations import Experiment
-from curveplan.inference.structure import Coefficients, Structure
+from curveplan.inference.structure import Block, Coefficients, Structure
 from curveplan.inference.support import Support
 from curveplan.model.arrays import Flags, Floats, Integers
 
@@ -73,7 +73,7 @@ def fit_events(experiment: Experiment, supports: list[Support], factor: str | No
     structure, grid = Structure(None, parts, end, clock=clock), np.linspace(0, end, _GRID)
     along = structure.expose(spec, histories, np.repeat(runs, _GRID), np.tile(grid, len(runs)))
     typical = np.array([np.median(times[run == n]) for n in runs])
-    coefficients: Coefficients = {"pace": np.array([1 / np.median(typical) - 1])}
+    coefficients: Coefficients = {Block.PACE: np.array([1 / np.median(typical) - 1])}
     values: Values = {}
     offsets, is_settled = None, False
     for step in range(40):
@@ -91,9 +91,9 @@ def fit_events(experiment: Experiment, supports: list[Support], factor: str | No
             offsets = np.bincount(run, logs) / np.bincount(run)
         expected, known = _score((logs - offsets[run]) / spread, unfinished)
         information = np.bincount(run, known)
-        y, chance = -offsets - spread * np.bincount(run, expected) / information, spread**2 / information
+        y, sampling = -offsets - spread * np.bincount(run, expected) / information, spread**2 / information
         cells = Cells(measured, runs, at, typical, np.bincount(run).astype(float), 0 * at, 0 * at)
-        problem = linear_problem(spec, cells, structure, mean, coefficients, y, chance)
+        problem = linear_problem(spec, cells, structure, mean, coefficients, y, sampling)
         solution = maximise(problem, values, steps=30 if is_settled else 4)
         if is_settled:
             break
@@ -101,6 +101,6 @@ def fit_events(experiment: Experiment, supports: list[Support], factor: str | No
         change = sum(rows @ (new[name] - coefficients.get(name, 0)) for name, rows in mean.rows.items())
         share = min(1.0 if step < 8 else 0.5, 0.4 / max(float(np.max(np.abs(change))), 1e-9))
         coefficients = {name: (1 - share) * coefficients.get(name, 0) + share * new[name] for name in new}
-        offsets = share * change - (y - chance * solution.alpha[:, 0])
+        offsets = share * change - (y - sampling * solution.alpha[:, 0])
         is_settled = step > 3 and bool(np.max(np.abs(change)) < 2e-3)
     return Estimation(cells, structure, exposed, Working(y, y), solution, np.array([spread**2, 0, 0]), is_settled)

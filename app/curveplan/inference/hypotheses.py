@@ -11,7 +11,7 @@ from curveplan.inference.mixed import Solution, maximise
 
 def ratio(full: Solution, null: Solution) -> float:
     """Twice the log likelihood ratio. The priors of unknowns that both models have count as part of each."""
-    shared = null.problem.names
+    shared = null.problem.unknowns
     return 2 * (full.likelihood + full.log_prior(shared) - null.objective)
 
 
@@ -35,8 +35,8 @@ class Comparison:
     @classmethod
     def of(cls, full: Solution, dropped: Collection[str]) -> "Comparison":
         # Runs must be free to take up what the dropped components explained, even by ways that had shrunk to nothing.
-        top = max(value for name, value in full.values.items() if name.startswith("run "))
-        start = {name: max(u, top - 4) if name.startswith("run ") else u for name, u in full.values.items()}
+        own = {k.variance.name: full.values[k.variance.name] for k in full.problem.kernels if k.is_between_runs}
+        start = full.values | {name: max(u, max(own.values()) - 4) for name, u in own.items()}
         return cls(full, maximise(full.problem.without(dropped), start).lightened(), dropped)
 
     @property

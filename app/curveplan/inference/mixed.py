@@ -7,8 +7,8 @@ variances. Arrays are padded to shape (runs, slots). Only systems of one run's s
 smaller of X's two sizes.
 """
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,14 +17,18 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from curveplan.model.arrays import Flags, Floats
 
-# Logarithms of variances and lengths, by name.
+# The value of each Unknown, by its name.
 Values = dict[str, float]
 
 
 @dataclass(frozen=True)
 class Unknown:
-    """The logarithm u of a variance or length, with the log prior  tilt·u − ((u − start) / width)² / 2."""
+    """The logarithm u of a variance or length, with the log prior  tilt·u − ((u − start) / width)² / 2.
 
+    The search for it begins at `start`, and stays between `low` and `high`.
+    """
+
+    name: str
     start: float
     low: float
     high: float
@@ -36,43 +40,65 @@ class Unknown:
 
 
 @dataclass(frozen=True)
-class Component:
-    """Columns of X, shape (runs, slots, size), whose variances add up to the unknown of the same name.
+class Length:
+    """The length scale of a component along one axis, and each column's frequency along it: shape (size,)."""
 
-    `frequencies` gives, for each unknown length, every column's frequency. The columns share the variance as in the
-    spectrum of a Matérn process, which falls as the power `decay`. A `fixed` variance is that of each column.
+    unknown: Unknown
+    frequencies: Floats
+
+
+@dataclass(frozen=True)
+class Component:
+    """Columns of X, shape (runs, slots, size), which belong to the spec's `term` if to any.
+
+    A number as the `variance` is that of each column, and makes a fixed effect if it is large. An unknown one is shared
+    between the columns as in the spectrum of a Matérn process with these `lengths`, which falls as the power `decay`.
     """
 
     name: str
     columns: Floats
-    frequencies: Mapping[str, Floats] = field(default_factory=dict)
+    variance: Unknown | float
+    lengths: Sequence[Length] = ()
     decay: float = 3.0
-    fixed: float | None = None
+    term: int | None = None
+
+    @property
+    def unknowns(self) -> list[Unknown]:
+        own = [self.variance] if isinstance(self.variance, Unknown) else []
+        return own + [length.unknown for length in self.lengths]
 
     def variances(self, values: Values) -> tuple[Floats, dict[str, Floats]]:
-        """D's entries, and their logarithms' derivatives by each unknown."""
+        """D's entries, and their logarithms' derivatives by each unknown: all of shape (size,)."""
         size = self.columns.shape[2]
-        if self.fixed is not None:
-            return np.full(size, self.fixed), {}
+        if not isinstance(self.variance, Unknown):
+            return np.full(size, self.variance), {}
         shares, slopes = np.ones(size), {}
-        for name, frequency in self.frequencies.items():
-            squared = frequency**2 * np.exp(2 * values[name]) / (2 * self.decay - 1)
+        for length in self.lengths:
+            squared = length.frequencies**2 * np.exp(2 * values[length.unknown.name]) / (2 * self.decay - 1)
             shares = shares * (1 + squared) ** -self.decay
-            slopes[name] = -2 * self.decay * squared / (1 + squared)
+            slopes[length.unknown.name] = -2 * self.decay * squared / (1 + squared)
         shares /= shares.sum()
         slopes = {name: slope - shares @ slope for name, slope in slopes.items()}
-        return np.exp(values[self.name]) * shares, slopes | {self.name: np.ones(size)}
+        return np.exp(values[self.variance.name]) * shares, slopes | {self.variance.name: np.ones(size)}
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """One source of variation: V holds `blocks`, shape (runs, slots, slots), times the `variance`."""
+
+    blocks: Floats
+    variance: Unknown
+    is_between_runs: bool = False
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`y` and `present` have shape (runs, slots), and each kernel (runs, slots, slots). Padding holds zeros."""
+    """`y` and `present` have shape (runs, slots). Padding holds zeros."""
 
     y: Floats
     present: Flags
     components: list[Component]
-    kernels: dict[str, Floats]
-    unknowns: dict[str, Unknown]
+    kernels: list[Kernel]
 
     @cached_property
     def x(self) -> Floats:
@@ -80,18 +106,26 @@ class Problem:
 
     @cached_property
     def stacked(self) -> Floats:
-        return np.array([kernel.ravel() for kernel in self.kernels.values()])
+        """The kernels' blocks, a row each."""
+        return np.array([kernel.blocks.ravel() for kernel in self.kernels])
 
     @cached_property
     def spans(self) -> dict[str, slice]:
+        """Each component's place in θ."""
         ends = np.cumsum([0, *(component.columns.shape[2] for component in self.components)]).tolist()
         return {component.name: slice(ends[k], ends[k + 1]) for k, component in enumerate(self.components)}
 
     @cached_property
-    def names(self) -> list[str]:
-        """The unknowns that this problem depends on."""
-        own = [name for c in self.components if c.fixed is None for name in (c.name, *c.frequencies)]
-        return list(dict.fromkeys([*own, *self.kernels]))
+    def unknowns(self) -> dict[str, Unknown]:
+        found = [unknown for component in self.components for unknown in component.unknowns]
+        return {unknown.name: unknown for unknown in [*found, *(kernel.variance for kernel in self.kernels)]}
+
+    def of_terms(self, terms: Collection[int]) -> list[str]:
+        """The names of these terms' components."""
+        return [component.name for component in self.components if component.term in terms]
+
+    def plus(self, components: Sequence[Component]) -> "Problem":
+        return replace(self, components=[*self.components, *components])
 
     def without(self, names: Collection[str]) -> "Problem":
         return replace(self, components=[component for component in self.components if component.name not in names])
@@ -99,8 +133,8 @@ class Problem:
     def without_run(self, run: int) -> "Problem":
         kept = np.arange(len(self.y)) != run
         components = [replace(component, columns=component.columns[kept]) for component in self.components]
-        kernels = {name: kernel[kept] for name, kernel in self.kernels.items()}
-        return Problem(self.y[kept], self.present[kept], components, kernels, self.unknowns)
+        kernels = [replace(kernel, blocks=kernel.blocks[kept]) for kernel in self.kernels]
+        return Problem(self.y[kept], self.present[kept], components, kernels)
 
 
 def _inverse_root(tall: Floats) -> Floats:
@@ -114,12 +148,17 @@ def _inverse_root(tall: Floats) -> Floats:
 
 
 class Solution:
-    """The problem solved at these values of its unknowns. A tilde marks what is multiplied by L⁻¹, and X̃ by √D too."""
+    """The problem solved at these values of its unknowns. A tilde marks what is multiplied by L⁻¹, and X̃ by √D too.
+
+    `blocks` has each Vₙ and `whitener` each Lₙ⁻¹, shape (runs, slots, slots). `spread` is √D's diagonal.
+    `likelihood` is the log density of y, less the constant.
+    """
 
     def __init__(self, problem: Problem, values: Values) -> None:
         self.problem, self.values = problem, values
         runs, slots = problem.y.shape
-        blocks = (np.exp([values[name] for name in problem.kernels]) @ problem.stacked).reshape(runs, slots, slots)
+        self._sizes = np.exp([values[kernel.variance.name] for kernel in problem.kernels])
+        blocks = (self._sizes @ problem.stacked).reshape(runs, slots, slots)
         self.blocks: Floats = blocks + np.eye(slots) * ~problem.present[:, :, None]
         self.whitener: Floats = np.linalg.inv(np.linalg.cholesky(self.blocks))
         variances, self._slopes = zip(*(component.variances(values) for component in problem.components), strict=True)
@@ -158,7 +197,7 @@ class Solution:
 
     @cached_property
     def objective(self) -> float:
-        return self.likelihood + self.log_prior(self.problem.names)
+        return self.likelihood + self.log_prior(self.problem.unknowns)
 
     @property
     def coefficients(self) -> Floats:
@@ -190,7 +229,7 @@ class Solution:
 
     def derivatives(self) -> tuple[Floats, Floats]:
         """The likelihood's gradient by the problem's unknowns, and their average information."""
-        problem, place = self.problem, {name: k for k, name in enumerate(self.problem.names)}
+        problem, place = self.problem, {name: k for k, name in enumerate(self.problem.unknowns)}
         slopes = np.zeros((len(self.spread), len(place)))
         for span, own in zip(problem.spans.values(), self._slopes, strict=True):
             for name, slope in own.items():
@@ -201,7 +240,7 @@ class Solution:
             learnt = 1 - (self._root**2).sum(axis=1)
         gradient = (self._standard**2 - learnt) @ slopes / 2
         changes = self._x @ (self._standard[:, None] * slopes)
-        own_places, sizes = [place[name] for name in problem.kernels], np.exp([self.values[k] for k in problem.kernels])
+        own_places, sizes = [place[kernel.variance.name] for kernel in problem.kernels], self._sizes
         excess = self.alpha[:, :, None] * self.alpha[:, None, :] - self.precisions
         gradient[own_places] = sizes * (problem.stacked @ excess.ravel()) / 2
         pulled = problem.stacked.reshape(-1, *self.blocks.shape) @ self.alpha[:, :, None]
@@ -211,7 +250,7 @@ class Solution:
 
 def maximise(problem: Problem, start: Values, steps: int = 40, tolerance: float = 0.02) -> Solution:
     """Newton's method with the average information, until a step gains less log density than `tolerance`."""
-    names, unknowns = problem.names, [problem.unknowns[name] for name in problem.names]
+    names, unknowns = list(problem.unknowns), problem.unknowns.values()
     centre, low, high, width, tilt = np.array([(u.start, u.low, u.high, u.width, u.tilt) for u in unknowns]).T
     at = np.clip([start.get(name, usual) for name, usual in zip(names, centre, strict=True)], low, high)
     best = Solution(problem, dict(zip(names, at.tolist(), strict=True)))

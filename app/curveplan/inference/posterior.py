@@ -9,7 +9,7 @@ from curveplan.inference.estimation import Estimation
 from curveplan.inference.mixed import Solution
 from curveplan.inference.structure import Coefficients, Mean, Structure, combined
 from curveplan.inference.support import Support
-from curveplan.inference.variation import Variation, spread_features
+from curveplan.inference.variation import Source, Variation, spread_features
 from curveplan.model.arrays import Floats
 from curveplan.model.blocks import placement
 from curveplan.model.packing import Array
@@ -90,9 +90,13 @@ def posterior_of(fitted: Estimation, spec: Spec, supports: list[Support]) -> Pos
     solution, structure, coefficients = fitted.solution, fitted.structure, fitted.coefficients
     mean, spans, root = structure.mean(fitted.exposed, coefficients), solution.problem.spans, solution.covariance_root
     weights = None if fitted.weights is None else fitted.weights.tolist()
-    if "noise" in solution.values:
+    if Source.NOISE in solution.values:
         sizes = spread_features(mean, structure)[:, 1].mean()
-        weights = [float(np.exp(solution.values["noise"])), float(np.exp(solution.values["relative noise"]) / sizes), 0]
+        weights = [
+            float(np.exp(solution.values[Source.NOISE])),
+            float(np.exp(solution.values[Source.RELATIVE_NOISE]) / sizes),
+            0,
+        ]
     oldest, is_last = float(mean.age.max()), np.diff(fitted.cells.run, append=-1) != 0
     leaves = bool((is_last & (mean.age > 0.75 * oldest) & (fitted.cells.times < 0.85 * structure.end)).any())
     reach = oldest * (1 + OVERRUN)

@@ -9,6 +9,7 @@ Each β is a *steady* part, which is the same for all s ≤ t, plus a *timing* p
 """
 
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from typing import Literal
 
 import numpy as np
@@ -19,9 +20,18 @@ from curveplan.model.exposure import Histories
 from curveplan.model.packing import Array
 from curveplan.model.spec import Spec
 
-# Integrals over s are sums over this many cells, and rates are taken at this many settings.
-S_CELLS, LEVELS = 120, 97
+# Each block's coefficients, by the name of its Block or Part.
 Coefficients = dict[str, Array]
+
+
+class Block(StrEnum):
+    """The coefficients that belong to no term. Stored fits hold these names."""
+
+    LINE = "line"  # G's level and slope
+    GROWTH = "growth"  # G's cosines
+    PACE = "pace"  # for events, the level of the rate
+    RATE_LINE = "rate line"
+    RATE = "rate"  # the rate's cosines
 
 
 @dataclass(frozen=True)
@@ -47,7 +57,7 @@ class Part:
         """Centred ones leave the effect of the average setting to the clock."""
         values = self.along_s.at(s)
         if self.is_centred:
-            values = values - self.along_s.at(np.linspace(self.along_s.low, self.along_s.high, S_CELLS)).mean(axis=0)
+            values = values - self.along_s.at(np.linspace(self.along_s.low, self.along_s.high, 120)).mean(axis=0)
         return values
 
     def t_functions(self, s: Floats, t: Floats) -> Floats:
@@ -115,7 +125,8 @@ class Mean:
 class Structure:
     """`baseline` is G's basis, and None for a time to an event. Terms act up to `end`, the last reading's time.
 
-    G stays as it is from the age `plateau` on.
+    G stays as it is from the age `plateau` on. Integrals over s are sums over `s_cells`, and rates are taken at
+    `levels` settings: several to the shortest cosine of each.
     """
 
     baseline: Waves | None
@@ -125,9 +136,18 @@ class Structure:
     spread: float = 1.0
     clock: Clock | None = None
     plateau: float | None = None
+    s_cells: int = 120
+    levels: int = 97
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether runs were read at several times, so that G has a shape."""
+        return self.baseline is not None and self.baseline.count > 1
 
     def expose(self, spec: Spec, histories: Histories, run: Integers, times: Floats) -> Exposed:
-        terms = {k: histories.of_term(spec, spec.terms[k], S_CELLS, self.end) for k in {p.term for p in self.parts}}
+        terms = {
+            k: histories.of_term(spec, spec.terms[k], self.s_cells, self.end) for k in {p.term for p in self.parts}
+        }
         rows = {part.name: part.rows(terms[part.term], self.end, run, times) for part in self.parts}
         return self.with_clock(Exposed(times, rows, np.zeros(0), np.zeros(0)), histories, run)
 
@@ -135,23 +155,23 @@ class Structure:
         if self.clock is None:
             return exposed
         settings, waves = histories.settings[self.clock.factor], self.clock.waves
-        levels = np.linspace(min(settings.min(), waves.low), max(settings.max(), waves.high), LEVELS)
+        levels = np.linspace(min(settings.min(), waves.low), max(settings.max(), waves.high), self.levels)
         return replace(exposed, levels=levels, spent=histories.time_at(self.clock.factor, levels, run, exposed.times))
 
     def rate_rows(self, settings: Floats) -> dict[str, Floats]:
         """The rate is 1 plus these times the coefficients, or zero if that is less. Only events fix its scale."""
-        rows = {"pace": np.ones((len(settings), 1))} if self.baseline is None else {}
+        rows: dict[str, Floats] = {Block.PACE: np.ones((len(settings), 1))} if self.baseline is None else {}
         if self.clock:
             functions = self.clock.functions(settings)
-            rows |= {"rate line": functions[:, :1], "rate": functions[:, 1:]}
+            rows |= {Block.RATE_LINE: functions[:, :1], Block.RATE: functions[:, 1:]}
         return rows
 
     def growth_rows(self, age: Floats) -> dict[str, Floats]:
         assert self.baseline is not None
         functions = self.baseline.with_line(age)
         if self.baseline.count == 1:
-            return {"line": functions[:, :1]}
-        return {"line": functions[:, :2], "growth": functions[:, 2:]}
+            return {Block.LINE: functions[:, :1]}
+        return {Block.LINE: functions[:, :2], Block.GROWTH: functions[:, 2:]}
 
     def mean(self, exposed: Exposed, coefficients: Coefficients) -> Mean:
         levels, spent = (exposed.levels, exposed.spent) if self.clock else (np.zeros(1), exposed.times[:, None])
@@ -164,7 +184,7 @@ class Structure:
         held = age.clip(None, self.plateau or np.inf)
         growth, slope = self.growth_rows(held), np.zeros(len(age))
         grown = combined(growth, coefficients, len(age))
-        if "growth" in coefficients:
+        if Block.GROWTH in coefficients:
             slope = self.baseline.slopes_with_line(age) @ np.concatenate([coefficients[name] for name in growth])
             slope *= held == age
         by_rate = {name: slope[:, None] * rows for name, rows in by_age.items()}

@@ -5,12 +5,14 @@ which real runs differ, and the data say how much there is of each.
 """
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 from scipy.optimize import nnls
 
 from curveplan.inference.cells import Cells
-from curveplan.inference.mixed import Unknown, Values
+from curveplan.inference.components import TILT
+from curveplan.inference.mixed import Kernel, Unknown, Values
 from curveplan.inference.structure import Mean, Structure
 from curveplan.model.arrays import Floats
 
@@ -20,15 +22,31 @@ _START, _LEAST, _MOST = -6.5, -20.0, 4.0
 _TILT = 0.1
 
 
-def _shapes(mean: Mean, structure: Structure) -> dict[str, Floats]:
-    """Ways for a whole run to differ: higher throughout, faster, with a head start, or growing further.
+class Source(StrEnum):
+    """Stored fits hold these names."""
+
+    RUN_LEVEL = "run level"  # higher throughout
+    RUN_PACE = "run pace"  # faster
+    RUN_START = "run start"  # with a head start
+    RUN_GAIN = "run gain"  # growing further
+    RUN_DRIFT = "run drift"  # a random walk
+    RUN_SMOOTH = "run wobble"  # a smooth process, which changes over a fifth of the run
+    OCCASION = "occasion"  # shared by the individuals of one reading
+    SAMPLING = "chance"  # a multiple of the variance that a cell's own individuals give its mean
+    FOLLOWED = "followed"  # the same individuals, measured again
+    NOISE = "noise"  # these two stand in for sampling, where too few readings share a cell to show it
+    RELATIVE_NOISE = "relative noise"
+
+
+def _shapes(mean: Mean, structure: Structure) -> dict[Source, Floats]:
+    """Ways for a whole run to differ, each of shape (moments,).
 
     None may follow the terms' fitted effects, or it would carry them into the model that a test compares with.
     """
-    shapes = {"run level": np.ones(len(mean.age))}
-    if structure.baseline and structure.baseline.count > 1:
-        start = mean.grown[np.argmin(mean.age)]
-        shapes |= {"run pace": mean.age * mean.slope, "run start": mean.slope / 4, "run gain": (mean.grown - start) / 2}
+    shapes = {Source.RUN_LEVEL: np.ones(len(mean.age))}
+    if structure.has_curves:  # the divisors bring each to about the size of the others, so that one prior serves
+        shapes[Source.RUN_PACE], shapes[Source.RUN_START] = mean.age * mean.slope, mean.slope / 4
+        shapes[Source.RUN_GAIN] = (mean.grown - mean.grown[np.argmin(mean.age)]) / 2
     return shapes
 
 
@@ -54,37 +72,36 @@ def fit_spread(cells: Cells, features: Floats, spread: float) -> Floats | None:
     return weights
 
 
-def kernels_of(
-    cells: Cells, mean: Mean, structure: Structure, chance: Floats | None
-) -> tuple[dict[str, Floats], dict[str, Unknown]]:
-    """Kernels of shape (runs, slots, slots), and their variances' priors. `chance` is each cell's, if that is known."""
+def kernels_of(cells: Cells, mean: Mean, structure: Structure, sampling: Floats | None) -> list[Kernel]:
+    """`sampling` is each cell's variance from its individuals, if that is known."""
     pairs, eye = cells.present[:, :, None] & cells.present[:, None, :], np.eye(cells.present.shape[1])
 
     def outer(values: Floats) -> Floats:
         return np.asarray(cells.padded(values)[:, :, None] * cells.padded(values)[:, None, :])
 
-    kernels = {name: outer(shape) for name, shape in _shapes(mean, structure).items()}
-    if chance is not None:
-        kernels["chance"] = outer(np.sqrt(chance)) * eye
-    if len(kernels) > 2:
-        times = cells.padded(cells.times.clip(0) / structure.end)
-        apart = np.sqrt(3) * abs(times[:, :, None] - times[:, None, :])
-        kernels["run drift"] = np.minimum(times[:, :, None], times[:, None, :])
-        kernels["run wobble"] = (1 + apart / 0.2) * np.exp(-apart / 0.2) * pairs
-        kernels["occasion"] = pairs * eye
-        if chance is None:
-            size = spread_features(mean, structure)[:, 1]
-            kernels["noise"] = outer(cells.size**-0.5) * eye
-            kernels["relative noise"] = outer(np.sqrt(size / size.mean() / cells.size)) * eye
-            del kernels["occasion"]
-        else:  # the same individuals, measured again
-            kernels["followed"] = outer(np.sqrt(chance / np.median(chance))) * np.exp(-apart)
-    is_alone = len(kernels) <= 2
-    unknowns = {name: Unknown(_START, _LEAST, _MOST, tilt=_TILT) for name in kernels}
-    if is_alone:
-        unknowns["run level"] = Unknown(-1.5 if structure.baseline else _START, _LEAST, _MOST, tilt=0.25)
-    unknowns["chance"] = Unknown(0, 0, 0) if is_alone else Unknown(0, -8, 3, width=0.7)
-    return kernels, unknowns
+    def kernel(source: Source, blocks: Floats, *, is_between_runs: bool = False) -> Kernel:
+        return Kernel(blocks, Unknown(source, _START, _LEAST, _MOST, tilt=_TILT), is_between_runs)
+
+    if not structure.has_curves:  # one result a run cannot show whether its individuals' variance is right
+        level = Unknown(Source.RUN_LEVEL, -1.5 if structure.baseline else _START, _LEAST, _MOST, tilt=TILT)
+        known = [] if sampling is None else [Kernel(outer(np.sqrt(sampling)) * eye, Unknown(Source.SAMPLING, 0, 0, 0))]
+        return [Kernel(pairs * 1.0, level, is_between_runs=True), *known]
+    times = cells.padded(cells.times.clip(0) / structure.end)
+    apart = np.sqrt(3) * abs(times[:, :, None] - times[:, None, :])
+    whole = {source: outer(shape) for source, shape in _shapes(mean, structure).items()}
+    whole[Source.RUN_DRIFT] = np.minimum(times[:, :, None], times[:, None, :])
+    whole[Source.RUN_SMOOTH] = (1 + apart / 0.2) * np.exp(-apart / 0.2) * pairs
+    kernels = [kernel(source, blocks, is_between_runs=True) for source, blocks in whole.items()]
+    if sampling is None:
+        size = spread_features(mean, structure)[:, 1]
+        relative = outer(np.sqrt(size / size.mean() / cells.size)) * eye
+        return [*kernels, kernel(Source.NOISE, outer(cells.size**-0.5) * eye), kernel(Source.RELATIVE_NOISE, relative)]
+    return [
+        *kernels,
+        Kernel(outer(np.sqrt(sampling)) * eye, Unknown(Source.SAMPLING, 0, -8, 3, width=0.7)),
+        kernel(Source.OCCASION, pairs * eye),
+        kernel(Source.FOLLOWED, outer(np.sqrt(sampling / np.median(sampling))) * np.exp(-apart)),
+    ]
 
 
 @dataclass(frozen=True)
@@ -95,13 +112,13 @@ class Variation:
     weights: list[float] | None
     dispersion: float = 1.0
 
-    def _of(self, name: str) -> float:
-        return float(np.exp(self.values.get(name, -np.inf)))
+    def _of(self, source: Source) -> float:
+        return float(np.exp(self.values.get(source, -np.inf)))
 
     def between_runs(self, mean: Mean, structure: Structure, times: Floats) -> Floats:
-        own = sum(self._of(name) * shape**2 for name, shape in _shapes(mean, structure).items())
-        drift = self._of("run drift") * times.clip(0) / structure.end
-        return np.asarray(own + drift + self._of("run wobble") + self._of("occasion"))
+        own = sum(self._of(source) * shape**2 for source, shape in _shapes(mean, structure).items())
+        drift = self._of(Source.RUN_DRIFT) * times.clip(0) / structure.end
+        return np.asarray(own + drift + self._of(Source.RUN_SMOOTH) + self._of(Source.OCCASION))
 
     def between_individuals(self, mean: Mean, structure: Structure) -> Floats:
         if self.weights is None:

@@ -6,29 +6,30 @@ import numpy as np
 
 from curveplan.model.arrays import Floats
 
-# Cosines are flat at their ends, so those lie this share of the interval beyond it.
-_MARGIN = 0.25
-
 
 @dataclass(frozen=True)
 class Waves:
-    """`count` cosines of rising frequency on [low, high], each with mean square 1. The first is constant."""
+    """`count` cosines of rising frequency on [low, high], each with mean square 1. The first is constant.
+
+    Cosines are flat at their ends, so those lie a `margin` of the interval beyond it.
+    """
 
     low: float
     high: float
     count: int
+    margin: float = 0.25
 
     @property
     def frequencies(self) -> Floats:
         """In radians over the interval."""
-        return np.pi * np.arange(self.count) / (1 + 2 * _MARGIN)
+        return np.pi * np.arange(self.count) / (1 + 2 * self.margin)
 
     def share(self, x: Floats) -> Floats:
         """From 0 at `low` to 1 at `high`."""
         return (x - self.low) / (self.high - self.low)
 
     def _angles(self, x: Floats) -> Floats:
-        return np.asarray((self.share(x) + _MARGIN).clip(0, 1 + 2 * _MARGIN)[..., None] * self.frequencies)
+        return np.asarray((self.share(x) + self.margin).clip(0, 1 + 2 * self.margin)[..., None] * self.frequencies)
 
     def at(self, x: Floats) -> Floats:
         """Shape (*x.shape, count)."""
