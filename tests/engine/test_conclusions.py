@@ -42,6 +42,11 @@ def test_no_effect_is_seldom_found_where_there_is_none(world):
     assert sum(p[0, "effect"] < 0.05 for p in verdicts) <= 4 and sum(p[0, "timing"] < 0.05 for p in verdicts) <= 4
 
 
+def test_shares_that_stay_at_zero_for_most_of_a_run_show_no_false_clock():
+    late = PLAIN.but(kind="proportion", curve=lambda age: 60 * (age - 0.8), animals=60, run_drift=0, animal_pace=0)
+    assert sum(judge(late.experiment(seed)).p_values[0, "effect"] < 0.05 for seed in range(12)) <= 1
+
+
 def test_degree_days_are_a_clock_and_not_a_window():
     found = LARVAE.conclusion()
     clock = found.result.development

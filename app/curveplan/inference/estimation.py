@@ -48,9 +48,13 @@ def linear_problem(
     coefficients: Coefficients,
     y: Floats,
     sampling: Floats | None,
+    is_counted: bool = False,
 ) -> Problem:
     """The mixed model that is linear about `mean`, for `y` in standard units."""
-    components, kernels = components_of(spec, cells, structure, mean), kernels_of(cells, mean, structure, sampling)
+    components, kernels = (
+        components_of(spec, cells, structure, mean),
+        kernels_of(cells, mean, structure, sampling, is_counted),
+    )
     shifted = y - mean.value + combined(mean.rows, coefficients, len(y))
     return Problem(cells.padded(shifted), cells.present, components, kernels)
 
@@ -109,7 +113,9 @@ def settle(
     for _ in range(_ROUNDS):
         mean = fit.mean(coefficients)
         sampling, weights = fit.sampling(mean)
-        problem = linear_problem(experiment.spec, cells, structure, mean, coefficients, fit.y, sampling)
+        problem = linear_problem(
+            experiment.spec, cells, structure, mean, coefficients, fit.y, sampling, working.variance is not None
+        )
         solution = maximise(problem, values, steps=30 if is_settled else 4)
         if is_settled:
             break

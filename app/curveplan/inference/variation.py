@@ -72,8 +72,10 @@ def fit_spread(cells: Cells, features: Floats, spread: float) -> Floats | None:
     return weights
 
 
-def kernels_of(cells: Cells, mean: Mean, structure: Structure, sampling: Floats | None) -> list[Kernel]:
-    """`sampling` is each cell's variance from its individuals, if that is known."""
+def kernels_of(
+    cells: Cells, mean: Mean, structure: Structure, sampling: Floats | None, is_counted: bool
+) -> list[Kernel]:
+    """`sampling` is each cell's variance from its individuals, if that is known: by theory, if `is_counted`."""
     pairs, eye = cells.present[:, :, None] & cells.present[:, None, :], np.eye(cells.present.shape[1])
 
     def outer(values: Floats) -> Floats:
@@ -85,7 +87,7 @@ def kernels_of(cells: Cells, mean: Mean, structure: Structure, sampling: Floats 
     if not structure.has_curves:  # one result a run cannot show whether its individuals' variance is right
         level = Unknown(Source.RUN_LEVEL, -1.5 if structure.baseline else _START, _LEAST, _MOST, tilt=TILT)
         known = [] if sampling is None else [Kernel(outer(np.sqrt(sampling)) * eye, Unknown(Source.SAMPLING, 0, 0, 0))]
-        return [Kernel(pairs * 1.0, level, is_between_runs=True), *known]
+        return [Kernel(pairs.astype(float), level, is_between_runs=True), *known]
     times = cells.padded(cells.times.clip(0) / structure.end)
     apart = np.sqrt(3) * abs(times[:, :, None] - times[:, None, :])
     whole = {source: outer(shape) for source, shape in _shapes(mean, structure).items()}
@@ -96,9 +98,11 @@ def kernels_of(cells: Cells, mean: Mean, structure: Structure, sampling: Floats 
         size = spread_features(mean, structure)[:, 1]
         relative = outer(np.sqrt(size / size.mean() / cells.size)) * eye
         return [*kernels, kernel(Source.NOISE, outer(cells.size**-0.5) * eye), kernel(Source.RELATIVE_NOISE, relative)]
+    # Cells in which none or all were counted agree exactly, which must not pass for less chance than theory gives.
+    multiple = Unknown(Source.SAMPLING, 0, 0 if is_counted else -8, 3, width=0.7)
     return [
         *kernels,
-        Kernel(outer(np.sqrt(sampling)) * eye, Unknown(Source.SAMPLING, 0, -8, 3, width=0.7)),
+        Kernel(outer(np.sqrt(sampling)) * eye, multiple),
         kernel(Source.OCCASION, pairs * eye),
         kernel(Source.FOLLOWED, outer(np.sqrt(sampling / np.median(sampling))) * np.exp(-apart)),
     ]
