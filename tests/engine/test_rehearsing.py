@@ -193,3 +193,11 @@ def test_a_design_that_was_given_whole_is_repeated():
     assert [own.runs for own in found.by_runs] == [12, 24, 36, 48, 60]
     assert "36 runs" in found.answer[1]
     assert "this design 3 times over" in found.answer[1]
+
+
+def test_the_work_limit_counts_animals():
+    few, many = (
+        Study(SPEC, settled(SPEC, Expectation(truth="window", outcome="time", animals=n))) for n in (10, 15000)
+    )
+    fits = [sum(order.count for order in study.first_orders()) for study in (few, many)]
+    assert fits[1] < fits[0] / 5 and many.cost(12) > 20 * few.cost(12)

@@ -29,6 +29,8 @@ _TASK = 0.7
 # The share of the work that the first look gets.
 FIRST_LOOK = 0.35
 _MOST_RUNS, _MOST_ANIMALS = 5, 10
+# What each reading adds to a fit's cost. An event's are visited at every step of the fit, and the others' only once.
+_READING = {"time": 2e-5, "curve": 5e-7}
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,12 @@ class Study:
     def own(self) -> Size:
         return Size(self.spec.runs, self.expected.animals)
 
-    def cost(self, runs: int) -> float:
-        """Of one fit. `python run.py bench rehearsal` sets this against the time taken."""
+    def cost(self, runs: int, animals: int | None = None) -> float:
+        """Of simulating and fitting once. `python run.py bench rehearsal` sets this against the time taken."""
+        readings = runs * self.expected.replace(animals=animals or self.expected.animals).readings
+        return self._fit_cost(runs) + readings * _READING.get(self.expected.outcome, _READING["curve"])
+
+    def _fit_cost(self, runs: int) -> float:
         outcome, terms = self.expected.outcome, len(self.spec.terms)
         if outcome == "curve":
             slots = min(len(self.expected.times or []), max(8, min(48, 3000 // runs)))
@@ -80,7 +86,10 @@ class Study:
     def most_animals(self) -> int:
         own = self.own
         room = MOST_READINGS * own.animals // (own.runs * self.expected.readings)
-        return max(own.animals, min(_MOST_ANIMALS * own.animals, caps.ANIMALS, room))
+        most = min(_MOST_ANIMALS * own.animals, caps.ANIMALS, room)
+        while most > own.animals and self.cost(own.runs, most) > self.budget / 15:
+            most = int(most / 1.2)
+        return max(own.animals, most)
 
     def question(self, trials: Sequence[Trial]) -> Question:
         """The one asked, or else timing if there is a window that these runs can test for."""
@@ -103,12 +112,12 @@ class Study:
     def _orders(self, shares: Sequence[tuple[Size, float]], budget: float, first: int) -> list[Order]:
         counts: Counter[Size] = Counter()
         for size, share in shares:
-            counts[size] += max(1, round(budget * share / sum(own for _, own in shares) / self.cost(size.runs)))
+            counts[size] += max(1, round(budget * share / sum(own for _, own in shares) / self.cost(*size)))
         batches = []
         for size, count in sorted(counts.items(), reverse=True):
             # Each task finds a design of its own, so that no one set of runs stands for a whole size.
             tasks = min(
-                count, max(ceil(count * self.cost(size.runs) / _TASK), ceil(count / 10) * (size.runs != self.own.runs))
+                count, max(ceil(count * self.cost(*size) / _TASK), ceil(count / 10) * (size.runs != self.own.runs))
             )
             batches += [(size, len(part)) for part in np.array_split(range(count), tasks)]
         return [Order(size, count, first + k) for k, (size, count) in enumerate(batches)]
