@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from playwright.sync_api import expect
 
 from curveplan.model.curves import Curve
 from support.organisms import LARVAE
-from support.pages import field, follow, plotted, press, upload
+from support.pages import field, follow, plotted, press, unfold, upload
 
 
 def test_from_upload_to_a_prediction_for_a_weather_file(page, client):
@@ -18,7 +19,8 @@ def test_from_upload_to_a_prediction_for_a_weather_file(page, client):
     press(page, "Fit the effect")
     expect(page.locator("#answer")).to_contain_text("The clock explains the results")
     expect(page.get_by_role("heading", level=1)).to_contain_text("<b>Larvae</b>")
-    expect(page.get_by_text("This is an extrapolation.")).to_be_visible()
+    unfold(page, "effects", "predict", "again")
+    expect(page.get_by_text("Lower threshold, an extrapolation")).to_be_visible()
     expect(page.get_by_text("not validated for casework")).to_be_visible()
 
     hours = np.arange(201.0)
@@ -48,6 +50,11 @@ def test_the_home_example_reaches_an_answer_that_is_accessible_and_prints(page, 
     press(page, "See a finished analysis")
     expect(page.locator("#answer")).to_contain_text("one stretch of time matters more than the others")
     expect(page.get_by_role("heading", level=1)).to_contain_text("simulated data")
+    shown = (
+        "[...document.querySelectorAll('main :is(a, button, input, select, summary)')].filter(e => e.checkVisibility())"
+    )
+    assert page.evaluate(f"{shown}.length") < 15 and len(page.locator("main").inner_text().split()) < 300
+    unfold(page, "effects", "checks", "predict")
     field(page, "by").fill("-2")
     expect(page.locator("#change")).to_contain_text("Making it 2 °C cooler")
     field(page, "end").fill("9999")
@@ -59,8 +66,16 @@ def test_the_home_example_reaches_an_answer_that_is_accessible_and_prints(page, 
     page.set_viewport_size({"width": 375, "height": 800})
     expect(page.locator("#answer .main-svg").first).to_have_attribute("width", re.compile(r"^3\d\d"))
     page.reload(wait_until="networkidle")
+    unfold(page, "paper")
     audit()
     follow(page, "Report to print")
     expect(page.locator(".js-plotly-plot")).to_have_count(page.locator(".plot").count())
     expect(page.get_by_text("The run was the unit of replication")).to_be_visible()
+    page.emulate_media(media="print")
+    boxes = page.locator(".report :is(h2, h3, p, .canvas, figcaption, table):visible").evaluate_all(
+        "parts => parts.map(part => part.getBoundingClientRect()).map(box => [box.top, box.bottom])"
+    )
+    # In one column of blocks, a page break cannot print one part over another.
+    assert all(above[1] <= below[0] + 1 for above, below in pairwise(boxes))
+    page.emulate_media(media="screen")
     audit()

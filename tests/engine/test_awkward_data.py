@@ -13,7 +13,7 @@ from curveplan.analysis.words import cautions
 from curveplan.analysis.words.conclusion import conclusion_of
 from curveplan.formats.answers import findings_of
 from curveplan.model.errors import InputError
-from curveplan.web.figures import conclusions as figures
+from curveplan.web.figures.chosen import pictures_of
 from support.organisms import World, degree_days, gompertz, window
 
 WORLDS = st.builds(
@@ -53,5 +53,5 @@ def test_an_answer_or_the_cause(world, twist):
         assert len(str(error).split(". ")) >= 2, "a cause and a remedy"
         return
     findings, result = findings_of(found, []), found.result
-    shown = [findings.model_dump(), figures.lead_picture(result, found.answer), figures.left_out_figure(result)]
+    shown = [findings.model_dump(), vars(pictures_of(found, experiment))]
     assert not re.search(r"\b(nan|inf)\b", json.dumps([*shown, cautions.check_text(result)], allow_nan=False))

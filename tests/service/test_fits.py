@@ -3,6 +3,8 @@
 import json
 import shlex
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -142,3 +144,26 @@ def test_a_fit_waits_for_a_worker_and_can_be_cancelled_and_tried_again(tmp_path)
         assert client.post(f"{home}/cancel").status_code == 303
         assert "Your file is kept" in client.get(home).text
         assert client.post(home, data={"model": "past"}).headers["location"] != home
+
+
+def test_fitting_again_makes_a_new_result_beside_the_old(client, clock):
+    again = client.post(f"/api/analyses/{clock['id']}/refits").json()
+    assert again["id"] != clock["id"] and again["answer"] == clock["answer"]
+    assert "from 840 readings in 12 runs" in again["methods"] and again["account"]["rows"] == 840
+    assert clock["id"] in client.get(again["url"]).text and client.json(f"/api/analyses/{clock['id']}") == clock
+
+
+def test_fits_of_other_releases_say_so_and_can_be_fitted_again(tmp_path):
+    shutil.copy(Path(__file__).parents[1] / "fixtures/release-1.1.0.sqlite3", tmp_path / FILE_NAME)
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as database, database:
+        (old, _), (later, job), *_ = database.execute("SELECT id, job_id FROM analysis WHERE job_id").fetchall()
+        database.execute("UPDATE job SET result = json_set(result, '$.format', 99) WHERE id = ?", [job])
+    with without_workers(tmp_path) as client:
+        before, page = client.json(f"/api/analyses/{old}"), client.get(f"/a/{old}").text
+        assert "fitted by Curveplan 1.1.0" in page and "Fit again with this version" in page
+        assert before["account"]["left_out"] is None and "left out and not counted" in before["methods"]
+        for refused in (client.get(f"/a/{later}"), client.get(f"/api/analyses/{later}")):
+            assert refused.status_code == 409 and "stored by a later Curveplan" in refused.text
+        for each in (old, later):
+            assert "Waiting for a worker" in client.get(client.post(f"/a/{each}/again").headers["location"]).text
+        assert client.json(f"/api/analyses/{old}") == before

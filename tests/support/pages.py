@@ -17,6 +17,11 @@ def follow(page, name):
     page.get_by_role("link", name=name, exact=True).last.click()
 
 
+def unfold(page, *names):
+    for name in names:
+        page.locator(f"details#{name} > summary").click()
+
+
 def downloaded(page, name, role="link"):
     with page.expect_download() as download:
         page.get_by_role(role, name=name).first.click()

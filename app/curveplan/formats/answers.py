@@ -7,8 +7,12 @@ import numpy as np
 from pydantic import BaseModel
 
 from curveplan.analysis.paper.result import GRID, Fit
+from curveplan.analysis.words.account import Account
 from curveplan.analysis.words.cautions import limits_of, warnings_of
 from curveplan.analysis.words.conclusion import Conclusion
+from curveplan.analysis.words.methods import methods
+from curveplan.analysis.words.process import DEVELOPMENT, process_of
+from curveplan.analysis.words.treatments import Treatment
 from curveplan.formats.delimited import Value
 from curveplan.formats.tables import effect_unit
 from curveplan.inference.checks import Checks
@@ -80,6 +84,9 @@ class Findings(BaseModel):
     development: DevelopmentOut | None = None
     checks: Checks | None = None
     cannot_tell: list[str] = []
+    account: Account | None = None
+    treatments: list[Treatment] = []
+    methods: str = ""
 
 
 def paper_findings(model: Model, fit: Fit, unit: str, warnings: list[str]) -> Findings:
@@ -109,7 +116,7 @@ def paper_findings(model: Model, fit: Fit, unit: str, warnings: list[str]) -> Fi
 def linear_unit(result: Result) -> str:
     """The unit in which effects add."""
     if result.is_event:
-        return "share of development"
+        return "share of development" if process_of(result) is DEVELOPMENT else "share of the way to the event"
     return {"linear": result.unit, "log": "natural log", "logit": "log odds"}[result.scale]
 
 
@@ -163,6 +170,9 @@ def findings_of(conclusion: Conclusion, warnings: list[str]) -> Findings:
         development=_development(result),
         checks=result.checks,
         cannot_tell=limits_of(result),
+        account=conclusion.account,
+        treatments=conclusion.treatments,
+        methods=methods(result, logged=False, account=conclusion.account, settings="the settings as they were given"),
     )
 
 

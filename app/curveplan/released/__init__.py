@@ -39,6 +39,7 @@ MOVED = {
     "analysis.smoothing": "analysis.paper.smoothing",
     "analysis.tables": "analysis.quality.tables",
     "analysis.trials": "analysis.planning.trials",
+    "analysis.words.cautions:methods": "analysis.words.methods",
     "formats.reading.blocks": "formats.reading.tables.blocks",
     "formats.reading.cells": "formats.reading.files.cells",
     "formats.reading.dating": "formats.reading.entries.dating",

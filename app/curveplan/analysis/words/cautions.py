@@ -1,17 +1,19 @@
-"""What to know before trusting a result, and the paragraph that says how it was reached."""
+"""What to know before trusting a result."""
 
 import numpy as np
 
-from curveplan.analysis.words.phrases import p_text, response_name, rounded, time_text, with_unit
+from curveplan.analysis.words.phrases import p_text, rounded, setting_text, time_text, with_unit
+from curveplan.analysis.words.process import DEVELOPMENT, process_of
 from curveplan.inference.result import NoClock, Result
-from curveplan.model.version import __version__
-from curveplan.model.wording import counted, run_list
+from curveplan.model.wording import run_list
 
+# A misfit below this p-value leads the answer. Of fits that do suit their data, one in a thousand would be maligned.
+GROSS = 0.001
 _NO_CLOCK: dict[NoClock, str] = {
-    "no factor": "No factor differs enough between the runs to drive a development clock",
-    "one result": "One result a run cannot show a development clock, unless it is the time to an event",
-    "no sign": "The data show no development clock: nothing suggests that the runs went at different paces",
-    "past is better": "A development clock does not describe these data better than effects that add up over time",
+    "no factor": "No factor differs enough between the runs to drive a {clock}",
+    "one result": "One result a run cannot show a {clock}, unless it is the time to an event",
+    "no sign": "The data show no {clock}: nothing suggests that the runs went at different paces",
+    "past is better": "A {clock} does not describe these data better than effects that add up over time",
 }
 _QUESTIONS = {
     "effect": "whether {} matters",
@@ -22,7 +24,11 @@ _QUESTIONS = {
 
 def model_note(result: Result) -> str | None:
     """Why there is no clock, if one was allowed."""
-    return None if result.no_clock is None else f"{_NO_CLOCK[result.no_clock]}, so the fit is without one."
+    if result.no_clock is None:
+        return None
+    is_apt = result.options.model == "development" or process_of(result) is DEVELOPMENT
+    reason = _NO_CLOCK[result.no_clock].format(clock="development clock" if is_apt else "varying pace")
+    return f"{reason}, so the fit is without one."
 
 
 def warnings_of(result: Result) -> list[str]:
@@ -39,11 +45,12 @@ def warnings_of(result: Result) -> list[str]:
         found.append("The fit did not settle, so take its numbers as rough. Look for odd runs, or try another scale.")
     if checks.misses:
         can_try_clock = result.options.model == "past" and (result.is_event or not result.is_single)
-        remedy = "The effect may not be in proportion to the setting, so take its size as rough."
+        remedy = "Its sizes, intervals and tests may be wrong, so hold them against the measurements."
         remedy += " Try the log scale." * (result.scale == "linear" and not result.is_event)
         remedy = "Fit again, and let the data choose the model." if can_try_clock else remedy
         found.append(
-            f"The model misses part of the data: runs with similar settings differ from it in the same way "
+            f"The model misses {'much' if checks.misfit < GROSS else 'part'} of the data: runs with similar settings "
+            "differ from it in the same way "
             f"({p_text(checks.misfit)}). {remedy}"
         )
     found += [
@@ -101,72 +108,35 @@ def limits_of(result: Result) -> list[str]:
         found.append(
             f"Nothing was measured after {time_text(result, end)}, so the effect of later settings is unknown."
         )
-    if clock and clock.is_extrapolated:
-        unit = spec.factor(clock.factor).unit
-        found.append(
-            f"The threshold is an extrapolation: no run was below {with_unit(f'{clock.settings[0]:.3g}', unit)}."
-        )
+    if clock and clock.is_extrapolated and process_of(result).needs_warmth:
+        lowest = setting_text(result, spec.factor(clock.factor), clock.settings[0])
+        found.append(f"The threshold is an extrapolation: no run was below {lowest}.")
     return found
 
 
-def check_text(result: Result) -> str:
-    """How well each run is predicted by the others."""
+def miss_text(result: Result) -> str:
+    """The typical miss of a run that is left out, such as "0.31 mm"."""
     checks, scale = result.checks, result.scale
     error = with_unit(rounded(checks.error), result.unit)
     if scale == "logit":
         error = (
-            f"{100 * np.sqrt(np.mean((result.measured.mean - result.measured.left_out) ** 2)):.0f} percentage points"
+            f"{100 * np.sqrt(np.nanmean((result.measured.mean - result.measured.left_out) ** 2)):.0f} percentage points"
         )
     elif scale == "log" or result.is_event:
         times = np.exp(min(checks.error, 10))
         error = f"{times - 1:.0%}" if times < 1.5 else f"a factor of {rounded(times)}"
-    return (
-        f"Each run was left out in turn and predicted from the others. They miss it by about {error}, and account for "
-        f"{min(checks.explained, 0.99):.0%} of the differences between runs."
-    )
+    return error
 
 
-def methods(result: Result, *, logged: bool, version: str = __version__) -> str:
-    spec, clock, kind = result.spec, result.development, result.options.response_kind
-    runs, name = counted(len(np.unique(result.measured.run)), "run"), response_name(result)
-    scale = {"linear": "", "log": " on the log scale", "logit": " on the logit scale"}[result.scale]
-    terms = ", ".join(term.label for term in spec.terms)
-    parts = [
-        f"We analysed {name} from {runs}{scale} with Curveplan {version}, using the "
-        f"{'logged' if logged else 'planned'} settings."
-    ]
-    if result.is_event:
-        rate = f"a smooth, unspecified function of {clock.factor}" if clock else "constant"
-        parts.append(
-            "The event was taken to occur when accumulated development reached a fixed total, at a rate that was "
-            f"{rate}, with log-normal differences in pace between individuals. Individuals that had not reached it "
-            "were treated as right-censored."
-        )
-    elif clock:
-        parts.append(
-            "The response was modelled as a smooth function of developmental age, the time integral of a smooth, "
-            f"unspecified rate that depended on {clock.factor}."
-        )
-    form = (
-        "a functional linear model"
-        if result.is_single
-        else "a historical functional linear model, in which only earlier settings act"
+def check_text(result: Result) -> str:
+    """How well each run is predicted by the others, and which checks were passed. Few runs allow only some."""
+    checks, runs = result.checks, len(np.unique(result.measured.run))
+    text = (
+        f"Each run was left out in turn and predicted from the others. They miss it by about {miss_text(result)}, and "
+        f"account for {min(checks.explained, 0.99):.0%} of the differences between runs. "
     )
-    parts.append(
-        f"{'Further effects' if clock else 'Effects'} of {terms} followed {form}, with Gaussian-process priors whose "
-        "smoothness was chosen by marginal likelihood."
-    )
-    blocks = f", as did each {' and '.join(spec.block_by)}" if spec.block_by else ""
-    parts.append(
-        f"The run was the unit of replication: each had a random {'effect' if result.is_single else 'curve'} of its "
-        f"own{blocks}."
-    )
-    if kind in ("count", "proportion"):
-        parts.append(f"{kind.capitalize()}s were fitted by penalised quasi-likelihood, allowing for overdispersion.")
-    if result.options.model == "auto" and result.no_clock not in ("no factor", "one result"):
-        parts.append("The models with and without a development clock were compared by marginal likelihood.")
-    parts.append(
-        "P-values are from likelihood-ratio tests between nested models, not adjusted for the number of terms. "
-        "Intervals are 95% and pointwise, and regions marked as clear come from a simultaneous 95% band."
-    )
-    return " ".join(parts)
+    if checks.has_doubts or any(test.decided_by for test in result.tests):
+        return text + "The checks found something: see the notes under the answer."
+    if runs < 6:
+        return text + f"With {runs} runs there are too few to look for a pattern that the model misses."
+    return text + "No run stands apart or decides the answer, and no pattern was found that the model misses."

@@ -24,20 +24,53 @@ def rounded(value: float, scale: float | None = None) -> str:
     return text.replace("-", "−", 1) if text.startswith("-") else text
 
 
+def between(value: float, lower: float, upper: float, null: float = 0.0) -> tuple[str, str, str]:
+    """An estimate and its interval's ends, to the last digit that the interval's width supports.
+
+    That is two digits of a width that starts with 1, 2 or 3, and one of any other. An end keeps a digit more rather
+    than be rounded to `null`, or to nothing beside its estimate, and an open end stays open.
+    """
+    width = upper - lower if np.isfinite(upper - lower) and upper > lower else abs(value)
+    scale = 2.5 * width
+    for end in (value, lower, upper):
+        for mark in {null, 0.0}:
+            if np.isfinite(end) and end != mark:
+                scale = min(scale, max(10 * abs(end - mark), scale / 10 if lower < mark < upper else 0))
+    scale = min(scale, abs(value)) if lower > 0 or upper < 0 else scale
+    shown = [rounded(own, scale) if np.isfinite(own) else "∞" for own in (value, lower, upper)]
+    return shown[0], shown[1], shown[2]
+
+
 def with_unit(number: str, unit: str) -> str:
     return number + unit if unit == "%" else f"{number} {unit}".strip()
 
 
 def interval_text(found: Interval, unit: str = "") -> tuple[str, str]:
     """Such as ("9.1 °C", "8.2 to 9.9")."""
-    scale = found.upper - found.lower
-    return with_unit(
-        rounded(found.value, scale), unit
-    ), f"{rounded(found.lower, scale)} to {rounded(found.upper, scale)}"
+    value, lower, upper = between(found.value, found.lower, found.upper)
+    return with_unit(value, unit), f"{lower} to {upper}" if np.isfinite(found.upper) else f"{lower} or more"
+
+
+def estimate_text(found: Interval, unit: str = "") -> str:
+    """Such as "9.1 °C (8.2 to 9.9)"."""
+    return "{} ({})".format(*interval_text(found, unit))
+
+
+def _plain(number: str) -> str:
+    return number.rstrip("0").rstrip(".") if "." in number and "e" not in number else number
+
+
+def setting_text(result: Result, factor: Factor, value: float, *, unit: bool = True) -> str:
+    """To about a hundredth of the range that was tried, or a category's name."""
+    if factor.levels:
+        return factor.levels[round(value)]
+    number = _plain(rounded(value, float(np.ptp(result.tried[factor.name])) / 10 or None))
+    return with_unit(number, factor.unit if unit else "")
 
 
 def time_text(result: Result, time: float, *, unit: bool = True) -> str:
-    number = rounded(time, result.spec.duration / 2.5).removesuffix(".0")
+    """To about a hundredth of the run, but with two digits at least."""
+    number = _plain(rounded(time, min(result.spec.duration / 2.5, abs(time)) or None))
     return with_unit(number, result.spec.time_unit if unit else "")
 
 
@@ -68,24 +101,47 @@ def response_label(result: Result) -> str:
     return f"{result.name or 'Response'} ({unit})" if unit else result.name or "Response"
 
 
+def response_at(result: Result, time: float) -> str:
+    return response_name(result) + ("" if result.is_single else f" at {time_text(result, time)}")
+
+
+def change_unit(result: Result, found: Change) -> tuple[float, str]:
+    """What to multiply a change by, once a ratio has lost its 1, and the unit that it then has."""
+    if found.is_ratio or result.scale == "logit":
+        return 100, "%" if found.is_ratio else "percentage points"
+    return 1, result.spec.time_unit if result.is_event else result.unit
+
+
+def size_text(result: Result, found: Change, size: float) -> str:
+    scale, unit = change_unit(result, found)
+    return with_unit(rounded(scale * size), unit)
+
+
+def signed_range(result: Result, found: Change, k: int) -> str:
+    """Such as "−2.1 to +5.7 mg"."""
+    scale, unit = change_unit(result, found)
+    ends = (rounded(scale * (own[k] - found.is_ratio)) for own in (found.lower, found.upper))
+    return with_unit(" to ".join(end if end.startswith("−") else f"+{end}" for end in ends), unit)
+
+
 def change_text(result: Result, found: Change, k: int, *, is_sure: bool = True) -> str | None:
     """Such as "raises Length at 228 h by 0.71 mm (95% interval 0.52 to 0.90)". None where there is no answer."""
     value, lower, upper = found.value[k], found.lower[k], found.upper[k]
     if not np.isfinite([value, lower, upper]).all():
         return None
-    what = response_name(result) + ("" if result.is_single else f" at {time_text(result, found.times[k])}")
+    what = response_at(result, found.times[k])
     if found.is_ratio:
-        times, low, high = (rounded(ratio, min(ratio, upper - lower)) for ratio in (value, lower, upper))
+        times, low, high = between(value, lower, upper, null=1)
         return f"multiplies {what} by {times} (95% interval {low} to {high})"
-    scale, unit = (100, "percentage points") if result.scale == "logit" else (1, result.unit)
+    scale, unit = change_unit(result, found)
     verb, sign = ("raises", 1) if value > 0 else ("lowers", -1)
     if not is_sure or lower <= 0 <= upper:
         verb, sign = "changes", 1
     elif result.is_event:
         verb = "lengthens" if value > 0 else "shortens"
     ends = sorted(sign * scale * np.array([lower, upper]))
-    shown, between = interval_text(Interval(sign * scale * value, *ends), unit)
-    return f"{verb} {what} by {shown} (95% interval {between})"
+    shown, span = interval_text(Interval(sign * scale * value, *ends), unit)
+    return f"{verb} {what} by {shown} (95% interval {span})"
 
 
 def degree_day_unit(factor: Factor) -> str:
@@ -100,17 +156,9 @@ def prediction_text(result: Result, found: Prediction) -> str:
     mean, lower, upper, lowest, highest = (
         times * float(values[0, 0]) for values in (found.mean, found.lower, found.upper, found.lowest, found.highest)
     )
-    scale = upper - lower if np.isfinite(upper - lower) else mean
-
-    def between(low: float, high: float) -> str:
-        return (
-            f"{rounded(low, scale)} to {rounded(high, scale)}"
-            if np.isfinite(high)
-            else f"{rounded(low, scale)} or more"
-        )
-
+    (shown, span), spread = (interval_text(Interval(mean, *ends), unit) for ends in ((lower, upper), (lowest, highest)))
     single = "runs" if result.scale == "logit" else "individuals"
     return (
-        f"In a typical run, {response_name(result)} is {with_unit(rounded(mean, scale), unit)} (95% interval "
-        f"{between(lower, upper)}). Of single {single}, 95% lie at {between(lowest, highest)}."
+        f"In a typical run, {response_name(result)} is {shown} (95% interval {span}). Of single {single}, 95% lie at "
+        f"{spread[1]}."
     )

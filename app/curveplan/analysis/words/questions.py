@@ -1,8 +1,10 @@
 """Questions that people put to a result: a stretch of time, the time to a size, and the age of an individual."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from curveplan.inference.links import to_linear
 from curveplan.inference.prediction import Change, Prediction, change, predict_moments
@@ -29,12 +31,25 @@ def usual_run(result: Result) -> Run:
     return {name: Curve.constant(value, result.spec.duration) for name, value in result.usual.items()}
 
 
+def held_histories(result: Result, settings: Mapping[str, ArrayLike]) -> Histories:
+    """Constant runs with these settings, or numbers of levels, and all else as usual. Arrays give several runs."""
+    given = result.usual | dict(settings)
+    columns = np.broadcast_arrays(*(np.atleast_1d(np.asarray(values, dtype=float)) for values in given.values()))
+    return Histories({name: column[:, None].copy() for name, column in zip(given, columns, strict=True)})
+
+
 def stepped(result: Result, factor: str, edges: list[float], offsets: list[float]) -> Run:
     """The usual run, with this factor moved by each offset between successive `edges`."""
     times = np.array([0.0, *edges, result.spec.duration])
     kept = np.diff(times) > 0
     values = result.usual[factor] + np.array([0.0, *offsets, 0.0])
     return usual_run(result) | {factor: Curve(0, np.append(0.0, times[1:][kept]), values[kept])}
+
+
+def round_step(size: float) -> float:
+    """The nearest of 1, 2, 3 and 5 times a power of ten."""
+    power = 10 ** np.floor(np.log10(size or 1.0))
+    return float(f"{power * min((1, 2, 3, 5, 10), key=lambda digit: abs(digit - (size or 1.0) / power)):.1g}")
 
 
 def quotable_times(result: Result) -> Floats:

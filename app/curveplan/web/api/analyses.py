@@ -77,11 +77,21 @@ def get_analysis(desk: AtDesk, analysis_id: str) -> AnalysisOut:
         findings = paper_findings(found.design.model, found.fit, found.unit, row.details["warnings"])
         findings.response = row.details.get("response", findings.response)
     else:
-        findings = findings_of(OpenFit(desk, row).conclusion, row.details["warnings"])
+        fitted = OpenFit(desk, row)
+        findings = findings_of(fitted.conclusion, row.details["warnings"])
+        findings.methods = fitted.methods
     own = {"response_basis": row.details.get("response_basis", {})} | {
         key: row.details[key] for key in ("simulated", "logged")
     }
-    return AnalysisOut(**shared(desk, row), **own, **dict(findings))
+    return AnalysisOut(**shared(desk, row), **own, version=row.details.get("version", "1.0.0"), **dict(findings))
+
+
+@router.post("/analyses/{analysis_id}/refits", status_code=201, dependencies=MEMBERS)
+def refit(desk: AtDesk, analysis_id: str, choices: ChoicesField = "") -> AnalysisOut:
+    """Fit the same measurements again with this version. The new result stands beside the old, which is kept."""
+    found = OpenFit(desk, need_fit(desk, analysis_id).again(None, choices_of(choices) if choices else None))
+    found.wait()
+    return get_analysis(desk, found.row.id)
 
 
 @router.post("/analyses/{analysis_id}/predictions")

@@ -72,11 +72,12 @@ class TableOut(Started):
 
 
 class AnalysisOut(Shared, Findings):
-    """`response_basis` is the paper's estimator's, and is empty for the other models."""
+    """`response_basis` is the paper's estimator's, and is empty for the other models. `version` made the fit."""
 
     response_basis: dict[str, Any]
     simulated: bool
     logged: bool
+    version: str = ""
 
 
 class RehearsalOut(Started):

@@ -1,17 +1,27 @@
 """Parts that every figure shares. Users' text is escaped here, because Plotly reads labels as HTML."""
 
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from plotly.colors import sample_colorscale
 
 from curveplan.formats.sketch import COLOURS
+from curveplan.model.arrays import Floats
 from curveplan.model.design import nullable
 
 Json = dict[str, Any]
 DIVERGING = [[0, "#2166ac"], [0.25, "#92c5de"], [0.5, "#f7f7f7"], [0.75, "#f4a582"], [1, "#b2182b"]]
 _DASHES = ("solid", "dash", "dot", "dashdot")
+
+
+class Picture(NamedTuple):
+    """`label` names the figure for a screen reader and in a file's name."""
+
+    label: str
+    caption: str
+    figure: Json
 
 
 def text(label: str) -> str:
@@ -47,6 +57,35 @@ def band(x: ArrayLike, middle: ArrayLike, margin: ArrayLike) -> list[Json]:
     return [*traces, line("Estimate", x, centre, showlegend=False)]
 
 
+def dots(name: str, x: ArrayLike, y: ArrayLike, style: int = 0, **marker: object) -> Json:
+    found = line(name, x, y, style, mode="markers")
+    found["marker"] |= {"size": 7} | marker
+    return found
+
+
+def between(
+    x: ArrayLike, value: Floats, lower: Floats, upper: Floats, style: int = 0, name: str = "", *, joined: bool = True
+) -> list[Json]:
+    """A line in a band that need not be even about it, or else a bar at each point. Digits are the band's."""
+    widths = (upper - lower)[np.isfinite(upper - lower) & (upper > lower)]
+    if len(widths):
+        value, lower, upper = (own.round(2 - int(np.floor(np.log10(widths.min())))) for own in (value, lower, upper))
+    estimate = line(name or "Estimate", x, value, style, showlegend=False)
+    if not joined:
+        bars = {"array": short(upper - value), "arrayminus": short(value - lower), "thickness": 1.5, "width": 6}
+        return [estimate | {"mode": "markers", "marker": estimate["marker"] | {"size": 3}, "error_y": bars}]
+    edges = band(x, (lower + upper) / 2, (upper - lower) / 2)[:-1]
+    for edge in edges[1::2]:
+        edge["fillcolor"] = COLOURS[style % len(COLOURS)] + "33"
+    return [*edges, estimate]
+
+
+def graded(traces: list[Json], share: float) -> list[Json]:
+    """Recoloured for a setting that is this share of the way from the lowest to the highest."""
+    colour = sample_colorscale("Viridis", 0.9 * share)[0]
+    return [own | {part: own[part] | {"color": colour} for part in ("line", "marker")} for own in traces]
+
+
 def field(x: Any, y: Any, z: ArrayLike, unit: str, reach: float, **more: Any) -> Json:
     """A heat map of z[y][x], with zero in white."""
     scale = {"colorscale": DIVERGING, "zmin": -reach, "zmax": reach}
@@ -56,6 +95,14 @@ def field(x: Any, y: Any, z: ArrayLike, unit: str, reach: float, **more: Any) ->
 
 def axis(title: str, **more: Any) -> Json:
     return {"title": {"text": text(title)}, **more}
+
+
+def log_scale(values: Floats) -> Json:
+    """For an axis: round numbers written in full, as Plotly's own marks are hard to read."""
+    low, high = np.log10([values[values > 0].min(), values.max()])
+    digits = (1,) if high - low > 3.5 else (1, 2, 5) if high - low > 0.7 else range(1, 10)
+    marks = [float(f"{digit}e{power}") for power in range(int(low) - 3, int(high) + 4) for digit in digits]
+    return {"type": "log", "tickvals": marks, "ticktext": [f"{mark:,g}" for mark in marks]}
 
 
 def figure(data: list[Json], x: Json, y: Json, **layout: Any) -> Json:

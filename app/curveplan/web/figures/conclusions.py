@@ -2,30 +2,40 @@
 
 import numpy as np
 
-from curveplan.analysis.words.answer import Answer
-from curveplan.analysis.words.phrases import is_temperature, response_label, response_name, time_text, with_unit
+from curveplan.analysis.words.answer import Answer, window_of
+from curveplan.analysis.words.phrases import (
+    is_temperature,
+    response_label,
+    response_name,
+    setting_text,
+    span_text,
+    time_text,
+)
+from curveplan.analysis.words.process import process_of
 from curveplan.formats.answers import linear_unit
 from curveplan.formats.tables import effect_unit
+from curveplan.inference.checks import is_clear
 from curveplan.inference.links import to_response
 from curveplan.inference.prediction import Change, Prediction
 from curveplan.inference.result import Result
 from curveplan.inference.surfaces import Surface
-from curveplan.model.arrays import Floats
-from curveplan.web.figures.base import Json, axis, band, field, figure, line, short, text
+from curveplan.web.figures.base import (
+    Json,
+    Picture,
+    axis,
+    band,
+    between,
+    dots,
+    field,
+    figure,
+    line,
+    log_scale,
+    short,
+    text,
+)
 from curveplan.web.figures.results import exposure_axis, response_axis
 
 _GREY, _INK, _TINT = "#d5dade", "#1c2a33", "#fdeec9"
-
-
-def _dots(name: str, x: Floats, y: Floats, style: int = 0, **marker: object) -> Json:
-    dots = line(name, x, y, style, mode="markers")
-    dots["marker"] |= {"size": 7} | marker
-    return dots
-
-
-def _between(x: Floats, value: Floats, lower: Floats, upper: Floats) -> list[Json]:
-    """A line in a band that need not be even about it."""
-    return [*band(x, (lower + upper) / 2, (upper - lower) / 2)[:-1], line("Estimate", x, value, showlegend=False)]
 
 
 def _time_axis(result: Result) -> Json:
@@ -33,7 +43,7 @@ def _time_axis(result: Result) -> Json:
 
 
 def _response_axis(result: Result) -> Json:
-    return axis(response_label(result), **{"type": "log"} if result.options.scale == "log" else {})
+    return axis(response_label(result), **log_scale(result.measured.mean) if result.options.scale == "log" else {})
 
 
 def _column(result: Result, time: float | None) -> int:
@@ -54,11 +64,12 @@ def _shade(start: float, end: float, colour: str) -> Json:
     }
 
 
-def when_figure(result: Result, surface: Surface, time: float | None) -> Json:
-    """The effect on the response at one time, by when the condition acts. Clear stretches are tinted."""
+def when_figure(
+    result: Result, surface: Surface, time: float | None, window: tuple[float, float] | None = None
+) -> Json:
+    """The effect on the response at one time, by when the condition acts, with the `window` tinted."""
     spec, k = result.spec, _column(result, time)
-    acts, half = result.s <= result.t[k] * (1 + 1e-9), result.s[1] / 2
-    shapes = [_shade(max(s - half, 0), s + half, _TINT) for s in result.s[surface.clear[:, k] != 0].tolist()]
+    acts, shapes = result.s <= result.t[k] * (1 + 1e-9), [_shade(*window, _TINT)] if window else []
     shapes += [_shade(float(result.t[k]), spec.duration, _GREY)] * bool(result.t[k] < spec.duration)
     traces = band(result.s[acts], surface.estimate[acts, k], result.posterior.quantile * surface.error[acts, k])
     unit = effect_unit(spec, spec.terms[surface.term], linear_unit(result))
@@ -102,59 +113,57 @@ def whole_run_figure(result: Result, surface: Surface) -> Json:
     return figure(band(result.t, value, margin), response_axis(spec), axis(unit, rangemode="tozero"))
 
 
-def runs_figure(result: Result, name: str, *, by_order: bool) -> Json:
-    """Each run's last result, against its average setting, or against its first half less its second."""
+def order_figure(result: Result, name: str) -> Json:
+    """Each run's last result, against its setting in the first half less that in the second."""
     factor, halves, measured = result.spec.factor(name), result.halves[name], result.measured
     last = np.diff(measured.run, append=-1) != 0
-    across = axis(factor.name if factor.levels else f"Average {factor.label}")
-    if by_order:
-        across = axis(f"{factor.label}: first half less second half")
-    elif factor.levels:
-        across |= {"tickvals": list(range(len(factor.levels))), "ticktext": [text(level) for level in factor.levels]}
-    dots = _dots("Runs", halves @ ([1, -1] if by_order else [0.5, 0.5]), measured.mean[last], size=10, opacity=0.8)
-    dots["text"] = [f"Run {n + 1}" for n in measured.run[last]]
-    return figure([dots], across, _response_axis(result), showlegend=False)
+    across = axis(f"{factor.label}: first half less second half")
+    runs = dots("Runs", halves @ [1, -1], measured.mean[last], size=10, opacity=0.8)
+    runs["text"] = [f"Run {n + 1}" for n in measured.run[last]]
+    return figure([runs], across, _response_axis(result), showlegend=False)
 
 
-def effect_picture(result: Result, surface: Surface, time: float | None = None) -> tuple[str, Json] | None:
-    """The one picture that suits what the runs can tell of this effect, with a caption."""
+def effect_picture(result: Result, surface: Surface, answer: Answer) -> Picture | None:
+    """The one picture that suits what the runs can tell of this effect. Its window is the one in the sentences."""
+    is_lead, label = surface.term == answer.term, f"The effect of {surface.label}"
+    time, window = answer.time if is_lead else None, None
+    if is_lead and answer.finding == "window" and answer.stretch:
+        window = answer.stretch.start, answer.stretch.end
+    elif is_clear(result.p_value(surface.term, "timing")) and (answer.finding == "window" or not is_lead):
+        window = window_of(result, surface.term)
     term, support, name = result.spec.terms[surface.term], result.supports[surface.term], response_name(result)
     factor, has_time = result.spec.factor(term.factors[0]), not result.is_single
     beyond = ", beyond the clock" * (result.development is not None and result.development.factor in term.factors)
     if not (support.average or support.timing):
         return None
     if support.timing and (support.average or len(term.factors) > 1):
-        at = f" at {time_text(result, result.t[_column(result, time)])}" * has_time
+        at = f" at {time_text(result, result.t[-1] if time is None else time)}" * has_time
         meaning = "Above zero, the two strengthen each other then."
         if len(term.factors) == 1:
             meaning = f"Above zero, a higher setting then {'brings it sooner' if result.is_event else 'raises it'}."
         elif len(set(term.factors)) == 1:
             meaning = "Below zero, the response peaks at a setting in between."
-        meaning += " Tinted stretches are clear." * bool(surface.clear[:, _column(result, time)].any())
+        meaning += f" It matters most in the tinted stretch, {span_text(result, *window)}." if window else ""
         caption = f"How {surface.label} at each time acts on {name}{at}{beyond}, with a 95% band. {meaning}"
-        return caption, when_figure(result, surface, time)
+        return Picture(label, caption, when_figure(result, surface, time, window))
     if not support.average:
         what = "warmer" if is_temperature(factor) else "higher"
-        return (
+        return Picture(
+            label,
             f"Each dot is a run. Those on the right were {what} early, and those on the left {what} late.",
-            runs_figure(result, factor.name, by_order=True),
+            order_figure(result, factor.name),
         )
     if has_time and (surface.error > 0).any():
         against = ", against the average of all categories" * bool(surface.levels)
-        return (
+        return Picture(
+            label,
             f"The effect of {surface.label} on {name}{against}{beyond}, with a 95% band.",
             whole_run_figure(result, surface),
         )
-    return ("Each dot is a run.", runs_figure(result, factor.name, by_order=False)) if len(term.factors) == 1 else None
+    return None
 
 
-def lead_picture(result: Result, answer: Answer) -> tuple[str, Json] | None:
-    if result.development and answer.finding != "window":
-        return None
-    return effect_picture(result, next(own for own in result.surfaces if own.term == answer.term), answer.time)
-
-
-def age_figures(result: Result) -> tuple[Json, Json]:
+def age_pictures(result: Result) -> list[Picture]:
     """All the runs against time, and against developmental age with the one curve that they fall on."""
     clock, measured, posterior = result.development, result.measured, result.posterior
     assert clock is not None
@@ -169,20 +178,28 @@ def age_figures(result: Result) -> tuple[Json, Json]:
     grown = posterior.growth(ages)
     curve = line("Growth curve", ages / clock.pace * result.spec.duration, to_response(result.scale, grown))
     curve["line"]["color"] = _INK
-    reference = with_unit(f"{clock.reference:.3g}", factor.unit)
-    by_age = axis(f"Developmental age ({result.spec.time_unit} at {reference})")
+    reference, age = setting_text(result, factor, clock.reference), process_of(result).age
+    by_age = axis(f"{age.capitalize()} ({result.spec.time_unit} at {reference})")
     gaps = np.flatnonzero(np.diff(measured.run)) + 1
     joins = line("Runs", np.insert(measured.times, gaps, np.nan), np.insert(measured.mean, gaps, np.nan))
     joins |= {"line": {"color": _GREY, "width": 1}, "hoverinfo": "skip"}
-    by_time = [joins, _dots("Measured", measured.times, measured.mean, **look)]
-    together = [_dots("Measured", measured.age, measured.mean, colorbar=bar, **look), curve]
-    return (
-        figure(by_time, _time_axis(result), _response_axis(result), showlegend=False),
-        figure(together, by_age, _response_axis(result), showlegend=False),
-    )
+    by_time = [joins, dots("Measured", measured.times, measured.mean, **look)]
+    together = [dots("Measured", measured.age, measured.mean, colorbar=bar, **look), curve]
+    return [
+        Picture(
+            "All runs against time",
+            "Each dot is one run at one time.",
+            figure(by_time, _time_axis(result), _response_axis(result), showlegend=False),
+        ),
+        Picture(
+            f"All runs against {age}",
+            f"Each run at each time, against {age}. The pace alone would put them all on the black curve.",
+            figure(together, by_age, _response_axis(result), showlegend=False),
+        ),
+    ]
 
 
-def rate_figure(result: Result) -> Json:
+def rate_picture(result: Result) -> Picture:
     """With bars for the share of time that the runs spent at each setting, and the line to the threshold."""
     clock = result.development
     assert clock is not None
@@ -196,17 +213,20 @@ def rate_figure(result: Result) -> Json:
     }
     traces = [
         bars | {"yaxis": "y2", "marker": {"color": "#9aa5ad"}},
-        *_between(clock.settings, clock.rate, clock.lower, clock.upper),
+        *between(clock.settings, clock.rate, clock.lower, clock.upper),
     ]
-    if clock.threshold and clock.straight:
+    caption = "The rate at each setting, with a 95% band. The bars show where the runs spent their time."
+    if clock.threshold and clock.straight and process_of(result).needs_warmth:
+        caption += " The dotted line leads to the threshold."
         ends = np.array([clock.threshold.value, clock.straight[0]])
         traces.append(line("Line to the threshold", ends, [0, np.interp(ends[1], clock.settings, clock.rate)], 0, 2))
-    up = axis(f"Rate (1 at {with_unit(f'{clock.reference:.3g}', factor.unit)})", rangemode="tozero", domain=[0.26, 1])
-    below = axis("Time there (%)", domain=[0, 0.18], nticks=3, automargin=True)
-    return figure(traces, axis(factor.label, anchor="y2"), up, yaxis2=below, showlegend=False, bargap=0.1)
+    up = axis(f"Rate (1 at {setting_text(result, factor, clock.reference)})", rangemode="tozero", domain=[0.26, 1])
+    below = axis("Time (%)", domain=[0, 0.18], nticks=3, automargin=True)
+    drawn = figure(traces, axis(factor.label, anchor="y2"), up, yaxis2=below, showlegend=False, bargap=0.1)
+    return Picture(f"Rate of {process_of(result).noun} against {factor.name}", caption, drawn)
 
 
-def left_out_figure(result: Result) -> Json:
+def left_out_picture(result: Result) -> Picture:
     measured = result.measured
     shown = np.flatnonzero(np.isfinite(measured.mean + measured.left_out))[:: 1 + len(measured.run) // 1500]
     is_odd = np.isin(measured.run[shown] + 1, result.checks.odd_runs)
@@ -214,18 +234,21 @@ def left_out_figure(result: Result) -> Json:
     traces = [line("Perfect", ends, ends, 0, 2)]
     for style, (name, own) in enumerate({"Runs": shown[~is_odd], "Odd runs": shown[is_odd]}.items()):
         traces.append(
-            _dots(name, measured.left_out[own], measured.mean[own], style, opacity=0.7)
+            dots(name, measured.left_out[own], measured.mean[own], style, opacity=0.7)
             | {"text": [f"Run {n + 1}" for n in measured.run[own]]}
         )
     up = _response_axis(result)
-    return figure(traces, up | axis("Predicted from the other runs"), up, showlegend=False)
+    drawn = figure(traces, up | axis("Predicted from the other runs"), up, showlegend=False)
+    return Picture(
+        "Measured against predicted from the other runs", "A perfect model would put every dot on the line.", drawn
+    )
 
 
 def run_figure(result: Result, run: int) -> Json:
     measured = result.measured
     own = measured.run == run
     traces = [
-        _dots("Measured", measured.times[own], measured.mean[own], 1, size=5),
+        dots("Measured", measured.times[own], measured.mean[own], 1, size=5),
         line("Fitted", measured.times[own], measured.fitted[own]),
     ]
     return figure(traces, _time_axis(result), _response_axis(result), showlegend=False)
@@ -233,7 +256,7 @@ def run_figure(result: Result, run: int) -> Json:
 
 def change_figure(result: Result, found: Change) -> Json:
     up = axis("Times as much" if found.is_ratio else f"Change in {response_label(result)}", rangemode="tozero")
-    return figure(_between(found.times, found.value, found.lower, found.upper), response_axis(result.spec), up)
+    return figure(between(found.times, found.value, found.lower, found.upper), response_axis(result.spec), up)
 
 
 def prediction_figure(result: Result, found: Prediction, target: float | None, *, looks_back: bool) -> Json:
@@ -241,7 +264,7 @@ def prediction_figure(result: Result, found: Prediction, target: float | None, *
         line(name, found.times, values[0], 0, 2)
         for name, values in (("Smallest 2.5%", found.lowest), ("Largest 2.5%", found.highest))
     ]
-    traces += _between(found.times, found.mean[0], found.lower[0], found.upper[0])
+    traces += between(found.times, found.mean[0], found.lower[0], found.upper[0])
     if target is not None:
         traces.append(line("Your size", found.times[[0, -1]], [target, target], 1, 1))
     across = axis(f"Age when collected ({result.spec.time_unit})") if looks_back else _time_axis(result)

@@ -3,14 +3,18 @@
 from typing import Any
 
 import numpy as np
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, HTTPException, Response
 
-from curveplan.analysis.words import cautions, phrases
+from curveplan.analysis.words import cautions, phrases, tables
+from curveplan.analysis.words.account import left_out_text
+from curveplan.analysis.words.process import process_of
 from curveplan.analysis.words.questions import Stretch, quotable_times, stretch_change, strongest
+from curveplan.formats.reading.questions import QuestionError
 from curveplan.formats.summary import CITATION
 from curveplan.jobs import ledger
 from curveplan.web.deps import MEMBERS, Asked, AtDesk, Values
 from curveplan.web.figures import conclusions as figures
+from curveplan.web.figures.chosen import pictures_of
 from curveplan.web.forms import fitting, histories
 from curveplan.web.forms.values import Faults, record_of, values_of
 from curveplan.web.pages.common import Paging, progress_part, record_page
@@ -24,50 +28,57 @@ router = APIRouter(prefix="/a/{analysis_id}")
 
 def _findings(found: OpenFit) -> dict[str, Any]:
     """What the page and the report both show."""
-    result, answer, details = found.conclusion.result, found.conclusion.answer, found.row.details
+    conclusion, details = found.conclusion, found.row.details
+    result, account = conclusion.result, conclusion.account
+    left_out = [left_out_text(account)] if account and account.left_out else []
     return {
         "result": result,
         "spec": result.spec,
-        "answer": answer,
+        "answer": conclusion.answer,
         "phrases": phrases,
-        "warnings": [*cautions.warnings_of(result), *details["warnings"]],
+        "process": process_of(result),
+        "warnings": [*cautions.warnings_of(result), *details["warnings"], *left_out],
         "limits": cautions.limits_of(result),
         "check": cautions.check_text(result),
         "model_note": cautions.model_note(result),
-        "methods": cautions.methods(result, logged=details["logged"], version=details["version"]),
-        "citation": CITATION,
-        "lead": figures.lead_picture(result, answer),
-        "ages": figures.age_figures(result) if result.development and not result.is_event else None,
-        "rate": figures.rate_figure(result) if result.development else None,
-        "left_out": figures.left_out_figure(result),
+        "methods": found.methods,
+        "citation": CITATION if found.was_designed else None,
+        "pictures": pictures_of(conclusion, found.experiment),
+        "means": tables.means_table(conclusion),
+        "tests": tables.tests_table(result),
+        "estimates": tables.estimates_table(conclusion),
     }
 
 
 def show_fit(found: OpenFit, face: int, values: Values, faults: Faults) -> Response:
     desk, row, status = found.desk, found.row, 422 if faults else 200
     source = open_design(desk, row.design_id)
-    form = {"source": source, "values": fitting.values_for(source, row) | values, "faults": faults}
+    typed = fitting.values_for(source, row) | values
+    form = {"source": source, "faults": faults}
     if found.status != "done":
-        return record_page(desk, "analysis/waiting.html", row, status, job=found.job, status_of=found.status, **form)
-    result, answer = found.conclusion.result, found.conclusion.answer
-    surface = result.surfaces[face := min(face, len(result.surfaces) - 1)]
-    support, stretch = result.supports[surface.term], answer.stretch
+        waiting = {"job": found.job, "status_of": found.status, "values": typed}
+        return record_page(desk, "analysis/waiting.html", row, status, **waiting, **form)
+    try:
+        result, answer = found.conclusion.result, found.conclusion.answer
+    except HTTPException as error:
+        return record_page(desk, "analysis/unreadable.html", row, error.status_code, message=error.detail)
+    findings, surface = _findings(found), result.surfaces[min(face, len(result.surfaces) - 1)]
+    support, picture = result.supports[surface.term], figures.effect_picture(result, surface, answer)
     has_map = support.timing and support.average and not result.is_single
-    is_lead = (
-        surface.term == answer.term and not surface.levels and not (result.development and answer.finding != "window")
-    )
-    form["values"] = histories.defaults(result) | (values_of(stretch) if stretch else {}) | form["values"]  # type: ignore[operator]
     return record_page(
         desk,
         "analysis/result.html",
         row,
         status,
-        **_findings(found),
+        **findings,
         **form,
-        face=face,
-        picture=None if is_lead else figures.effect_picture(result, surface),
+        values=histories.defaults(result) | (values_of(answer.stretch) if answer.stretch else {}) | typed,
+        surface=surface,
+        shows_detail="face" in desk.request.query_params,
+        picture=None if picture in findings["pictures"].first else picture,
         whole_map=figures.map_figure(result, surface) if has_map else None,
         leading=histories.leading_factor(result),
+        is_from_another_release=found.is_from_another_release,
     )
 
 
@@ -92,6 +103,17 @@ def cancel(desk: AtDesk, analysis_id: str) -> Response:
     return redirect(path_of(found.row))
 
 
+@router.post("/again", dependencies=MEMBERS)
+def fit_again(desk: AtDesk, analysis_id: str) -> Response:
+    """With this version. If the file now raises a question, its page asks it."""
+    found = need_fit(desk, analysis_id)
+    try:
+        return redirect(path_of(found.again()))
+    except QuestionError:
+        desk.session.rollback()
+        return redirect(f"/u/{found.row.upload_id}")
+
+
 @router.get("/report")
 def report(desk: AtDesk, analysis_id: str) -> Response:
     found = need_fit(desk, analysis_id)
@@ -111,6 +133,6 @@ def change(desk: AtDesk, analysis_id: str, asked: Asked) -> Response:
         found.row,
         opening=f"Making {phrases.more(factor, stretch.by)} {span}",
         sentence=", and ".join(filter(None, (phrases.change_text(result, quoted, k) for k in moments))),
-        usual=phrases.with_unit(f"{result.usual[factor.name]:.3g}", factor.unit),
+        usual=phrases.setting_text(result, factor, result.usual[factor.name]),
         figure=None if result.is_single else figures.change_figure(result, stretch_change(result, stretch)),
     )

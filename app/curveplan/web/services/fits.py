@@ -2,46 +2,63 @@
 
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
+import numpy as np
 from fastapi import HTTPException
 from sqlalchemy import Engine
 from sqlmodel import Session, select
 
-from curveplan.analysis.words.conclusion import Conclusion
+from curveplan.analysis.words.conclusion import FORMAT, Conclusion, stored_conclusion
+from curveplan.analysis.words.methods import methods, settings_text
 from curveplan.formats.measurements import experiment_of
 from curveplan.formats.reading.columns import Choices
-from curveplan.inference.observations import Options
+from curveplan.inference.observations import Experiment, Options
 from curveplan.jobs import ledger
-from curveplan.model.errors import InputError
+from curveplan.model.curves import Run
+from curveplan.model.errors import InputError, parse
 from curveplan.model.packing import from_plain, to_plain
+from curveplan.model.version import __version__
+from curveplan.model.wording import listed
 from curveplan.store.tables import ACTIVE, Job, StoredAnalysis, Upload
 from curveplan.web.deps import Desk
 from curveplan.web.services.analyses import read_upload, real_runs, store_analysis
-from curveplan.web.services.designs import OpenDesign
+from curveplan.web.services.designs import OpenDesign, open_design
 from curveplan.web.services.records import path_of
 
 # A script that waits for its fit holds one of the server's threads, so only this many may, for this many seconds.
 _WAITING, _PATIENCE = threading.BoundedSemaphore(16), 280
 
 
+def queue_fit(desk: Desk, experiment: Experiment) -> Job:
+    """A job that is not yet committed."""
+    ledger.check_room(desk.session, 1)
+    return ledger.add(desk.session, "fit", to_plain(experiment), ledger.DESIGN)
+
+
+def _differs(run: Run, planned: Run) -> bool:
+    return any(not np.array_equal(run[name].outline(), curve.outline()) for name, curve in planned.items())
+
+
 def start_fit(source: OpenDesign, upload: Upload, choices: Choices, options: Options, logged: bool) -> StoredAnalysis:
     """The file is read here, so that its faults and questions come at once. The fit then waits for a worker."""
     interpreter, responses = read_upload(source, upload, choices, options.response_kind)
     runs = real_runs(source) if logged else source.design.runs
-    experiment = experiment_of(source.spec, runs, responses, options)
-    ledger.check_room(source.desk.session, 1)
-    job = ledger.add(source.desk.session, "fit", to_plain(experiment), ledger.DESIGN)
-    return store_analysis(
-        source, upload, interpreter, responses, {"logged": logged, "options": options.plain()}, job_id=job.id
-    )
+    job = queue_fit(source.desk, experiment := experiment_of(source.spec, runs, responses, options))
+    details = {"logged": logged, "options": options.plain()}
+    if logged:
+        measured = np.unique(experiment.observations.run)
+        details["logged_runs"] = sum(_differs(runs[n], source.design.runs[n]) for n in measured)
+    return store_analysis(source, upload, interpreter, responses, details, job_id=job.id)
 
 
 @lru_cache(maxsize=8)
 def _conclusion(engine: Engine, job_id: int) -> Conclusion:
     with Session(engine) as session:
-        return from_plain(Conclusion, session.get_one(Job, job_id).result)
+        job = session.get_one(Job, job_id)
+        found = stored_conclusion(job.result or {})
+        return found if found.account else found.completed(from_plain(Experiment, job.payload))
 
 
 @dataclass(frozen=True)
@@ -64,7 +81,58 @@ class OpenFit:
         if (status := self.status) != "done":
             remedy = "Wait until it is done." if status in ACTIVE else self.job.error or "Fit it again from its page."
             raise HTTPException(409, f"This analysis's status is “{status}”, so it has no result. {remedy}")
-        return _conclusion(self.desk.lab.engine, self.row.job_id)
+        try:
+            return _conclusion(self.desk.lab.engine, self.row.job_id)
+        except InputError as error:
+            raise HTTPException(409, str(error)) from None
+
+    @cached_property
+    def experiment(self) -> Experiment:
+        """What was fitted."""
+        return from_plain(Experiment, self.job.payload)
+
+    @property
+    def was_designed(self) -> bool:
+        """Whether Curveplan chose any of the runs."""
+        return bool(open_design(self.desk, self.row.design_id).spec.free_runs)
+
+    @property
+    def methods(self) -> str:
+        details, found = self.row.details, self.conclusion
+        logged, count = details["logged"], details.get("logged_runs")
+        settings = settings_text(logged=logged, logged_runs=count, was_designed=self.was_designed)
+        text = methods(
+            found.result, logged=logged, version=details["version"], account=found.account, settings=settings
+        )
+        only = [f"{column} was {value}" for column, value in (details["choices"].get("only") or {}).items()]
+        picked = f" Only the rows where {listed(only)} were used." * bool(only)
+        return "The data were simulated. " * bool(details["simulated"]) + text + picked
+
+    @property
+    def is_from_another_release(self) -> bool:
+        stored = self.job.result or {"format": FORMAT}
+        return self.row.details.get("version") != __version__ or stored.get("format") != FORMAT
+
+    def again(self, options: Options | None = None, choices: Choices | None = None) -> StoredAnalysis:
+        """A new result beside this one, by this release, and with the same options unless others are given.
+
+        A file that another release read is read afresh, since what it left out or pooled is not in the stored table.
+        """
+        desk, old = self.desk, self.row
+        options = options or parse(Options, old.details["options"])
+        if self.is_from_another_release or choices:
+            source, upload = open_design(desk, old.design_id), desk.find(Upload, old.upload_id)
+            row = start_fit(
+                source, upload, choices or Choices(**old.details["choices"]), options, old.details["logged"]
+            )
+        else:
+            (experiment := replace(self.experiment, options=options)).check()
+            same = old.model_dump(include={"name", "summary", "design_id", "upload_id", "details", "arrays"})
+            row = StoredAnalysis(**same, job_id=queue_fit(desk, experiment).id)
+        row.name, row.details = old.name, row.details | {"options": options.plain(), "earlier": old.id}
+        row.index_words()
+        desk.save(row)
+        return row
 
     def wait(self) -> None:
         """Until the fit ends. One that fails is taken out of the lists, and raises InputError with the cause."""
