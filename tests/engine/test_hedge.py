@@ -20,6 +20,7 @@ from curveplan.search import restarts
 from curveplan.search.drafts import draft
 from curveplan.search.hedge import clock_tables, new_knowledge
 from curveplan.search.kernels.clock import run_information
+from curveplan.search.kernels.pipeline import EntryCompiler
 from support import twin
 from support.specs import FLAT, everything, factor, humidity, spec, spline, term
 from support.strategies import limited_specs
@@ -157,7 +158,7 @@ def test_rows_are_the_derivatives_of_the_clock():
     np.testing.assert_allclose(rows[:, :PACE], slopes, atol=2e-3)
 
 
-@njit
+@njit(pipeline_class=EntryCompiler)  # its own copy: a kernel compiled in this process has dropped arguments
 def compiled_information(clock, x, rows, out):
     run_information(clock, x, rows, out)
 

@@ -3,16 +3,18 @@
 import numpy as np
 import pytest
 
+from curveplan import optimise
 from curveplan.analysis.planning.next_round import Round, kept_of, organism_of, sampling_of
 from curveplan.inference.conclude import conclude
-from curveplan.inference.observations import Experiment, Observations
+from curveplan.inference.observations import Experiment, Observations, Options
 from curveplan.model.curves import Curve
 from curveplan.model.errors import InputError
 from curveplan.model.estimability import check
 from curveplan.model.exposure import Histories
+from curveplan.model.tried import stays
 from support.organisms import DEGREE_DAYS, FINAL, LARVAE, PUPATION, THRESHOLD, WINDOW
 from support.rounds import two_rounds
-from support.specs import spec
+from support.specs import factor, shocks, spec
 
 QUICK = spec(effort="quick")
 AT_MIDDLE = 24 * DEGREE_DAYS / (22.5 - THRESHOLD)
@@ -74,6 +76,40 @@ def test_constant_runs_get_enough_new_ones_to_estimate_the_model():
         plan.with_runs(2)
     with pytest.raises(InputError, match="500 runs at most"):
         plan.with_runs(497)
+
+
+def test_a_level_at_which_they_died_is_not_tried_again():
+    world = FINAL.but(held=(15, 18, 21, 24, 27, 30))
+    whole, run = world.experiment(), np.repeat(np.arange(6), 2)
+    alive = np.repeat([0, 17, 18, 19, 15, 0], 2) + np.tile([0, 1], 6)
+    for name, counts in (("Survivors", alive), ("Dead", 20 - alive)):
+        seen = Observations(run, np.full(12, 240.0), counts.astype(float), np.full(12, 20.0), name=name)
+        result = conclude(Experiment(whole.spec, whole.histories, seen, Options(response_kind="proportion")))
+        plan = Round.after(world.spec, world.runs, result, seen=seen)
+        new = optimise(plan.with_runs().replace(effort="quick")).coefficients["Temperature"][6:]
+        assert (plan.not_survived, new.min(), new.max()) == (
+            [1, 6],
+            pytest.approx(17.6, abs=0.1),
+            pytest.approx(27.4, abs=0.1),
+        )
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        spec(
+            factor(1, 17, max_rise=1, resolution=0.5, exposure=[{"above": 25, "longest": 30, "total": 60}]), hedge=0.2
+        ),
+        shocks({"exposure": [{"above": 30, "total": 6}]}, chambers=4, block_by=["round"], criterion="D"),
+    ],
+)
+def test_the_search_keeps_to_limits_on_exposure(given):
+    design = optimise(given | {"effort": "quick"})
+    (limit,), times = design.spec.factors[0].exposure, np.arange(0.05, 240, 0.1)
+    longest, total = stays(np.array([design.summed(n, "Temperature")(times) > limit.above + 1e-6 for n in range(12)]))
+    assert 0.85 * limit.total < total.max() / 10 <= limit.total + 0.1
+    assert longest.max() / 10 <= (limit.longest or 240) + 0.1
+    assert not any(run[f.name].broken_limits(f) for run in design.runs for f in design.spec.varied)
 
 
 def test_a_long_log_is_kept_as_the_fit_read_it():

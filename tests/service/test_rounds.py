@@ -59,6 +59,29 @@ def test_an_experiment_from_elsewhere_gets_a_next_round_and_keeps_its_labels(cli
     assert [own["values"][0] for own in read[:4]] == pytest.approx(heat[:4] + heat[:4] % 3)
 
 
+@pytest.mark.parametrize(("level", "side"), [(38, "above"), (4, "below")])
+def test_short_shocks_are_not_followed_by_days_at_that_level(client, level, side):
+    rows = [(n, t, x) for n in range(1, 13) for t, x in ((0, 25), (18 * n, level), (18 * n + 3, 25), (240, 25))]
+    settings = "run,time (h),Temperature\n" + "".join(f"{n},{t},{x}\n" for n, t, x in rows)
+    fields = {"purpose": "curves", "setup": '{"time_unit": "h"}', "choices": '{"joined": "steps"}'}
+    first = client.upload("/api/experiments", settings.encode(), **fields).json()
+    masses = "run,mass\n" + "".join(f"{n},{50 + n * 7 % 5 + k}\n" for n in range(1, 13) for k in range(3))
+    analysis = analyse(client, first, masses.encode(), model="auto")
+
+    def hours_at_the_level(**wanted):
+        design = next_round(client, analysis, **wanted)
+        lines = client.get(f"/api/designs/{design['id']}/setpoints.csv?step=0.5").text.splitlines()[1:]
+        heat = np.array([line.split(",")[2] for line in lines], dtype=float).reshape(design["spec"]["runs"], -1)
+        return (abs(heat[12:, :-1] - 25) > 1.1).sum(axis=1).max() / 2
+
+    assert hours_at_the_level() == 3
+    assert "for at most 4.5 h in all" in client.get(f"/a/{analysis['id']}/next-round").text
+    if side == "above":
+        assert (hours_at_the_level(longer=4), hours_at_the_level(unlimited=True) > 100) == (12, True)
+        said = client.post(f"/api/analyses/{analysis['id']}/next-round").json()["limits"]
+        assert said == ["Temperature: above 25.6 °C for at most 4.5 h in all"]
+
+
 def test_refusals_say_what_to_do(client, larvae):
     content = measurements(larvae, without=[2, 3, 4])
     papers, own = (analyse(client, larvae, content, model=model) for model in ("paper", "past"))

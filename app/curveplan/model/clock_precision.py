@@ -11,7 +11,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import block_diag
 
-from curveplan.model import bases, units
+from curveplan.model import bases, daily, units
 from curveplan.model.arrays import Floats
 from curveplan.model.curves import Curve, Run
 from curveplan.model.errors import InputError
@@ -37,7 +37,8 @@ class LinearClock:
     def __init__(self, spec: Spec) -> None:
         if (factor := spec.clock_factor) is None:
             raise InputError("A development clock needs a factor with a range. Add one.", "factors")
-        self.spec, self.factor, self.guess = spec, factor, (guess := guess_of(spec, factor))
+        self.spec, self.factor = spec, daily.as_summed(spec, factor)
+        self.guess = guess = guess_of(spec, self.factor)
         self.rates = np.column_stack([guess.rates.mean() * _splines(RATE_SPLINES, len(guess.rates)), guess.rates])
         self.growth = np.column_stack([guess.slopes, _splines(GROWTH_SPLINES, len(guess.ages))])
         self.growth *= np.sqrt(guess.present)[:, None]
@@ -45,7 +46,8 @@ class LinearClock:
         # Neighbouring times tell much the same, so a dense plan is pooled.
         groups = np.array_split(np.array(plan.times) / spec.duration, min(len(plan.times), _MOST_TIMES))
         self.times = np.minimum([group.mean() for group in groups], 1)
-        self.trust = np.sqrt([plan.animals * len(group) for group in groups]) / READING_NOISE
+        animals = plan.animals * plan.vials * len(spec.combinations)
+        self.trust = np.sqrt([animals * len(group) for group in groups]) / READING_NOISE
         self.prior: Floats = block_diag(_smoothness(RATE_SPLINES, 0.5), 1.0, _smoothness(GROWTH_SPLINES, 0.08))
 
     def rows(self, settings: Floats, s: Floats, weights: Floats) -> Floats:
@@ -54,8 +56,16 @@ class LinearClock:
         growth = _read(self.growth, exposures[..., PACE] / self.guess.ages[-1])
         return np.concatenate([growth[..., :1] * exposures, growth[..., 1:]], axis=-1)
 
+    def of_runs(self, settings: Floats, s: Floats, weights: Floats) -> Floats:
+        """What each run tells after allowing for its own pace: shape (runs, parameters, parameters)."""
+        rows = self.trust[:, None] * self.rows(settings, s, weights)
+        own = rows.transpose(0, 2, 1) @ rows
+        own -= own[:, :, PACE, None] * own[:, None, PACE] / (own[:, PACE, PACE, None, None] + PACE_NOISE**-2)
+        own[:, PACE] = own[:, :, PACE] = 0
+        return own
+
     def information(self, curves: Iterable[Curve]) -> Floats:
-        """The prior, plus what runs with these curves tell after allowing for their own paces.
+        """The prior, plus what runs with these summed curves tell.
 
         Shape (parameters, parameters), as are `prior` and `target`.
         """
@@ -63,11 +73,7 @@ class LinearClock:
         for curve in curves:
             s, weights = bases.quadrature([], 1, [curve.times / curve.duration, self.times])
             settings = units.to_coded(self.factor, curve(s * curve.duration))
-            rows = self.trust[:, None] * self.rows(settings[None], s, weights)[0]
-            own = rows.T @ rows
-            own -= np.outer(own[PACE], own[PACE]) / (own[PACE, PACE] + PACE_NOISE**-2)
-            own[PACE] = own[:, PACE] = 0
-            total += own
+            total += self.of_runs(settings[None], s, weights)[0]
         return total
 
     @cached_property
@@ -81,7 +87,7 @@ class LinearClock:
         return np.asarray(rows.T @ rows / len(rows))
 
     def variance(self, runs: Sequence[Run]) -> float:
-        information = self.information(run[self.factor.name] for run in runs)
+        information = self.information(daily.summed(self.spec, run, self.factor.name, 24) for run in runs)
         return float(np.trace(np.linalg.solve(information, self.target)))
 
 

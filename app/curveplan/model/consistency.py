@@ -240,6 +240,14 @@ def _organism_faults(spec: Spec) -> Iterator[Fault]:
                 f"The stage cannot end at {stage_setting:g}, since nothing develops up to the threshold, "
                 f"{known.threshold:g}. Give the {factor.name} at which its length was measured.",
             )
+    if known.shape and not factor.low <= known.shape.at <= factor.high:
+        yield Fault(
+            ("organism", "shape", "at"),
+            f"The {known.shape.kind.split()[0]} is outside the range of {factor.name}, {factor.low:g} to "
+            f"{factor.high:g}, so no run could place it. Check it, or widen the range.",
+        )
+    if known.window and known.window.end - known.window.start < 1e-3 * spec.duration:
+        yield Fault(("organism", "window", "end"), "The window must end some time after it starts. Check both.")
     if known.rate:
         settings, rates = known.rate.settings, known.rate.values
         yield from (faults := list(_series_faults("rate", "settings", settings, rates)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -12,10 +13,11 @@ from curveplan.model.arrays import Floats, Integers
 from curveplan.model.blocks import block_directions, remove_blocks
 from curveplan.model.consistency import check_consistency
 from curveplan.model.errors import InputError, parse
-from curveplan.model.feasible import FeasibleSet, random_runs
+from curveplan.model.feasible import FeasibleSet
 from curveplan.model.limits import feasible_sets
 from curveplan.model.matrix import RANK_TOLERANCE, Model, inverse_root, rank
 from curveplan.model.spec import LIMIT_KEYS, Spec, Term
+from curveplan.model.whole_runs import AllowedRuns
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Workable:
     model: Model
     rooms: list[FeasibleSet]
     witness: Floats
+
+    @cached_property
+    def allowed(self) -> AllowedRuns:
+        return AllowedRuns(self.model, self.rooms)
 
 
 def check(given: Spec | dict[str, Any]) -> Workable:
@@ -49,7 +55,8 @@ def check_parsed(spec: Spec) -> Workable:
 def _pool(model: Model, rooms: list[FeasibleSet]) -> Floats:
     """Enough random runs to span whatever feasible runs can span: shape (many, variables)."""
     cells = max(len(room.lower) if room.categorical else 16 if room.is_stepped else 1 for room in rooms)
-    return random_runs(rooms, max(model.spec.runs, 4 * model.size + 16 * cells), np.random.default_rng(0))
+    count = max(model.spec.runs, 4 * model.size + 16 * cells)
+    return AllowedRuns(model, rooms).sample(count, np.random.default_rng(0))
 
 
 def _spanned(model: Model, pool: Floats) -> bool:
@@ -184,6 +191,7 @@ def _blame_limits(spec: Spec) -> InputError:
         ): "Every run would have the same average, so the average effect cannot be seen. Widen the mean's band.",
         ("start",): "A fixed start uses up one of its setpoints. Add breakpoints, or leave the start free.",
         ("resolution",): "It leaves too few different setpoints. Use a finer resolution.",
+        ("exposure",): "Allow longer exposures, give it more breakpoints, or make the effect less detailed.",
         ("max_pulses",): "Allow more shocks in a run.",
         ("values",): "Add a value, or make the effects less detailed.",
         ("max_changes",): "A run that never changes cannot show when the setting matters. Allow at least one change."

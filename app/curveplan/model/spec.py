@@ -258,11 +258,28 @@ class GrowthCurve(Strict):
     values: Series
 
 
+class Bend(Strict):
+    """Where the effect of a setting peaks, or where it sets in on the way up or down, `give_or_take` so much."""
+
+    kind: Literal["hump", "knee above", "knee below"]
+    at: Number
+    give_or_take: NotNegative | None = None
+
+
+class Sensitive(Strict):
+    """When the setting matters. On the axis of `age`, the times are those at the middle of the range."""
+
+    axis: Literal["time", "age"] = "time"
+    start: NotNegative
+    end: Positive
+
+
 class Organism(Strict):
     """What is known of development, in the units of the `factor` that drives it. The hedge guesses the rest.
 
     Development stops below `threshold` and is fastest at `optimum`. The stage lasts `stage_length` at `stage_setting`,
     by default the middle of the range. A fitted `rate` overrides the first two, and a fitted `growth` the last two.
+    With a `shape` or `window`, the hedge puts runs where they would narrow it.
     """
 
     factor: Name | None = None
@@ -272,6 +289,8 @@ class Organism(Strict):
     stage_setting: Number | None = None
     rate: RateCurve | None = None
     growth: GrowthCurve | None = None
+    shape: Annotated[Bend | None, _IF_GIVEN] = None
+    window: Annotated[Sensitive | None, _IF_GIVEN] = None
 
 
 class Spec(Strict):

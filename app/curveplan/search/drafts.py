@@ -5,9 +5,9 @@ from typing import Any
 from curveplan.model.consistency import check_consistency
 from curveplan.model.design import Design
 from curveplan.model.spec import GivenCurve, Spec
-from curveplan.search.hedge import candidates_from, choose
+from curveplan.search.hedge import choose
 from curveplan.search.problem import problem_of
-from curveplan.search.restarts import plan_chain, search
+from curveplan.search.restarts import finish, plan_chain, search
 
 # In the kernels' tally: for the search, and again for any hedge.
 _WORK = 2_500_000
@@ -36,9 +36,8 @@ def draft(spec: Spec) -> Design | None:
         return None
     problem, seed = problem_of(spec.replace(name="").model_dump_json()), (spec.seed, 0)
     design = search(problem, seed, plan_chain(problem, 0, most=_WORK) if spec.free_runs else None)
-    if not spec.hedge:
-        return Design(spec, design.value, design.coefficients)
-    return Design.from_result(spec, choose(spec.hedge, [candidates_from(problem, design, seed, _WORK, ())], ()))
+    found = finish(problem, design, seed, _WORK, is_draft=True)
+    return Design.from_result(spec, choose(spec.hedge, [found], ()) if spec.hedge else found[0].result)
 
 
 def draft_task(spec_json: str) -> dict[str, Any] | None:

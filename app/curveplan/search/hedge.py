@@ -22,9 +22,9 @@ from curveplan.search.problem import Problem
 
 _TRIES = 12
 # Each further candidate has a value lower than the last by this share. Chains' best values seldom differ by their sum.
-_STEPS_DOWN = (0.002, 0.006, 0.015, 0.04)
+STEPS_DOWN = (0.002, 0.006, 0.015, 0.04)
 # Keeps the promise through the rounding of setpoints.
-_MARGIN = 1 - 1e-7
+MARGIN = 1 - 1e-7
 # A clock variance that falls by less than this factor, as with only two fixed values, is not worth any efficiency.
 _LEAST_GAIN = 1.02
 # In one run's share of log(variance). From a tenth to twice the first, or a fifth of the second, made no difference.
@@ -74,7 +74,7 @@ def new_knowledge(runs: int, times: int, known: Floats) -> Knowledge:
 
 
 def candidates_from(
-    problem: Problem, unhedged: Design, seed: Sequence[int], work: float, steps_down: Iterable[float] = _STEPS_DOWN
+    problem: Problem, unhedged: Design, seed: Sequence[int], work: float, steps_down: Iterable[float] = STEPS_DOWN
 ) -> list[Candidate]:
     """The unhedged design, then hedged ones within its ceiling. `work` is in the units of the kernels' tally."""
     model, free, spec = problem.workable.model, problem.goal.free, unhedged.spec
@@ -88,7 +88,7 @@ def candidates_from(
     each_try = 900 + 3 * len(clock.spans) + len(problem.terms.column) + len(spec.varied) * (model.size**2 // 16 + 60)
     sweeps = max(24, int(work / (len(free) * (tries * each_try + model.size**2 * (spec.runs + model.size) / 24))))
     hot, cold = _HOT / len(free), _COLD / len(free) / max(1, linear.factor.basis.functions / 10)
-    design, price, ceiling = unhedged, 1.0, unhedged.value / (1 - spec.hedge) * _MARGIN
+    design, price, ceiling = unhedged, 1.0, unhedged.value / (1 - spec.hedge) * MARGIN
     for step in (0, *steps_down):
         if step and (ceiling := min(ceiling, design.value) * (1 - step)) <= unhedged.value:
             break
@@ -100,7 +100,7 @@ def candidates_from(
         length, heat = (max(8, sweeps // 16), 2 * cold) if step else (sweeps, hot)
         plan = Cooling(length, tries, heat, cold, ceiling / design.value, price)
         price = anneal(problem.terms, problem.bounds, problem.goal, state, *workspace, clock, knowledge, best, plan)
-        if (found := Design.from_variables(model, best[free])).value <= ceiling / _MARGIN:
+        if (found := Design.from_variables(model, best[free])).value <= ceiling / MARGIN:
             design = found
             candidates.append(Candidate(linear.variance(design.runs), design.result()))
     return candidates

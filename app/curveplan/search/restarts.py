@@ -13,7 +13,8 @@ from curveplan.model.blocks import random_order
 from curveplan.model.design import Design
 from curveplan.model.errors import parse
 from curveplan.model.spec import Spec
-from curveplan.search.hedge import candidates_from, choose
+from curveplan.search import exchange
+from curveplan.search.hedge import STEPS_DOWN, Candidate, candidates_from, choose
 from curveplan.search.kernels.chain import Chain, run_chain
 from curveplan.search.kernels.layout import new_path, new_ratio, new_state
 from curveplan.search.kernels.moves import STEPPED_TRIES
@@ -26,7 +27,11 @@ _HEDGE_WORK = 3
 
 
 def chain_count(spec: Spec) -> int:
-    return CHAINS[spec.effort] if spec.free_runs else 1
+    """Chains that end in an exchange of whole runs are slow, and differ little, so there are fewer."""
+    if not spec.free_runs:
+        return 1
+    is_slow = exchange.has_exposure(spec) or exchange.hedges_beyond_kernels(spec)
+    return max(CHAINS[spec.effort] // (4 if is_slow else 1), CHAINS["quick"])
 
 
 def plan_chain(problem: Problem, index: int, target: float = 0.0, *, most: float = 3e9) -> Chain:
@@ -76,15 +81,32 @@ def _search(problem: Problem, seed: Sequence[int], chain: Chain | None) -> tuple
     return design if np.isfinite(design.value) else Design.from_variables(model, witness), work
 
 
+def finish(
+    problem: Problem, design: Design, seed: Sequence[int], work: float, is_draft: bool = False
+) -> list[Candidate]:
+    """A chain's design within any limits on exposure, then hedged ones. Without a hedge, its variance is 0."""
+    spec, allowed = design.spec, problem.workable.allowed
+    visits = exchange.VISITS // (5 if is_draft else 1)
+    is_limited = exchange.has_exposure(spec) and len(problem.goal.free) > 0
+    unhedged = exchange.within_exposure(problem, design, seed, visits) if is_limited else design
+    if not spec.hedge:
+        return [Candidate(0.0, unhedged.result())]
+    if unhedged is design and not exchange.hedges_beyond_kernels(spec):
+        found = candidates_from(problem, design, seed, work, () if is_draft else STEPS_DOWN)
+        if not is_limited or all(allowed.holds(Design.from_result(spec, c.result).variables).all() for c in found):
+            return found
+    return exchange.hedged(problem, unhedged, seed, visits)
+
+
 def search_task(spec_json: str, index: int) -> dict[str, Any]:
     """The result of chain number `index`. With a hedge it also holds the candidates that `best_result` chooses from."""
     problem = problem_of(spec_json)
     spec = problem.workable.model.spec
     chain = plan_chain(problem, index) if len(problem.goal.free) else None
     design, work = _search(problem, (spec.seed, index), chain)
+    candidates = finish(problem, design, (spec.seed, index), _HEDGE_WORK * work)
     if not spec.hedge:
-        return design.result()
-    candidates = candidates_from(problem, design, (spec.seed, index), _HEDGE_WORK * work)
+        return candidates[0].result
     return choose(spec.hedge, [candidates], []) | {"candidates": candidates, "share": spec.hedge}
 
 

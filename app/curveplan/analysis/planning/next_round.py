@@ -6,19 +6,20 @@ from math import ceil, isfinite
 
 import numpy as np
 
+from curveplan.analysis.planning.survived import USUAL_LONGER, Survived, seen_alive
 from curveplan.inference.observations import Observations
 from curveplan.inference.result import Result
-from curveplan.model import caps, units
+from curveplan.model import caps, daily, units
 from curveplan.model.arrays import Floats
 from curveplan.model.clock_precision import clock_variance
 from curveplan.model.curves import Curve, Run
 from curveplan.model.design import Design, keep
 from curveplan.model.errors import InputError
 from curveplan.model.estimability import runs_needed
-from curveplan.model.exposure import STEPS, Histories
+from curveplan.model.exposure import Histories, step_count
 from curveplan.model.matrix import Model
 from curveplan.model.spec import Basis, GrowthCurve, KeptRun, Organism, RateCurve, Sampling, Spec
-from curveplan.model.wording import counted, run_list
+from curveplan.model.wording import counted, describe_exposure, run_list
 
 # For a spec that had no hedge of its own.
 _HEDGE = 0.2
@@ -40,7 +41,7 @@ def organism_of(result: Result) -> Organism | None:
     spec, posterior = result.spec, result.posterior
     settings = np.linspace(clock.settings[0], clock.settings[-1], _POINTS)
     rates = np.maximum(np.interp(settings, clock.settings, clock.rate), _SLOWEST * clock.rate.max())
-    at_middle = float(np.interp(units.middle(spec.factor(clock.factor)), settings, rates))
+    at_middle = float(np.interp(units.middle(daily.as_summed(spec, spec.factor(clock.factor))), settings, rates))
     rate = RateCurve(settings=_rounded(settings.tolist()), values=_rounded((rates / at_middle).tolist()))
     time_per_age = spec.duration / (clock.pace * at_middle)
     if result.is_event:
@@ -80,7 +81,8 @@ def _keepable(curve: Curve, as_fitted: Floats, steps: int) -> Curve:
     if len(curve.times) <= steps + 1 and np.diff(curve.times).min() > 1e-6 * curve.duration:
         return curve
     edges = np.linspace(0, curve.duration, steps + 1)
-    values = np.array(_rounded(np.broadcast_to(as_fitted, STEPS).reshape(steps, -1).mean(axis=1).tolist()))
+    totals = np.interp(edges, np.linspace(0, curve.duration, len(as_fitted) + 1), np.r_[0, as_fitted.cumsum()])
+    values = np.array(_rounded((np.diff(totals) * steps / len(as_fitted)).tolist()))
     starts = np.flatnonzero(np.diff(values, prepend=np.inf))
     return Curve(0, np.append(edges[starts], curve.duration), values[starts])
 
@@ -89,7 +91,8 @@ def kept_of(spec: Spec, runs: Sequence[Run], result: Result) -> list[KeptRun]:
     """The runs that have measurements, under their own numbers."""
     done = set(result.measured.run.tolist())
     changing = sum(len(curve.coefficients) > 1 for n in done for curve in runs[n].values())
-    steps = max(n for n in range(1, STEPS + 1) if STEPS % n == 0 and (n + 1) * changing <= caps.KEPT_POINTS)
+    fine, most = step_count(spec), min(caps.KEPT_CURVE_POINTS, caps.KEPT_POINTS // max(changing, 1)) - 1
+    steps = max(n for n in range(1, most + 1) if fine % n == 0)
     read = Histories.of(spec, runs).settings
     simple = [
         {name: _keepable(curve, read[name][n], steps) for name, curve in run.items()} for n, run in enumerate(runs)
@@ -102,20 +105,50 @@ class Round:
     """`spec` keeps what was done, and holds the fitted clock. New runs first take the numbers that have no data."""
 
     spec: Spec
+    survived: Survived | None = None
 
     @classmethod
-    def after(cls, spec: Spec, runs: Sequence[Run], result: Result, plan: Sampling | None = None) -> "Round":
-        """`runs` are the curves that were analysed. `plan` is for a spec that has none."""
-        known, kept = organism_of(result), kept_of(spec, runs, result)
+    def after(
+        cls,
+        spec: Spec,
+        runs: Sequence[Run],
+        result: Result,
+        plan: Sampling | None = None,
+        seen: Observations | None = None,
+    ) -> "Round":
+        """`runs` are the curves that were analysed, and `seen` their readings. `plan` is for a spec that has none."""
+        known, kept, histories = organism_of(result), kept_of(spec, runs, result), Histories.of(spec, runs)
+        survived = Survived.of(spec, histories, seen_alive(spec, result, seen))
+        factors = spec.factors if spec.new_runs else [survived.with_brief_steps(f, histories) for f in spec.factors]
         return cls(
             spec.replace(
+                # A next round's limits on exposure came from the round before, and are worked out afresh.
+                factors=[factor.without("exposure") if spec.kept else factor for factor in factors],
+                controls=0,
                 runs=kept[-1].run,
                 kept_runs=kept,
                 organism=known or spec.organism,
                 hedge=(spec.hedge or _HEDGE) if known else 0.0,
                 sampling=spec.sampling or plan,
-            )
+            ),
+            survived,
         )
+
+    def limited(self, longer: float | None = USUAL_LONGER) -> Spec:
+        """With limits that let new runs stay `longer` times as long at a level as was survived. None sets none."""
+        if longer is None or (survived := self.survived) is None:
+            return self.spec
+        limits = [[*(factor.exposure or []), *survived.limits(factor, longer)] for factor in self.spec.factors]
+        factors = zip(self.spec.factors, limits, strict=True)
+        return self.spec.replace(
+            factors=[f.replace(exposure=own[: caps.EXPOSURE_LIMITS] or None) for f, own in factors]
+        )
+
+    @property
+    def not_survived(self) -> list[int]:
+        """Measured runs, counted from 1, whose organisms were not seen alive to the end."""
+        until = self.survived.until if self.survived else np.full(self.spec.runs, np.inf)
+        return [n + 1 for n in self.spec.kept if until[n] < self.spec.duration]
 
     @property
     def done(self) -> int:
@@ -136,7 +169,7 @@ class Round:
             total = self.done + max(fewest, ceil(self.done / 2), 4)
         return max(min(total, caps.RUNS) - self.done, 1)
 
-    def with_runs(self, added: int | None = None) -> Spec:
+    def with_runs(self, added: int | None = None, longer: float | None = USUAL_LONGER) -> Spec:
         added = self.usual if added is None else added
         if self.done + added > caps.RUNS:
             raise InputError(f"A design has {caps.RUNS} runs at most, and {self.done} are done. Add fewer.", "add")
@@ -146,7 +179,16 @@ class Round:
             if added < len(gaps):
                 cause = f"There are no measurements for {run_list(gaps)}, and new runs take their places"
             raise InputError(f"{cause}. Add at least {counted(self.fewest, 'run')}.", "add")
-        return self.spec.replace(runs=self.done + added)
+        return self.limited(longer).replace(runs=self.done + added)
+
+
+def exposure_lines(spec: Spec) -> list[str]:
+    """Each limit on exposure, such as "Temperature: above 26 °C for at most 4.5 h in all"."""
+    return [
+        f"{factor.name}: {describe_exposure(factor, limit, spec.time_unit)}"
+        for factor in spec.factors
+        for limit in factor.exposure or []
+    ]
 
 
 @dataclass(frozen=True)
@@ -167,14 +209,14 @@ class Narrowing:
 def narrowing_of(design: Design) -> Narrowing | None:
     """None unless the design has both kept runs and new ones."""
     spec, kept = design.spec, np.array(sorted(design.spec.kept), dtype=np.int64)
-    if not len(kept) or not spec.free_runs:
+    if not len(kept) or not spec.new_runs:
         return None
     before, clock = design.model.value(design.matrix[kept], present=kept), None
     # Between a few fixed values the rate stays unknown however many runs there are, which would hide the gain at them.
     if spec.organism and spec.organism.rate and spec.clock_factor and not spec.clock_factor.values:
         clock = (clock_variance(spec, design.runs) / clock_variance(spec, [design.runs[n] for n in kept])) ** 0.5
     effects = (design.value / before) ** 0.5 if isfinite(before) else None
-    return Narrowing(len(kept), len(spec.free_runs), clock, effects, _sentences(spec, clock, effects))
+    return Narrowing(len(kept), len(spec.new_runs), clock, effects, _sentences(spec, clock, effects))
 
 
 def _narrower(share: float) -> int:

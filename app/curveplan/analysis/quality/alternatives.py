@@ -12,7 +12,9 @@ from curveplan.model.feasible import random_runs
 from curveplan.model.limits import feasible_sets
 from curveplan.model.matrix import Model, rank
 from curveplan.model.spec import CONSTANT, Factor, Spec
+from curveplan.model.whole_runs import AllowedRuns
 from curveplan.model.wording import CRITERIA
+from curveplan.search.exchange import has_exposure
 from curveplan.search.proof.bound import lower_bound
 from curveplan.search.restarts import search_task
 
@@ -97,8 +99,8 @@ def against_random(design: Design) -> dict[str, Any]:
     """
     spec = design.spec if design.spec.free_runs else design.spec.replace(kept_runs=None)
     model, unblocked = Model(spec), Model(spec.replace(block_by=[]))
-    rng, rooms = np.random.default_rng(spec.seed), feasible_sets(spec)
-    pool = np.vstack([model.rows(random_runs(rooms, 500, rng)) for _ in range(8)])
+    rng, allowed = np.random.default_rng(spec.seed), AllowedRuns(model, feasible_sets(spec))
+    pool = np.vstack([model.rows(allowed.sample(500, rng)) for _ in range(2 if has_exposure(spec) else 8)])
     kept, draws = model.kept_rows[list(spec.given)], 201 if model.size <= 30 else 31
 
     def drawn() -> Floats:
@@ -128,7 +130,7 @@ def against_random(design: Design) -> dict[str, Any]:
 def against_constant(design: Design) -> dict[str, Any]:
     """The best design that holds every setting constant, or how many parameters such runs can estimate."""
     factors = [
-        factor.without("max_rise", "max_fall", "start", "max_changes", "max_pulses", "exposure").replace(basis=CONSTANT)
+        factor.without("max_rise", "max_fall", "start", "max_changes", "max_pulses").replace(basis=CONSTANT)
         for factor in design.spec.factors
     ]
     spec = design.spec.replace(factors=factors, kept_runs=None, hedge=0.0)

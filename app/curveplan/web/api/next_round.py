@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, HTTPException
 
-from curveplan.analysis.planning.next_round import Narrowing
+from curveplan.analysis.planning.next_round import Narrowing, exposure_lines
 from curveplan.web.api.designs import describe
 from curveplan.web.api.shapes import DesignOut
 from curveplan.web.deps import MEMBERS, AtDesk
@@ -13,10 +13,20 @@ from curveplan.web.services.next_round import NextRound, OpenRound, narrowing
 router = APIRouter(prefix="/api", tags=["designs"])
 
 
+class RoundOut(DesignOut):
+    """`limits` has the spec's limits on exposure in words. The runs in `not_survived` count only in part."""
+
+    limits: list[str]
+    not_survived: list[int]
+
+
 @router.post("/analyses/{analysis_id}/next-round", status_code=202, dependencies=MEMBERS)
-def next_round(desk: AtDesk, analysis_id: str, wanted: NextRound | None = None) -> DesignOut:
+def next_round(desk: AtDesk, analysis_id: str, wanted: NextRound | None = None) -> RoundOut:
     """A design that keeps the measured runs under their numbers, and adds runs chosen by what they showed."""
-    return describe(desk, OpenRound(need_fit(desk, analysis_id)).submit(wanted or NextRound()).id)
+    found = OpenRound(need_fit(desk, analysis_id))
+    row = found.submit(wanted or NextRound())
+    limits = exposure_lines(open_design(desk, row.id).spec)
+    return RoundOut(**dict(describe(desk, row.id)), limits=limits, not_survived=found.plan.not_survived)
 
 
 @router.get("/designs/{design_id}/narrowing")

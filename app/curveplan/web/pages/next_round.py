@@ -2,6 +2,8 @@
 
 from fastapi import APIRouter, Response
 
+from curveplan.analysis.planning.next_round import exposure_lines
+from curveplan.analysis.planning.survived import USUAL_LONGER
 from curveplan.model.blocks import placement
 from curveplan.web.deps import MEMBERS, AtDesk, Posted, Values
 from curveplan.web.errors import REFUSALS
@@ -26,7 +28,8 @@ def _show(found: OpenRound, values: Values, faults: Faults) -> Response:
         plan=plan,
         is_logged=found.is_logged,
         unmeasured=[n + 1 for n in range(found.source.spec.runs) if n not in plan.spec.kept],
-        values={"new_runs": str(plan.usual)} | values,
+        limits=exposure_lines(plan.limited()),
+        values={"new_runs": str(plan.usual), "longer": f"{USUAL_LONGER:g}"} | values,
         faults=faults,
     )
 
@@ -41,10 +44,10 @@ def find_next_round(desk: AtDesk, analysis_id: str, values: Posted) -> Response:
     """The field is not called "add", which the form beside it has."""
     found = OpenRound(need_fit(desk, analysis_id))
     try:
-        row = found.submit(record_of(NextRound, {"add": values.get("new_runs", "")}))
+        row = found.submit(record_of(NextRound, values | {"add": values.get("new_runs", "")}))
     except REFUSALS as error:
         desk.session.rollback()
-        return _show(found, values, {"new_runs": by_field(error, [])[""]})
+        return _show(found, values, {name or "new_runs": text for name, text in by_field(error, ["longer"]).items()})
     # The panels open at the new runs.
     first = min(found.plan.spec.runs, open_design(desk, row.id).spec.free_runs[-1])
     return redirect(f"{path_of(row)}?page={first // PANELS + 1}")
@@ -55,4 +58,5 @@ def new_runs(desk: AtDesk, design_id: str) -> Response:
     source = open_design(desk, design_id)
     spec, rounds = source.spec, placement(source.spec)["round"]
     mixed = [n + 1 for n in spec.free_runs if "round" in spec.block_by and rounds[n] in rounds[list(spec.kept)]]
-    return record_page(desk, "rounds/new_runs.html", source.row, spec=spec, found=narrowing(source), mixed=mixed)
+    context = {"spec": spec, "found": narrowing(source), "mixed": mixed, "limits": exposure_lines(spec)}
+    return record_page(desk, "rounds/new_runs.html", source.row, **context)

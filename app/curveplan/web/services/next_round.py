@@ -9,9 +9,11 @@ from sqlalchemy import Engine
 from sqlmodel import Session, col, select
 
 from curveplan.analysis.planning.next_round import Narrowing, Round, narrowing_of, sampling_of, with_timing
+from curveplan.analysis.planning.survived import USUAL_LONGER
 from curveplan.inference.observations import Observations
 from curveplan.model import caps
 from curveplan.model.design import Design
+from curveplan.model.errors import InputError
 from curveplan.model.packing import from_plain
 from curveplan.model.spec import Spec, Strict
 from curveplan.store.tables import Job, StoredAnalysis, StoredDesign
@@ -22,9 +24,14 @@ from curveplan.web.services.fits import OpenFit
 
 
 class NextRound(Strict):
-    """`add` counts the new runs. By default it is a round of the chambers, or half as many again."""
+    """`add` counts the new runs. By default it is a round of the chambers, or half as many again.
+
+    New runs stay at any level at most `longer` times as long as the organisms were seen to survive, unless `unlimited`.
+    """
 
     add: Annotated[int, Field(ge=1, le=caps.RUNS)] | None = None
+    longer: Annotated[float, Field(ge=1, le=10_000)] = USUAL_LONGER
+    unlimited: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,14 +55,20 @@ class OpenRound:
         result, source = self.fit.conclusion.result, self.source
         runs = real_runs(source) if self.is_logged else source.design.runs
         seen = from_plain(Observations, self.fit.job.payload["observations"])
-        spec = source.spec if source.spec.free_runs or not self.provenance else with_timing(source.spec)
-        return Round.after(spec, runs, result, sampling_of(spec, seen))
+        spec = source.spec if source.spec.new_runs or not self.provenance else with_timing(source.spec)
+        return Round.after(spec, runs, result, sampling_of(spec, seen), seen)
 
     def submit(self, wanted: NextRound) -> StoredDesign:
         stem = self.source.row.name.partition(", next round")[0][:80]
         name = f"{stem}, next round" + " (after simulated results)" * self.fit.row.details["simulated"]
-        desk, spec = self.fit.desk, self.plan.with_runs(wanted.add).replace(name=name)
-        row = submit_design(desk, spec)
+        desk, spec = self.fit.desk, self.plan.with_runs(wanted.add, None if wanted.unlimited else wanted.longer)
+        try:
+            row = submit_design(desk, spec.replace(name=name))
+        except InputError as error:
+            if error.faults[0].loc[-1:] != ("exposure",):
+                raise
+            cause = "New runs cannot estimate the model while they keep near what the organisms were seen to survive"
+            raise InputError(f"{cause}. Allow longer exposures, if you know that they are safe.", "longer") from None
         if known := self.provenance:  # so that the earlier measurements can still name their runs as they did
             labels = {label: run for label, run in known.runs.items() if run - 1 in spec.kept}
             labels = {f"Run {n + 1}": n + 1 for n in spec.free_runs if labels} | labels
