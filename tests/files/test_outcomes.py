@@ -2,7 +2,8 @@ import pytest
 
 from curveplan import InputError, Spec
 from curveplan.formats.reading.columns import Choices
-from curveplan.formats.reading.purposes import likely_kind, open_upload, read_responses
+from curveplan.formats.reading.purposes import open_upload
+from curveplan.formats.reading.responses import likely_kind, read_responses
 from support.specs import spec
 
 

@@ -14,7 +14,8 @@ from curveplan import InputError, Spec, optimise
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.designs import read_curves
 from curveplan.formats.reading.files.encodings import read_json
-from curveplan.formats.reading.purposes import open_upload, read_logs, read_responses
+from curveplan.formats.reading.purposes import open_upload, read_logs
+from curveplan.formats.reading.responses import read_responses
 from curveplan.model import caps
 from support.specs import FLAT, factor, spec, spline, term
 

@@ -6,12 +6,14 @@ from functools import cache
 
 import numpy as np
 import openpyxl
+import pytest
 
-from curveplan import optimise
+from curveplan import Spec, optimise
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.designs import read_setpoints
-from curveplan.formats.reading.purposes import open_upload, read_logs, read_responses
+from curveplan.formats.reading.purposes import open_upload, read_logs
 from curveplan.formats.reading.questions import QuestionError
+from curveplan.formats.reading.responses import read_responses
 from support.specs import FLAT, factor, spec
 
 SMALL = spec(factor(breakpoints=3, low=10, high=30), FLAT, runs=4, duration=48, effort="quick")
@@ -61,6 +63,23 @@ def rows_read(content, purpose="responses", design=None, **choices):
         found = {n: own for (n, _), own in read_setpoints(interpreter).items()}
     rows = [(n, t, v) for n, own in found.items() for t, v in zip(own.times.tolist(), own.values.tolist(), strict=True)]
     return rows, interpreter
+
+
+def opened(content, changes=None, **choices):
+    return open_upload(content, "responses", Spec(**SMALL | (changes or {})), Choices(**choices))
+
+
+def table_of(content, kind="amount", changes=None, **choices):
+    """The table of the response, and all that was said of it."""
+    table = read_responses(interpreter := opened(content, changes, **choices), kind).table
+    return table, " ".join([*interpreter.notes, *interpreter.warnings])
+
+
+def options_of(content, kind="amount", changes=None, **choices):
+    """The choices of each answer to the question that must come."""
+    with pytest.raises(QuestionError) as asked:
+        table_of(content, kind, changes, **choices)
+    return dict(asked.value.question.options)
 
 
 def is_same(rows, right):

@@ -16,7 +16,8 @@ from curveplan.formats.answers import Findings, ModelName, findings_of, paper_fi
 from curveplan.formats.forecasts import Asked, Forecast, forecast, paper_forecast
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.designs import read_design_json
-from curveplan.formats.reading.purposes import Responses, likely_kind, open_upload, read_responses
+from curveplan.formats.reading.purposes import open_upload
+from curveplan.formats.reading.responses import Responses, likely_kind, read_responses
 from curveplan.inference.observations import Experiment, Kind, Observations, Options
 from curveplan.model.curves import Run
 from curveplan.model.design import Design, keep
@@ -26,10 +27,10 @@ from curveplan.model.matrix import Model
 from curveplan.model.spec import Spec
 
 
-def experiment_of(spec: Spec, runs: Sequence[Run], responses: Responses, options: Options) -> Experiment:
-    """Raises InputError if it plainly cannot be fitted."""
+def _table_of(responses: Responses) -> Observations:
+    """For responses that a program has put together by run."""
     order = sorted(responses.runs)
-    observations = Observations(
+    return Observations(
         np.concatenate([np.full(len(responses.runs[n].times), n) for n in order]),
         np.concatenate([responses.runs[n].times for n in order]),
         np.concatenate([responses.runs[n].values for n in order]),
@@ -38,6 +39,11 @@ def experiment_of(spec: Spec, runs: Sequence[Run], responses: Responses, options
         responses.name,
         responses.unit,
     )
+
+
+def experiment_of(spec: Spec, runs: Sequence[Run], responses: Responses, options: Options) -> Experiment:
+    """Raises InputError if it plainly cannot be fitted."""
+    observations = responses.table or _table_of(responses)
     experiment = Experiment(spec.replace(name="", kept_runs=None), Histories.of(spec, runs), observations, options)
     experiment.check()
     return experiment

@@ -1,19 +1,16 @@
-"""What each column holds: worked out from its heading and cells, unless the user says."""
+"""What each column holds, as data. Guesses, answers to questions, the page's grid and the API all end in these."""
 
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, StringConstraints
 
-from curveplan.formats.reading.known import Known
-from curveplan.formats.reading.notation import outcomes
-from curveplan.formats.reading.notation.headings import words_of
-from curveplan.formats.reading.notation.numbers import Decimal, looks_numeric
-from curveplan.formats.reading.notation.times import DateOrder, time_kind
-from curveplan.formats.reading.questions import Inquiry
-from curveplan.formats.reading.roles import keys, quantities
-from curveplan.formats.reading.tables.grid import Grid
+from curveplan.formats.reading.notation.numbers import Decimal
+from curveplan.formats.reading.notation.times import DateOrder
 from curveplan.model import caps
+from curveplan.model.curves import Run
 from curveplan.model.spec import Strict, Text
 
 Kind = Literal["amount", "count", "proportion", "time"]
@@ -21,6 +18,14 @@ RunNumber = Annotated[int, Field(ge=0, le=10**6)]
 # Text as a file has it, which may hold a line break.
 Quoted = Annotated[str, StringConstraints(max_length=700)]
 _FEW = Field(max_length=caps.UPLOAD_COLUMNS)
+_Plain = Literal[
+    "ignore", "run", "setting", "group", "vial", "individual", "exclude", "time", "date", "start", "stage", "death",
+    "fate", "tally",
+]  # fmt: skip
+# A sheet's roles. The last three are the role "value" with that variable.
+Role = _Plain | Literal["response", "total", "failures"]
+# What became of an individual, by a word or a blank in a column of events.
+Outcome = Literal["reached", "waiting", "lost", "died", "never", "leave out"]
 
 
 class Variable(NamedTuple):
@@ -34,10 +39,15 @@ class Variable(NamedTuple):
 class Assignment(Strict):
     """One column's meaning. A value column names its variable, and in a wide table its run or that run's label."""
 
-    role: Literal["ignore", "run", "time", "date", "value"] = "ignore"
+    role: _Plain | Literal["value"] = "ignore"
     variable: Text | None = None
     run: RunNumber | None = None
     label: Quoted | None = None
+
+
+def assignment_of(role: str) -> Assignment:
+    is_value = role in ("response", "total", "failures")
+    return Assignment.model_validate({"role": "value", "variable": role} if is_value else {"role": role})
 
 
 class Choices(Strict):
@@ -66,6 +76,13 @@ class Choices(Strict):
     origin: Literal["own first", "shared first", "day 0", "day 1"] | None = None
     year: Annotated[int, Field(ge=1900, le=2200)] | None = None
     afresh: bool | None = None
+    roles: Annotated[dict[Quoted, Role], _FEW] | None = None
+    fates: Annotated[dict[Quoted, Outcome], _FEW] | None = None
+    counts: Literal["new", "so far", "left"] | None = None
+    checked_every: Annotated[float, Field(ge=0, le=caps.MAGNITUDE)] | None = None
+    taken_at: Annotated[float, Field(gt=0, le=caps.MAGNITUDE)] | None = None
+    excluded: Literal["leave out", "keep"] | None = None
+    degrees: Literal["whole", "tenths", "hundredths"] | None = None
 
 
 class Layout(NamedTuple):
@@ -76,74 +93,24 @@ class Layout(NamedTuple):
     reasons: tuple[tuple[int, str], ...] = ()
 
 
-def guess_columns(grid: Grid, variables: list[Variable]) -> list[Assignment]:
-    """A long table has run, time and value columns. A wide one has a column for each run, or for each time."""
-    known = Known("responses" if variables[0].name == "response" else "logs")
-    return assign_columns(grid, variables, known, Inquiry(guessing=True)).assignments
+@dataclass(frozen=True)
+class Known:
+    """What the experiment tells the reader before it looks at a file.
 
+    `runs` is 0 if the file is to say how many there are. `has_run` means that the table's run is settled already, and
+    `is_alone` that it is the upload's only table. `run_names` are the labels that the runs were read from, `starts` the
+    minutes since 1970 at which they began, on the file's clock, and `under_way` those that have yet to end. These count
+    runs from 1. `groups` has the levels of each of the design's groups.
+    """
 
-def assign_columns(grid: Grid, variables: list[Variable], known: Known, inquiry: Inquiry) -> Layout:
-    """As `guess_columns`, but asking where there is doubt."""
-    columns, layout = grid.columns, [Assignment() for _ in grid.columns]
-    time: int | None
-    day: int | None = None
-    if not any(column.heading for column in columns) and len(columns) in (2, 3) and not any(map(time_kind, columns)):
-        runs, time = ([0], 1) if len(columns) == 3 else ([], 0)
-    else:
-        plain = [
-            c.with_texts([""] * len(c.texts)) if known.kind == "proportion" and outcomes.has_fractions(c) else c
-            for c in columns
-        ]
-        runs = keys.run_columns(plain, known, inquiry)
-        time, day = keys.time_columns(plain, runs, known, inquiry)
-    roles: dict[int | None, str] = {time: "time", day: "date", **dict.fromkeys(runs, "run")}
-    for place, role in roles.items():
-        if place is not None:
-            layout[place] = Assignment.model_validate({"role": role})
-    free = [k for k, own in enumerate(layout) if own.role == "ignore" and _holds_numbers(grid, k, known.kind)]
-    groups = quantities.group_columns(columns, free, bool(runs), time is not None, known)
-    needs_runs = not runs and not known.has_run and known.is_alone and known.runs != 1 and time is not None
-    chosen: dict[str, dict[int, str]] = {}
-    if known.purpose == "responses":
-        beside = outcomes.companions(groups, known.kind)
-        chosen = {name: group.members for name, group in beside.items()}
-        by_run = keys.group_codes([columns[k] for k in runs], grid.size) if runs and time is not None else None
-        rest = [group for group in groups if group not in beside.values()]
-        chosen["response"] = quantities.choose_response(columns, rest, by_run, needs_runs, known, inquiry)
-    else:
-        units = {variable.name: variable.unit for variable in variables if not variable.levels}
-        for name in units:
-            rest = [g for g in groups if not any(g.members.keys() & own.keys() for own in chosen.values())]
-            chosen[name] = quantities.choose_factor(columns, rest, name, units, needs_runs, known, inquiry)
-        for variable in variables:
-            own = [
-                k for k, c in enumerate(columns) if words_of(variable.name) in (c.meaning.words, words_of(c.heading))
-            ]
-            chosen[variable.name] = chosen.get(variable.name) or dict.fromkeys(own[:1], "")
-    for name, members in chosen.items():
-        for k, label in members.items():
-            is_run = (
-                label.isdecimal()
-                and 1 <= int(label) <= (known.runs or caps.RUNS)
-                and "run" in columns[k].heading.casefold()
-            )
-            layout[k] = Assignment(
-                role="value", variable=name, run=int(label) if is_run else None, label=None if is_run else label or None
-            )
-    used = [group.name for group in groups if group.members == chosen.get("response") and group.heading.words]
-    reasons = tuple((k, group.doubt) for group in groups for k in group.members if group.doubt)
-    return Layout(layout, used[0] if used else "", reasons)
-
-
-def _holds_numbers(grid: Grid, index: int, kind: str) -> bool:
-    column = grid.columns[index]
-    if column.meaning.words == "response":  # even if it was left empty, no other column takes its place
-        return True
-    if kind in outcomes.COMPANIONS and (outcomes.is_yes_no(column) or outcomes.has_fractions(column)):
-        return True
-    is_named = (
-        column.meaning.role == "response"
-        and bool(column.sample(1))
-        and any(text[:1].isdecimal() for text in column.sample())
-    )
-    return (looks_numeric(column) or is_named) and not keys.is_unit_column(column)
+    purpose: str = "responses"
+    kind: str = "amount"
+    runs: int = 0
+    factors: Sequence[str] = ()
+    has_run: bool = False
+    is_alone: bool = True
+    run_names: Mapping[str, int] = field(default_factory=dict)
+    starts: Mapping[int, float] = field(default_factory=dict)
+    planned: Sequence[Run] = ()
+    groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    under_way: Collection[int] = ()

@@ -32,7 +32,7 @@ def read_design_json(content: bytes) -> tuple[Spec, list[Run]]:
         raise InputError("A design's JSON needs “spec” and “coefficients”. Download it from a finished design's page.")
     spec = parse(Spec, document["spec"])
     check_consistency(spec)
-    coefficients = {factor.name: _coefficients(document["coefficients"], factor, spec) for factor in spec.factors}
+    coefficients = {factor.name: _coefficients(document["coefficients"], factor, spec) for factor in spec.varied}
     return spec, Design(spec, np.nan, coefficients).runs
 
 

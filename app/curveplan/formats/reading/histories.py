@@ -2,10 +2,11 @@
 
 from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Choices
-from curveplan.formats.reading.entries.series import read_series
+from curveplan.formats.reading.entries.series import OWN_FIRST, read_series
+from curveplan.formats.reading.entries.zeros import dropouts, without_dropouts
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.headings import temperature_unit
-from curveplan.formats.reading.purposes import dropouts, open_upload, without_dropouts
+from curveplan.formats.reading.purposes import open_upload
 from curveplan.formats.reading.questions import Option, quoted
 from curveplan.model import caps
 from curveplan.model.errors import InputError
@@ -42,5 +43,5 @@ def read_history(
     readings = found[chosen]
     if len(readings.times) < 2:
         raise InputError(f"This file has only one time with a reading of {own.name}. Choose one that has several.")
-    warnings = [warning for warning in interpreter.warnings if not warning.startswith("Each run is timed")]
+    warnings = [warning for warning in interpreter.warnings if warning != OWN_FIRST]
     return Readings(readings.times - readings.times[0], readings.values), [*interpreter.notes, *warnings]

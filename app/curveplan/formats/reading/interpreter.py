@@ -1,6 +1,7 @@
 """One reading of an upload: what its columns mean, and what was decided on the way."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,14 +10,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from curveplan.formats.reading.columns import Assignment, Choices, Kind, Layout, Variable, assign_columns
+from curveplan.formats.reading.columns import Assignment, Choices, Kind, Known, Layout, Variable
 from curveplan.formats.reading.entries.labels import run_in_name
-from curveplan.formats.reading.known import Known
 from curveplan.formats.reading.notation.numbers import Decimal, decimal_mark, is_number, read_numbers
-from curveplan.formats.reading.notation.outcomes import COMPANIONS
 from curveplan.formats.reading.questions import Answers, Inquiry, Option, QuestionError, merged, quoted
-from curveplan.formats.reading.roles.keys import group_codes
-from curveplan.formats.reading.tables.grid import CellError, Column, Grid
+from curveplan.formats.reading.roles.layout import COMPANIONS, layout_of
+from curveplan.formats.reading.roles.sheet import sheet_layout
+from curveplan.formats.reading.tables.grid import CellError, Column, Grid, Unread, group_codes
 from curveplan.formats.reading.tables.repairs import with_whole_dates, with_whole_numbers
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.errors import InputError
@@ -33,7 +33,8 @@ class Interpreter:
     """Reads a grid for one spec. `notes` collects what it decided, and `warnings` what could mislead.
 
     `tables` are all those of the upload, of which `grid` is the one to show, and `left_out` notes its other parts.
-    With `open_ended`, the spec's duration, runs and ranges are placeholders, and no evidence.
+    With `open_ended`, the spec's duration, runs and ranges are placeholders, and no evidence. `losses` counts the
+    measurements that are not used, by the reason.
     """
 
     grid: Grid
@@ -46,7 +47,7 @@ class Interpreter:
     dated: bool = False
     known: Known = field(default_factory=Known)
     tables: list[Grid] = field(default_factory=list)
-    left_out: list[str] = field(default_factory=list)
+    left_out: list[Unread] = field(default_factory=list)
     filename: str = ""
     remembered: Answers = field(default_factory=dict)
     open_ended: bool = False
@@ -62,6 +63,8 @@ class Interpreter:
         self.starts: dict[int, float] = {}
         self.parts: list[Interpreter] = []
         self.dropped = np.zeros(self.grid.size, dtype=bool)
+        self.losses = Counter({"a remark or a total": self.grid.skipped})
+        self.lost: dict[int, Flags] = {}
 
     @cached_property
     def layout(self) -> Layout:
@@ -114,12 +117,18 @@ class Interpreter:
             if not any(own.run or own.label for own in given):
                 inquiry.answers["columns"] = [own.plain() for own in given]
             return Layout(given)
+        if self.choices.roles is not None and self.known.purpose == "responses":
+            return sheet_layout(self.grid, self.choices.roles, inquiry.said("use").get("response"))
+        return self._guess(inquiry)
+
+    def _guess(self, inquiry: Inquiry) -> Layout:
+        """Or else the columns that the user gave for an earlier file, if the guess is in doubt."""
         is_named = self.choices.run is not None or (len(self.tables) > 1 and self.named_run is not None)
         earlier = [Assignment(**own) for own in inquiry.remembered.get("columns", [])]
         wanted = {variable.name for variable in self.variables}
         is_alike = len(earlier) == len(self.grid.columns) and wanted == {own.variable for own in earlier} - {None}
         try:
-            layout = assign_columns(self.grid, self.variables, replace(self.known, has_run=is_named), inquiry)
+            layout = layout_of(self.grid, self.variables, replace(self.known, has_run=is_named), inquiry)
             if not is_alike or {"time", "value"} <= {own.role for own in layout.assignments}:
                 return layout
         except QuestionError:
@@ -175,9 +184,39 @@ class Interpreter:
         return found[0] if found else None
 
     @property
+    def responses(self) -> list[Column]:
+        return [c for c, own in zip(self.grid.columns, self.assignments, strict=True) if own.variable == "response"]
+
+    @property
+    def has_events(self) -> bool:
+        """Whether the response is a time to an event, or the share that got there."""
+        return self.kind == "time" or any(
+            own.variable == "response" and own.role != "value" for own in self.assignments
+        )
+
+    @property
+    def run_columns(self) -> list[Column]:
+        """A chamber that was used at a few settings was several runs. One with many has readings in their place."""
+        runs, settings = self.columns("run"), self.columns("setting")
+        if not runs or not settings:
+            return runs or settings
+        chambers = group_codes(runs, self.grid.size)
+        most = min(12 * len(np.unique(chambers)), self.grid.size / 2)
+        varied = [own for own in settings if own.varies_within(chambers)]
+        return runs + [own for own in varied if len(np.unique(group_codes([*runs, own], self.grid.size))) <= most]
+
+    @property
     def groups(self) -> Integers:
         """A number for each row, the same for the rows of one run."""
-        return group_codes(self.columns("run"), self.grid.size)
+        return group_codes(self.run_columns, self.grid.size)
+
+    def lose(self, column: Column, rows: Flags, reason: str) -> None:
+        """Count these measurements as not used, unless they already are. `reason` is to follow "rows with"."""
+        if self.known.purpose == "responses":
+            # Where there are several columns, a blank cell is no measurement.
+            before = self.lost.setdefault(column.index, ~column.filled & (len(self.responses) > 1))
+            self.losses[reason] += int((rows & ~before).sum())
+            before |= rows
 
     def numbers(self, column: Column) -> tuple[Floats, str]:
         decimal = self.decimal(column)
@@ -199,39 +238,24 @@ class Interpreter:
 
     def sound(self, column: Column, reader: Callable[[Column], Read]) -> tuple[Read, Flags]:
         """What `reader` makes of the column, and the cells left out. Those that it refuses are offered for that."""
-        said, faults = set(self.choices.missing or ()), list[CellError]()
+        bad, faults = set(self.choices.missing or ()) - {""}, list[CellError]()
         while True:
-            bad = (said | {fault.text for fault in faults}) - {""}
             is_bad = (
                 np.array([text in bad for text in column.texts])[column.codes]
                 if bad
-                else np.zeros(len(column.codes), dtype=bool)
+                else np.zeros(len(column.codes), bool)
             )
             try:
                 found = reader(column.only(~is_bad))
                 break
             except CellError as error:
                 faults.append(error)
-                if (
-                    not error.text
-                    or error.text in bad
-                    or len(faults) > min(_MOST_BAD_TEXTS, 1 + 10**6 // len(column.texts))
-                ):
+                if error.text in (*bad, "") or len(faults) > min(_MOST_BAD_TEXTS, 1 + 10**6 // len(column.texts)):
                     raise faults[0] from None
+                bad.add(error.text)
         texts = [text for text in column.texts if text in bad] if bad else []
         if faults:
-            if 2 * is_bad.sum() > max(column.filled.sum(), 2) and (
-                len(texts) > 3 or is_bad.sum() == column.filled.sum()
-            ):
-                raise faults[0]
-            label = f"Leave out the {counted(int(is_bad.sum()), 'cell')} with {quoted(texts, last='or')}"
-            options = [Option(label, {"missing": texts})]
-            others = [own for own in self.columns("value") if own.index != column.index]
-            words = [t for own in others for t in own.sample(2000) if not is_number(t) and t not in texts]
-            if 0 < len(words := list(dict.fromkeys(words))) <= _MOST_BAD_TEXTS:
-                every = f"Leave out every cell with {quoted(texts + words, last='or')}"
-                options.insert(0, Option(every, {"missing": texts + words}))
-            self.inquiry.decide(str(faults[0]), options)
+            self._offer(column, texts, int(is_bad.sum()), faults[0])
         if texts:
             self.inquiry.answers["missing"] = list(dict.fromkeys([*self.inquiry.answers.get("missing", []), *texts]))
             first = column.place(int(np.argmax(is_bad)))
@@ -239,3 +263,17 @@ class Interpreter:
                 f"Left out: {counted(int(is_bad.sum()), 'cell')} with {quoted(texts, last='or')}. The first: {first}."
             )
         return found, is_bad
+
+    def _offer(self, column: Column, texts: list[str], count: int, fault: CellError) -> None:
+        """To leave out the cells with these texts, unless they are most of the column."""
+        if 2 * count > max(column.filled.sum(), 2) and (len(texts) > 3 or count == column.filled.sum()):
+            raise fault
+        options = [
+            Option(f"Leave out the {counted(count, 'cell')} with {quoted(texts, last='or')}", {"missing": texts})
+        ]
+        others = [own for own in self.columns("value") if own.index != column.index]
+        words = [*dict.fromkeys(t for own in others for t in own.sample(2000) if not is_number(t) and t not in texts)]
+        if 0 < len(words) <= _MOST_BAD_TEXTS:
+            every = f"Leave out every cell with {quoted(texts + words, last='or')}"
+            options.insert(0, Option(every, {"missing": texts + words}))
+        self.inquiry.decide(str(fault), options)

@@ -19,12 +19,16 @@ class Option(NamedTuple):
 
 @dataclass(frozen=True)
 class Question:
-    """Each option's choices include the earlier ones. `labels` are there if any map of them to runs is an answer."""
+    """Each option's choices include the earlier ones. `labels` are there if any map of them to runs is an answer.
+
+    If it `is_vague`, no option stands out, and a page does better to show the grid of roles.
+    """
 
     text: str
     options: list[Option]
     labels: list[str] = field(default_factory=list)
     chosen: int | None = None
+    is_vague: bool = False
 
     def plain(self) -> dict[str, Any]:
         found = {"text": self.text, "options": [option._asdict() for option in self.options]}
@@ -76,10 +80,13 @@ class Inquiry:
     decided: dict[str, Question] = field(default_factory=dict)
     answers: Answers = field(default_factory=dict)
     recalled: bool = False
+    topics: set[str] = field(default_factory=set)
 
-    def note(self, text: str) -> None:
-        if text not in self.notes:
+    def note(self, text: str, topic: str = "") -> None:
+        """Only the first note on a topic is kept."""
+        if text not in self.notes and topic not in self.topics:
             self.notes.append(text)
+            self.topics |= {topic} - {""}
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
@@ -96,7 +103,14 @@ class Inquiry:
         self.recalled = True
         self.warn(f"As you answered for an earlier file of this layout: {what}.")
 
-    def decide(self, text: str, options: Sequence[Option], default: int | None = None, remember: bool = True) -> int:
+    def decide(
+        self,
+        text: str,
+        options: Sequence[Option],
+        default: int | None = None,
+        remember: bool = True,
+        is_vague: bool = False,
+    ) -> int:
         """Which option holds. Raises QuestionError if nobody has said, and there is no default."""
         chosen = next((k for k, option in enumerate(options) if _says(self.given, option)), None)
         if chosen is None and remember:
@@ -108,7 +122,7 @@ class Inquiry:
         if chosen is None:
             chosen = 0 if default is None and self.guessing else default
         if chosen is None:
-            raise QuestionError(self.question(text, options))
+            raise QuestionError(replace(self.question(text, options), is_vague=is_vague))
         if len(options) > 1:
             self.decided[text] = replace(self.question(text, options), chosen=chosen)
         return chosen

@@ -10,7 +10,8 @@ from curveplan.analysis.paper.smoothing import response_basis
 from curveplan.formats.reading.columns import Kind
 from curveplan.formats.reading.files.encodings import is_json
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.purposes import Purpose, likely_kind
+from curveplan.formats.reading.purposes import Purpose
+from curveplan.formats.reading.responses import likely_kind
 from curveplan.model import caps
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Basis, Strict

@@ -13,7 +13,7 @@ from curveplan.analysis.readings import Readings
 from curveplan.formats.measurements import check_has_curves
 from curveplan.formats.reading.columns import Choices, Kind
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.purposes import Responses, read_responses
+from curveplan.formats.reading.responses import Responses, read_responses
 from curveplan.model.curves import Run
 from curveplan.model.design import Design
 from curveplan.model.errors import InputError

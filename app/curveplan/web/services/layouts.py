@@ -1,5 +1,6 @@
 """Open an upload with all that its design knows: the plan, the runs' names, and the answers about earlier files."""
 
+import time
 from dataclasses import replace
 from datetime import UTC
 
@@ -12,14 +13,14 @@ from curveplan.formats.reading.questions import merged
 from curveplan.formats.reading.tables.grid import Tables, read_tables
 from curveplan.formats.setpoints import time_zone
 from curveplan.model.errors import InputError
-from curveplan.model.spec import Strict
+from curveplan.model.spec import MINUTES, Strict
 from curveplan.store.tables import StoredLayout, Upload
 from curveplan.web.deps import Desk
 from curveplan.web.services import schedules
 from curveplan.web.services.designs import OpenDesign
 
 # These are true of one file, and not of others that look like it.
-_OF_ONE_FILE = {"run", "start", "year", "timezone", "sheet", "afresh", "error_codes", "joined", "columns"}
+_OF_ONE_FILE = {"run", "start", "year", "timezone", "sheet", "afresh", "error_codes", "joined", "columns", "taken_at"}
 # Each of these answers has a key for either side, so a new answer replaces them together.
 _PAIRS = ({"keep_zeros", "drop_zeros"}, {"tables", "tables_apart"})
 # In place of a fingerprint, for the row that holds a design's `Provenance`.
@@ -83,7 +84,11 @@ def open_for(source: OpenDesign, upload: Upload, purpose: Purpose, choices: Choi
     if purpose != "curves":
         own = provenance(desk, source.row.id) or Provenance(runs={}, starts={})
         starts = _scheduled(source, choices) | own.starts if purpose == "responses" else {}
-        known = replace(known, planned=source.design.runs, run_names=own.runs, starts=starts)
+        end = time.time() / 60 - spec.duration * MINUTES[spec.time_unit]
+        going = {
+            n for n, start in _scheduled(source, Choices(timezone="UTC")).items() if end < start < time.time() / 60
+        }
+        known = replace(known, planned=source.design.runs, run_names=own.runs, starts=starts, under_way=going)
     return replace(interpreter, known=known, remembered=earlier.choices if earlier else {})
 
 

@@ -6,8 +6,9 @@ from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Kind
 from curveplan.formats.reading.designs import curves_through, read_design_json, read_setpoints
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.purposes import read_logs, read_responses
+from curveplan.formats.reading.purposes import read_logs
 from curveplan.formats.reading.recorded import Recorded
+from curveplan.formats.reading.responses import read_responses
 from curveplan.model.arrays import Flags, Floats
 from curveplan.model.curves import Run
 from curveplan.web.services.designs import OpenDesign

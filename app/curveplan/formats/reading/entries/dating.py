@@ -1,16 +1,19 @@
 """From dates to minutes: which of day, month and year comes first, and on which clock."""
 
 import calendar
-from datetime import UTC, timedelta
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import times
 from curveplan.formats.reading.questions import Option
 from curveplan.formats.reading.tables.grid import CellError, Column
 from curveplan.formats.setpoints import time_zone
 from curveplan.model.arrays import Floats, Integers
+from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES
 
 _ORDERS: tuple[times.DateOrder, ...] = ("day", "month", "year")
@@ -45,10 +48,44 @@ def from_dates(source: Interpreter, column: Column, clocks: Floats | None, group
         if lacks_year:
             minutes = _in_their_year(source, minutes)
         first = float(np.nanmin(minutes))
-        if not any(note.startswith("The first date") for note in source.notes):
-            clock = f"{first % 1440 // 60:02.0f}:{first % 60 // 1:02.0f}"
-            source.note(f"The first date is read as {_spoken(first, not lacks_year)}, {clock}.")
+        clock = f"{first % 1440 // 60:02.0f}:{first % 60 // 1:02.0f}"
+        source.inquiry.note(f"The first date is read as {_spoken(first, not lacks_year)}, {clock}.", "first date")
     return since_start(source, minutes, offsets)
+
+
+def dates_together(source: Interpreter, columns: list[Column]) -> list[Floats]:
+    """Minutes since 1970 for each column of one table. Day and month come in one order in all of them."""
+    lacks_year = any(map(times.lacks_year, columns))
+    each = [source.sound(column, lambda own: _in_each_order(source, own, False))[0] for column in columns]
+    if not (
+        orders := [
+            order for order in _ORDERS if all(order in own or _is_iso(c) for own, c in zip(each, columns, strict=True))
+        ]
+    ):
+        first, other = (
+            columns[0],
+            next(c for c, own in zip(columns, each, strict=True) if not own.keys() & each[0].keys()),
+        )
+        raise InputError(f"“{first.name}” and “{other.name}” have day and month in different orders. Write them alike.")
+    read = {order: np.array([own.get(order, next(iter(own.values())))[0] for own in each]) for order in orders}
+    if lacks_year:  # a date long before its row's first has passed New Year
+        read = {order: own + _YEAR * (own < own[0] - _YEAR / 2) for order, own in read.items()}
+    # The wrong order puts many dates before the one that their row starts from.
+    early = {order: int((own < own[0]).sum()) for order, own in read.items()}
+    flat = {order: own.ravel() for order, own in read.items() if early[order] <= min(early.values()) + 1}
+    texts, codes = encoded(column.texts[code] for column in columns for code in column.codes.tolist())
+    stacked = replace(columns[0], texts=texts, codes=codes, rows=np.tile(columns[0].rows, len(columns)))
+    minutes = flat[_settle_order(source, stacked, flat, np.tile(source.groups, len(columns)))]
+    if np.isfinite(minutes).any():
+        minutes = _in_their_year(source, minutes) if lacks_year else minutes
+        source.inquiry.note(
+            f"The first date is read as {_spoken(float(np.nanmin(minutes)), not lacks_year)}.", "first date"
+        )
+    return np.split(minutes, len(columns))
+
+
+def _is_iso(column: Column) -> bool:
+    return all(text[:4].isdecimal() for text in column.sample(1000))
 
 
 def _in_each_order(source: Interpreter, column: Column, lacks_year: bool) -> _Dates:
@@ -56,7 +93,7 @@ def _in_each_order(source: Interpreter, column: Column, lacks_year: bool) -> _Da
     read: _Dates = {}
     faults = []
     orders = [source.choices.date_order] if source.choices.date_order else _ORDERS
-    if all(text[:4].isdecimal() for text in column.sample(1000)):
+    if _is_iso(column):
         orders = _ORDERS[:1]
     for order in orders:
         try:
@@ -77,6 +114,16 @@ def _is_far_flung(minutes: Floats) -> bool:
     return bool(np.nanmax(minutes, initial=0) - np.nanmin(minutes, initial=np.inf) > 0.9 * _YEAR)
 
 
+def _likely_orders(
+    read: dict[times.DateOrder, Floats], groups: Integers, duration: float, start: datetime | None
+) -> list[times.DateOrder]:
+    likely = [order for order in read if spans(read[order], groups) <= 1.5 * duration]
+    if start is not None:
+        began = (start.replace(tzinfo=None) - times.EPOCH) / timedelta(minutes=1)
+        likely = [own for own in likely or read if np.nanmin(abs(read[own] - began)) <= duration + 1440] or likely
+    return likely or [order for order in read if order != "year" or not _is_far_flung(read[order])] or [*read]
+
+
 def _settle_order(
     source: Interpreter, column: Column, read: dict[times.DateOrder, Floats], groups: Integers
 ) -> times.DateOrder:
@@ -85,16 +132,11 @@ def _settle_order(
     dated = np.flatnonzero(np.isfinite(read[first]))
     if len(read) == 1 or not len(dated):
         return first
-    start, duration = source.choices.start, source.spec.duration * MINUTES[source.spec.time_unit]
-    if source.open_ended:
-        duration = 20 * 1440
-    likely = [order for order in read if spans(read[order], groups) <= 1.5 * duration]
-    if start is not None and not times.lacks_year(column):
-        began = (start.replace(tzinfo=None) - times.EPOCH) / timedelta(minutes=1)
-        likely = [
-            order for order in likely or read if abs(read[order][dated] - began).min() <= duration + 1440
-        ] or likely
-    likely = likely or [order for order in read if order != "year" or not _is_far_flung(read[order])] or [*read]
+    start, duration = (
+        source.choices.start,
+        20 * 1440 if source.open_ended else source.spec.duration * MINUTES[source.spec.time_unit],
+    )
+    likely = _likely_orders(read, groups, duration, None if times.lacks_year(column) else start)
     shifts = [(read[order] - read[likely[0]])[dated] for order in likely]
     if not any(np.ptp(shift) or (start is not None and shift.any()) for shift in shifts):
         return likely[0]  # each gives the same elapsed times

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from curveplan.formats.reading.columns import Known
 from curveplan.formats.reading.files.cells import encoded
-from curveplan.formats.reading.known import Known
 from curveplan.formats.reading.notation.headings import natural, read_heading, run_number, words_of
 from curveplan.formats.reading.questions import Inquiry, Option, QuestionError, merged, quoted
 from curveplan.formats.reading.tables.grid import MISSING, Column
@@ -16,7 +16,6 @@ from curveplan.model.errors import InputError
 from curveplan.model.wording import counted
 
 JOINER = " / "
-ROUND = re.compile(r"(round|batch|block|exp(eriment)?)( (id|no|nr|number))?")
 _CHAMBERS = "incubator|inc|chamber|cabinet"
 _IN_HEADING = re.compile(
     rf"(?<![a-z])(?:{_CHAMBERS}|(?:bio)?reactor|tank|treatment|trt|unit|tray|shelf|logger)"
@@ -207,17 +206,8 @@ def map_labels(
     unclear = [label for label in labels if label not in found]
     text = f"Which run is each of these: {quoted(labels)}? The design has {counted(known.runs, 'run')}."
     options = _options(labels, known, chambers)
-    earlier = inquiry.remembered.get("runs", {})
-    is_known = bool(unclear) and set(unclear) <= set(earlier)
-    # Where runs take turns, the next round's file has the same wells or chambers, but other runs.
-    if is_known and chambers and chambers < known.runs and len(set(earlier.values()) - {0}) < known.runs:
-        is_known = False
-    if is_known:
-        inquiry.recall(
-            ", ".join(f"“{u}” is run {earlier[u]}" if earlier[u] else f"“{u}” is left out" for u in unclear[:3])
-            + ", …" * (len(unclear) > 3)
-        )
-        found |= {label: earlier[label] for label in unclear}
+    if earlier := _recalled(unclear, known, chambers, inquiry):
+        found |= earlier
     elif unclear:
         if len(clear) >= len(unclear):
             text = f"{place(unclear[0])} is not one of the runs, which go from 1 to {known.runs}. Say what it is."
@@ -231,6 +221,18 @@ def map_labels(
     if dropped := [label for label in labels if not found[label]]:
         inquiry.note(f"Left out as no run of this design: {quoted(dropped)}.")
     return found
+
+
+def _recalled(labels: list[str], known: Known, chambers: int | None, inquiry: Inquiry) -> RunMap:
+    """Their runs in an earlier file, if it had them all."""
+    earlier = inquiry.remembered.get("runs", {})
+    # Where runs take turns, the next round's file has the same wells or chambers, but other runs.
+    may_differ = chambers and chambers < known.runs and len(set(earlier.values()) - {0}) < known.runs
+    if not labels or may_differ or not set(labels) <= set(earlier):
+        return {}
+    said = [f"“{own}” is run {earlier[own]}" if earlier[own] else f"“{own}” is left out" for own in labels[:3]]
+    inquiry.recall(", ".join(said) + ", …" * (len(labels) > 3))
+    return {label: earlier[label] for label in labels}
 
 
 def _clear(labels: Sequence[str], known: Known, chambers: int | None, heading: str, inquiry: Inquiry) -> RunMap:
@@ -247,6 +249,10 @@ def _clear(labels: Sequence[str], known: Known, chambers: int | None, heading: s
     if chambers and (found := _by_chamber(labels, chambers)) and max(found.values()) <= known.runs:
         inquiry.note("Runs are found by their round and chamber.")
         return found
+    return _by_number(labels, known, chambers, heading, inquiry)
+
+
+def _by_number(labels: Sequence[str], known: Known, chambers: int | None, heading: str, inquiry: Inquiry) -> RunMap:
     numbers = {label: n for label in labels if (n := run_number(label)) is not None}
     name_chambers = re.match(_CHAMBERS, heading, re.I) or all(re.match(_CHAMBERS, label, re.I) for label in labels)
     digits = [_numbers(label) for label in labels]

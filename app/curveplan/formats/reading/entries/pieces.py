@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from curveplan.formats.reading.columns import Assignment, Variable
 from curveplan.formats.reading.entries.labels import row_labels
 from curveplan.formats.reading.entries.rows import wanted_rows
 from curveplan.formats.reading.entries.timing import row_minutes, times_of_headings
@@ -12,6 +13,7 @@ from curveplan.formats.reading.entries.values import Values, read_values
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.numbers import looks_numeric
 from curveplan.formats.reading.questions import Option, quoted
+from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.grid import Column
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.errors import InputError
@@ -37,35 +39,50 @@ class Piece:
 
 
 def read_pieces(part: Interpreter, needs_time: bool) -> list[Piece]:
-    names = [variable.name for variable in part.variables[: 1 if part.known.purpose == "responses" else None]]
-    pairs = zip(part.grid.columns, part.assignments, strict=True)
-    valued = [(column, own) for column, own in pairs if own.role == "value" and own.variable in names]
-    if not valued:
-        listed = ", ".join(column.heading[:30] or column.letter for column in part.grid.columns[:8])
-        raise InputError(
-            f"No column was recognised as {' or '.join(names)}, among: {listed}. Head one so, or assign it."
-        )
+    valued = _valued(part)
     _check_nothing_spills(part)
     minutes = row_minutes(part)
     across = times_of_headings(part, [column for column, _ in valued]) if minutes is None else None
     if minutes is None and across is None and needs_time:
         raise InputError("No time column was recognised. Head one “time”, or assign it.")
-    labels = row_labels(part.columns("run")) if part.columns("run") else None
-    if any(own is not own.filled_down for own in part.columns("run")):
+    labels = row_labels(part.run_columns) if part.run_columns else None
+    if any(own is not own.filled_down for own in part.run_columns):
         part.note("An empty run cell means the same run as the row above.")
     wanted = wanted_rows(part, valued[0][0], labels, minutes)
     pieces: list[Piece] = []
     for k, (column, own) in enumerate(valued):
         when = minutes if across is None else np.full(part.grid.size, across[k])
-        label = str(own.run) if own.run is not None else own.label
+        label = (own.label or "") if own.run is None else str(own.run)
         for variable in part.variables:
-            if (rows := wanted.get(variable.name, wanted.get("") if variable.name == own.variable else None)) is None:
-                continue
-            found = read_values(part, column, variable, rows & ~part.dropped)
-            whole = Piece(part, column, variable.name, label or "", np.arange(0), when, found, np.nan)
-            pieces += _split(whole, None if label else labels, None if across is None else float(across.min()))
+            if (
+                rows := wanted.get(variable.name, wanted.get("") if variable.name == own.variable else None)
+            ) is not None:
+                found = _values(part, column, variable, rows, when is not None, bool(label))
+                whole = Piece(part, column, variable.name, label, np.arange(0), when, found, np.nan)
+                pieces += _split(whole, None if label else labels, None if across is None else float(across.min()))
     _account_for_columns(part)
     return pieces
+
+
+def _valued(part: Interpreter) -> list[tuple[Column, Assignment]]:
+    names = [variable.name for variable in part.variables[: 1 if part.known.purpose == "responses" else None]]
+    if found := [(c, own) for c, own in zip(part.grid.columns, part.assignments, strict=True) if own.variable in names]:
+        return found
+    listed = ", ".join(column.heading[:30] or column.letter for column in part.grid.columns[:8])
+    raise InputError(f"No column was recognised as {' or '.join(names)}, among: {listed}. Head one so, or assign it.")
+
+
+def _values(part: Interpreter, column: Column, variable: Variable, rows: Flags, is_timed: bool, is_run: bool) -> Values:
+    """Events are read later, when their runs are known. A blank is then an individual, unless its run's column ends."""
+    part.lose(column, part.dropped, "a time that cannot be read")
+    rows = rows & ~part.dropped
+    if part.has_events and not is_timed:
+        return Values(np.where(rows & (column.filled | (not is_run)), 0.0, np.nan), ~rows)
+    found = read_values(part, column, variable, rows)
+    if part.has_events:  # a blank in a tally is a check at which there were none
+        return found._replace(values=np.where(rows & ~column.filled & (len(part.responses) == 1), 0, found.values))
+    part.lose(column, ~column.filled, "a blank reading")
+    return found
 
 
 def _split(whole: Piece, labels: Column | None, began: float | None) -> Iterator[Piece]:
@@ -83,14 +100,14 @@ def _split(whole: Piece, labels: Column | None, began: float | None) -> Iterator
             label=label,
             rows=rows,
             minutes=None if when is None else when[own],
-            found=Values(found.values[own], found.zeros[own], None if found.beside is None else found.beside[own]),
+            found=Values(found.values[own], found.zeros[own]),
             began=first,
         )
 
 
 def _began(whole: Piece, when: Floats, listed: Integers, is_own: bool, began: float | None) -> float:
     """A run's first time, which may be that of a blank reading. `is_own` says that no other run shares its rows."""
-    spec, written = whole.part.spec, when[listed[whole.column.filled[listed]]]
+    spec, written = whole.part.spec, when[listed[np.isfinite(whole.found.values[listed]) | whole.column.filled[listed]]]
     first, earliest = float(np.nanmin(written)), float(np.nanmin(when[listed])) if began is None else began
     if whole.part.known.purpose == "responses":
         # In a wide table, a run of a later round is blank until it begins.
@@ -133,18 +150,26 @@ def _placed(part: Interpreter, column: Column, present: Flags, when: Floats | No
                 str(fault), [Option(f"Leave out the {rows} with no {what}", {"missing": [""]})], remember=False
             )
             part.inquiry.warn(f"Left out for having no {what}: {rows}. The first: {own.place(int(np.argmax(lost)))}.")
+            part.lose(column, lost, f"a blank {what}")
             present = present & ~lost
     return present
 
 
+def _why_unused(part: Interpreter, column: Column) -> str:
+    """Empty if it holds nothing that could be missed."""
+    if any(text[:1].isdecimal() or text[1:2].isdecimal() for text in column.sample(20)):
+        return "another was chosen" if looks_numeric(column) else "it holds no readings"
+    has_labels = part.known.purpose == "responses" and len(column.sample(2)) > 1
+    return "its labels are not taken as groups" * (has_labels and not says(column.meaning.words, "remark", "unit"))
+
+
 def _account_for_columns(part: Interpreter) -> None:
     reasons, by_reason = dict(part.layout.reasons), dict[str, list[str]]()
-    for k, (column, own) in enumerate(zip(part.grid.columns, part.assignments, strict=True)):
-        if own.role == "ignore" and any(text[:1].isdecimal() or text[1:2].isdecimal() for text in column.sample(20)):
-            by_reason.setdefault(
-                reasons.get(k, "another was chosen" if looks_numeric(column) else "it holds no readings"), []
-            ).append(column.name)
+    for k, column in enumerate(part.grid.columns):
+        if part.assignments[k].role == "ignore":
+            by_reason.setdefault(reasons.get(k, _why_unused(part, column)), []).append(column.name)
     for reason, names in by_reason.items():
-        part.note(f"Left out, as {reason}: {quoted(names, 6)}.")
+        if reason:
+            part.note(f"Left out, as {reason}: {quoted(names, 6)}.")
     for note in part.grid.notes:
         part.inquiry.warn(f"In “{part.grid.name}”: {note}" if part.grid.name else note)

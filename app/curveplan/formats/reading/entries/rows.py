@@ -1,25 +1,24 @@
 """Which of a table's rows to read, when a column says that they hold different things."""
 
-import re
-
 import numpy as np
 
+from curveplan.formats.reading.columns import Assignment
 from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.notation import outcomes
 from curveplan.formats.reading.notation.headings import words_of
 from curveplan.formats.reading.notation.numbers import looks_numeric, rough_numbers
 from curveplan.formats.reading.questions import Option, quoted
-from curveplan.formats.reading.roles.keys import REMARKS, is_unit_column, varies_within
-from curveplan.formats.reading.roles.quantities import BOOKKEEPING
+from curveplan.formats.reading.roles.quantities import is_unit_column
+from curveplan.formats.reading.roles.recognisers import designed_group
+from curveplan.formats.reading.roles.scoring import Evidence
+from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.grid import MISSING, Column
+from curveplan.model import caps
 from curveplan.model.arrays import Flags, Floats
 from curveplan.model.errors import InputError
+from curveplan.model.wording import counted
 
-_NAMES_A_QUANTITY = re.compile(
-    r"(trait|variable|parameter|measure(ment)?|metric|quantity|channel|wavelength|assay|type|sensor|probe|read|signal"
-    r"|statistic|stat|units?)( (name|type|id))?"
-)
-_NAMES_A_GROUP = re.compile(r"species|strain|genotype|variety|cultivar|population|clone|line")
-_POOLED = "(all together)"
+_POOLED, _COMPARED = "(all together)", "(as groups)"
 
 
 def wanted_rows(part: Interpreter, values: Column, labels: Column | None, minutes: Floats | None) -> dict[str, Flags]:
@@ -27,9 +26,8 @@ def wanted_rows(part: Interpreter, values: Column, labels: Column | None, minute
 
     The key is empty, unless that column names the factors: then each has its own rows.
     """
-    wanted, said = np.ones(part.grid.size, dtype=bool), part.inquiry.said("only")
-    spare = [c.filled_down for c in part.columns("ignore") if 1 < len(c.filled_down.texts) <= 50 or c.name in said]
-    for column in spare:
+    wanted, said = _not_excluded(part), part.inquiry.said("only")
+    for place, column in _spare(part).items():
         levels = [text for text in column.only(wanted).texts if text.casefold() not in MISSING]
         if column.name not in said:
             if len(levels) < 2 or not _splits_rows(column, wanted, labels, minutes):
@@ -37,22 +35,64 @@ def wanted_rows(part: Interpreter, values: Column, labels: Column | None, minute
             if part.known.purpose != "responses" and (named := _factors_among(part, levels)):
                 part.note(f"Only rows with {quoted([*named.values()], last='or')} in column {column.letter} are read.")
                 return {name: wanted & (column.codes == column.texts.index(level)) for name, level in named.items()}
-        wanted &= _chosen_rows(part, column, levels, values, wanted)
+        wanted &= _chosen_rows(part, place, levels, values, wanted)
     return {"": wanted}
 
 
+def _spare(part: Interpreter) -> dict[int, Column]:
+    """The columns that are not used, and those that are only guessed to be groups."""
+    said, is_guessed = part.inquiry.said("only"), part.choices.columns is None and part.choices.roles is None
+    evidence = Evidence(part.grid.columns, part.known)
+    found = {}
+    for k, (column, own) in enumerate(zip(part.grid.columns, part.assignments, strict=True)):
+        is_open = own.role == "ignore" or (own.role == "group" and is_guessed and not designed_group(evidence, column))
+        is_open &= part.choices.roles is None or says(
+            column.meaning.words, "group", "kin", "state", "quantity", "treatment"
+        )
+        if column.name in said or (is_open and 1 < len(column.filled_down.texts) <= 50):
+            found[k] = column.filled_down
+    return found
+
+
+def _not_excluded(part: Interpreter) -> Flags:
+    """A sheet's filter is applied. Elsewhere it is only offered."""
+    wanted = np.ones(part.grid.size, dtype=bool)
+    for column in part.columns("exclude"):
+        digits = outcomes.as_digits(column)
+        is_off = np.array([text in ("0", "0.0") for text in digits.texts])[digits.codes]
+        marked = column.filled & (is_off if says(column.meaning.words, "include") else ~is_off)
+        if not marked.any():
+            continue
+        rows, is_given = counted(int(marked.sum()), "row"), bool(part.choices.roles or part.choices.columns)
+        options = [Option("Keep them", {"excluded": "keep"}), Option("Leave them out", {"excluded": "leave out"})]
+        if part.inquiry.decide(f"“{column.name}” marks {rows} as excluded. Should they count?", options, int(is_given)):
+            part.note(f"Left out, as “{column.name}” says: {rows}.")
+            _lose(part, marked, f"a mark under “{column.name}”")
+            wanted &= ~marked
+        elif part.choices.excluded is None:
+            part.inquiry.warn(
+                f"“{column.name}” marks {rows} as excluded. They count, unless you choose to leave them out."
+            )
+    return wanted
+
+
+def _lose(part: Interpreter, rows: Flags, reason: str) -> None:
+    for column in part.responses:
+        part.lose(column, rows, reason)
+
+
 def _is_named(column: Column) -> bool:
-    return bool(_NAMES_A_QUANTITY.fullmatch(column.meaning.words) or _NAMES_A_GROUP.fullmatch(column.meaning.words))
+    return says(column.meaning.words, "quantity", "kin", "state")
 
 
 def _is_quantity(column: Column) -> bool:
-    return bool(_NAMES_A_QUANTITY.fullmatch(column.meaning.words)) and not is_unit_column(column)
+    return says(column.meaning.words, "quantity") and not is_unit_column(column)
 
 
 def _splits_rows(column: Column, wanted: Flags, labels: Column | None, minutes: Floats | None) -> bool:
     """Whether it could say what each of a run's rows is, as opposed to counting or remarking on them."""
     words, is_named = column.meaning.words, _is_named(column)
-    if REMARKS.fullmatch(words) or (not is_named and BOOKKEEPING.fullmatch(words)):
+    if says(words, "remark") or (not is_named and says(words, "bookkeeping")):
         return False
     if looks_numeric(column) and (
         words in ("measurement", "read", "") or not (is_named or _is_crossed(column, wanted, labels, minutes, 0.95))
@@ -60,8 +100,7 @@ def _splits_rows(column: Column, wanted: Flags, labels: Column | None, minutes: 
         return False
     if _is_crossed(column, wanted, labels, minutes, 0.4):
         return True
-    is_within_runs = labels is None or varies_within(column, labels.codes.astype(np.int64))
-    return _is_quantity(column) and column.filled.mean() > 0.9 and is_within_runs
+    return _is_quantity(column) and column.filled.mean() > 0.9 and (not labels or column.varies_within(labels.codes))
 
 
 def _factors_among(part: Interpreter, levels: list[str]) -> dict[str, str]:
@@ -71,28 +110,51 @@ def _factors_among(part: Interpreter, levels: list[str]) -> dict[str, str]:
     return dict(pairs) if len(dict(pairs)) == len(pairs) else {}
 
 
-def _chosen_rows(part: Interpreter, column: Column, levels: list[str], values: Column, wanted: Flags) -> Flags:
-    if (said := part.inquiry.said("only").get(column.name, _POOLED)) not in (*levels, _POOLED):
-        raise InputError(f"Column {column.letter} has no “{said[:40]}”. Choose one of {quoted(levels)}.")
-    options = [Option(level, {"only": {column.name: level}}) for level in levels]
-    options.append(Option("All together, as replicates", {"only": {column.name: _POOLED}}))
+def _usual_answer(part: Interpreter, column: Column, levels: list[str], values: Column, wanted: Flags) -> str | None:
+    """None if the rows may well be different things."""
+    words = column.meaning.words
+    if part.choices.roles is not None:
+        return _POOLED
+    if says(words, "group", "treatment") and part.known.purpose == "responses" and len(levels) <= caps.LEVELS:
+        return _COMPARED
     # Under a heading as bare as "Value", words in another column are likely to say of what.
-    is_bare = values.meaning.words in ("value", "values", "reading", "result") and column.meaning.words != "sex"
-    is_doubtful = _is_named(column) or (is_bare and all(len(own) > 2 and own[-1].isalpha() for own in levels))
+    is_worded = _is_bare(values) and all(len(own) > 2 and own[-1].isalpha() for own in levels)
+    is_doubtful = _is_named(column) or is_worded or (says(words, "climate") and part.known.purpose == "responses")
+    return None if is_doubtful or _differ(column, values, wanted) else _POOLED
+
+
+def _is_bare(values: Column) -> bool:
+    return values.meaning.words in ("value", "values", "reading", "result")
+
+
+def _chosen_rows(part: Interpreter, place: int, levels: list[str], values: Column, wanted: Flags) -> Flags:
+    column, answers = part.grid.columns[place].filled_down, dict(zip(levels, levels, strict=True))
+    answers[_POOLED] = "All together, as replicates"
+    if part.known.purpose == "responses" and not _is_quantity(column):
+        answers[_COMPARED] = "All, compared as groups"
+    if (said := part.inquiry.said("only").get(column.name, _POOLED)) not in answers:
+        raise InputError(f"Column {column.letter} has no “{said[:40]}”. Choose one of {quoted(levels)}.")
+    options = [Option(label, {"only": {column.name: key}}) for key, label in answers.items()]
     text = f"Column {column.letter} ({column.name}) has {quoted(levels)}. Which rows should be read?"
-    chosen = part.inquiry.decide(text, options, None if is_doubtful or _differ(column, values, wanted) else len(levels))
-    if chosen == len(levels):
+    usual = _usual_answer(part, column, levels, values, wanted)
+    chosen = [*answers][part.inquiry.decide(text, options, [*answers].index(usual) if usual else None)]
+    part.assignments = [*part.assignments]
+    part.assignments[place] = Assignment(role="group" if chosen == _COMPARED else "ignore")
+    if chosen == _POOLED:
         part.note(f"Rows with {quoted(levels)} in column {column.letter} are read together.")
+    if chosen != _COMPARED and not looks_numeric(column):
+        part.layout = part.layout._replace(reasons=(*part.layout.reasons, (place, "")))
+    if chosen in (_POOLED, _COMPARED):
         return wanted
-    own: Flags = column.codes == column.texts.index(levels[chosen])
-    others = int((wanted & ~own).sum())
-    part.note(f"Only rows with “{levels[chosen]}” in column {column.letter} are read, so {others:,} are left out.")
-    if (
-        (_is_quantity(column) or is_bare)
-        and not looks_numeric(column)
-        and not _NAMES_A_GROUP.fullmatch(column.meaning.words)
+    own: Flags = column.codes == column.texts.index(chosen)
+    part.note(
+        f"Only rows with “{chosen}” in column {column.letter} are read, so {(wanted & ~own).sum():,} are left out."
+    )
+    _lose(part, ~own, f"another {column.name} than “{chosen}”")
+    if (_is_quantity(column) or _is_bare(values)) and not (
+        looks_numeric(column) or says(column.meaning.words, "kin", "group")
     ):
-        part.layout = part.layout._replace(quantity=levels[chosen])
+        part.layout = part.layout._replace(quantity=chosen)
     return own
 
 

@@ -16,15 +16,18 @@ from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES
 
 FAVOURITE_SHEETS = {"responses": "Measurements", "logs": "", "curves": "Programmes"}
+# By these, Curveplan knows a workbook of its own. Nothing is amiss if those that hold the plan are unread.
+_OWN_SHEETS = {"Summary", "Programmes", "Measurements"}
+_PLAN_SHEETS = {"Summary", "Run sheet", "Vials", "Programmes", "Measurements"}
 
 
 def _promise(part: Interpreter) -> tuple[bool, bool, bool]:
     """Whether it has the readings, their runs and their times."""
     name = part.variables[0].name
-    valued = [k for k, own in enumerate(part.assignments) if own.role == "value"]
+    valued = [k for k, own in enumerate(part.assignments) if own.variable]
     is_likely = bool(valued) and (name != "response" or any(k not in dict(part.layout.reasons) for k in valued))
     has_runs = (
-        bool(part.columns("run")) or part.named_run is not None or any(own.run or own.label for own in part.assignments)
+        bool(part.run_columns) or part.named_run is not None or any(own.run or own.label for own in part.assignments)
     )
     has_times = (
         bool(part.columns("time"))
@@ -56,23 +59,36 @@ def _likeliest(source: Interpreter, parts: list[Interpreter]) -> list[Interprete
     return [part for part in parts if (ranks[part][0] and _headings(part) in best) or part.grid.name in said]
 
 
+def _account(source: Interpreter, parts: list[Interpreter], is_chosen: bool) -> None:
+    """Say what is not read."""
+    sheets, read = (
+        {own.sheet for own in source.tables} | {own.sheet for own in source.left_out},
+        {part.grid.sheet for part in parts},
+    )
+    plan = (
+        sheets & _PLAN_SHEETS - read
+        if sheets >= _OWN_SHEETS and FAVOURITE_SHEETS[source.known.purpose] in read
+        else set()
+    )
+    if plan:
+        source.note(f"This is Curveplan's own workbook, so it is read without {quoted(sorted(plan), 8)}.")
+    for note in (own for own in source.left_out if own.sheet not in plan):
+        (source.inquiry.warn if note.may_matter else source.note)(str(note))
+    used = {id(part.grid) for part in parts}
+    if unused := [grid.name for grid in source.tables if id(grid) not in used and grid.sheet not in plan]:
+        why = "another sheet was chosen" if is_chosen else "they lack the readings, runs or times that the rest has"
+        source.inquiry.warn(f"Left out, as {why}: {quoted(unused, 8)}.")
+
+
 def candidates(source: Interpreter) -> list[Interpreter]:
     """A reading of each table that could hold what is wanted. The others are noted."""
     choices, tables = source.choices, source.tables
-    for note in source.left_out:
-        source.inquiry.warn(note) if "not a table" in note or "Outside" in note else source.note(note)
     if choices.sheet in {grid.sheet for grid in tables} - {""}:
         tables = [grid for grid in tables if grid.sheet == choices.sheet]
     parts = [source.part(grid, len(tables) == 1) for grid in tables]
     if len(parts) > 1:
         parts = _likeliest(source, parts)
-    if unused := [grid.name for grid in source.tables if not any(grid is part.grid for part in parts)]:
-        why = (
-            "another sheet was chosen"
-            if len(tables) < len(source.tables)
-            else "they lack the readings, runs or times that the rest has"
-        )
-        source.inquiry.warn(f"Left out, as {why}: {quoted(unused, 8)}.")
+    _account(source, parts, is_chosen=len(tables) < len(source.tables))
     quantities = (
         {re.sub(r"\(.*|\W", "", part.layout.quantity.casefold()) for part in parts} - {""} if len(parts) > 1 else set()
     )
@@ -81,29 +97,27 @@ def candidates(source: Interpreter) -> list[Interpreter]:
     return [source.part(part.grid, len(parts) == 1) for part in parts]
 
 
+def _kinds(parts: list[Interpreter]) -> dict[str, list[str]]:
+    """The tables' names, by what they seem to hold. "Run 1 OD" and "Run 2 OD" go together."""
+    names = [part.grid.name for part in parts]
+    keys = [[re.sub(r"(?i)run[\s_.#-]{0,3}\d+", "", own).strip(" /_-") if run_in_name(own) else own for own in names]]
+    keys += [[*map(attrgetter(key), parts)] for key in ("layout.quantity", "grid.title", "grid.sheet")]
+    shared = (own for own in keys if 1 < len(set(own)) < len(parts))
+    kinds = names if len(set(keys[0])) == 1 else next(shared, keys[0])
+    return {kind: [name for name, own in zip(names, kinds, strict=True) if own == kind] for kind in kinds}
+
+
 def choose_tables(source: Interpreter, parts: list[Interpreter], why: str, pool: bool = False) -> list[Interpreter]:
     names = [part.grid.name for part in parts]
     if (said := source.choices.tables) and not set(said) <= set(names):
         raise InputError(
             f"This upload has no table called {quoted(sorted(set(said) - set(names)))}. Choose from {quoted(names)}."
         )
-    groups: dict[str, list[str]] = {}
-    for part in parts:  # "Run 1 OD" and "Run 2 OD" go together
-        name = (
-            re.sub(r"(?i)run[\s_.#-]{0,3}\d+", "", part.grid.name).strip(" /_-")
-            if run_in_name(part.grid.name)
-            else part.grid.name
-        )
-        groups.setdefault(name, []).append(part.grid.name)
-    for key in map(attrgetter, ("layout.quantity", "grid.title", "grid.sheet")):
-        if len(groups) == len(parts) and 1 < len({key(part) for part in parts}) < len(parts):
-            groups = {key(p): [q.grid.name for q in parts if key(q) == key(p)] for p in parts}
-    if len(groups) == 1:
-        groups = {name: [name] for name in names}
     options = [Option("All together, as replicates", {"tables": names, "tables_apart": False})]
     options += [Option("All, each with runs of its own", {"tables": names, "tables_apart": True})]
     options += [
-        Option(f"Only {name or 'the others'}", {"tables": own, "tables_apart": False}) for name, own in groups.items()
+        Option(f"Only {name or 'the others'}", {"tables": own, "tables_apart": False})
+        for name, own in _kinds(parts).items()
     ]
     if said and all(option.choices["tables"] != said for option in options):
         options.append(Option(f"Only {quoted(said)}", {"tables": said}))
@@ -124,13 +138,9 @@ def label_of(piece: Piece, is_apart: bool) -> str:
         return f"{name}{JOINER}{piece.label}" if is_apart else piece.label
     if is_apart:
         return name
-    return (
-        str(part.named_run)
-        if part.named_run is not None
-        else ""
-        if part.known.is_alone or part.known.runs == 1
-        else name
-    )
+    if part.named_run is not None:
+        return str(part.named_run)
+    return "" if part.known.is_alone or part.known.runs == 1 else name
 
 
 def clash(source: Interpreter, pieces: Sequence[Piece]) -> bool:

@@ -18,14 +18,14 @@ from curveplan.model.wording import run_list
 
 # Responses may be measured this share of the duration before or after the run.
 OVERRUN = 0.1
+OWN_FIRST = "Each run is timed from its own first reading. If the runs began earlier, give the start."
 
 
 @dataclass(frozen=True)
 class Series:
     """One variable in one run, counted from 1. `zeros` marks cells written as 0.
 
-    `positions` are rows of the tables that were read, counted through them all. `beside` is as in `Values`. Without
-    `has_times`, every time is 0.
+    `positions` are rows of the tables that were read, counted through them all. With no times, each is 0.
     """
 
     run: int
@@ -33,29 +33,34 @@ class Series:
     readings: Readings
     zeros: Flags
     positions: Integers
-    beside: Floats | None = None
-    has_times: bool = True
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """The pieces of each run and variable, and the minute at which each run began. None if times say nothing."""
+
+    pieces: dict[tuple[int, str], list[Piece]]
+    origins: dict[int, float] | None
+
+    def minutes(self, run: int, piece: Piece) -> Floats:
+        return (
+            np.zeros(len(piece.rows))
+            if self.origins is None or piece.minutes is None
+            else piece.minutes - self.origins[run]
+        )
 
 
 def read_series(
     source: Interpreter, *, most_runs: int, needs_time: bool = True, any_labels: bool = False
 ) -> list[Series]:
     """Everything in the value columns. With `any_labels`, runs that are not numbers are numbered in order."""
+    found = gather(source, most_runs=most_runs, needs_time=needs_time, any_labels=any_labels)
+    return [_joined(source, found, run, name) for run, name in found.pieces]
+
+
+def gather(source: Interpreter, *, most_runs: int, needs_time: bool, any_labels: bool = False) -> Gathered:
     source.known = replace(source.known, runs=0 if any_labels else most_runs)
-    parts = selection.candidates(source)
-    pieces = _read(source, parts, needs_time)
-    if (
-        len(parts) > 1
-        and not {"tables", "tables_apart"} & (source.inquiry.given.keys() | source.inquiry.answers.keys())
-        and selection.clash(source, pieces)
-    ):
-        chosen = selection.choose_tables(
-            source, parts, "have readings for the same runs", selection.look_alike(parts, pieces)
-        )
-        if len(chosen) < len(parts):
-            source.notes[:] = [note for note in source.notes if note.startswith("Left out, as other tables")]
-            source.units.clear()
-            pieces = _read(source, [source.part(part.grid, len(chosen) == 1) for part in chosen], needs_time)
+    pieces = _of_chosen_tables(source, needs_time)
     if len(source.parts) > 1:
         source.note(f"Read from {quoted([part.grid.name for part in source.parts])}.")
     if len({(piece.minutes is None, piece.part.dated and not source.choices.start) for piece in pieces}) > 1:
@@ -66,11 +71,28 @@ def read_series(
     for piece, label in zip(pieces, labels, strict=True):
         if runs[label]:
             by_series.setdefault((runs[label], piece.variable), []).append(piece)
+        else:
+            piece.part.losses["no run of this design"] += len(piece.rows)
     if not by_series:
         raise InputError("Every run is left out. Give at least one label a run.")
     origins = _origins(source, by_series)
     source.starts = origins if origins and source.dated and source.choices.start is None else {}
-    return [_joined(source, run, name, own, origins) for (run, name), own in sorted(by_series.items())]
+    return Gathered(dict(sorted(by_series.items())), origins)
+
+
+def _of_chosen_tables(source: Interpreter, needs_time: bool) -> list[Piece]:
+    """Whether tables clash shows only once they are read. If some are then left out, the rest are read afresh."""
+    parts = selection.candidates(source)
+    pieces, said = _read(source, parts, needs_time), source.inquiry.given | source.inquiry.answers
+    if len(parts) == 1 or {"tables", "tables_apart"} & said.keys() or not selection.clash(source, pieces):
+        return pieces
+    before, is_alike = len(source.notes), selection.look_alike(parts, pieces)
+    if len(chosen := selection.choose_tables(source, parts, "have readings for the same runs", is_alike)) == len(parts):
+        return pieces
+    del source.notes[:before]
+    source.inquiry.topics.clear()
+    source.units.clear()
+    return _read(source, [source.part(part.grid, len(chosen) == 1) for part in chosen], needs_time)
 
 
 def locate(source: Interpreter, position: int) -> tuple[Interpreter, int]:
@@ -111,23 +133,18 @@ def _runs(source: Interpreter, pieces: list[Piece], labels: list[str], any_label
                 "It is not clear which run this is. Add a run column, or say which run the file is for.", options
             )
         )
-    if (
-        not any(piece.label for piece in pieces)
-        and source.choices.run is None
-        and len(distinct) == 1
-        and distinct[0].isdecimal()
-    ):
+    if not any(own.label for own in pieces) and source.choices.run is None and "/".join(distinct).isdecimal():
         inquiry.warn(f"This is taken as run {distinct[0]}, from the file's name or title.")
     if any_labels:
         return number_labels(distinct, inquiry)
 
     def place(label: str) -> str:
         piece = pieces[labels.index(label)]
-        if columns := piece.part.columns("run"):
+        if columns := piece.part.run_columns:
             return f"{row_labels(columns).place(piece.rows[0])}: “{label[:40]}”"
         return f"“{label[:40]}”" + f", the heading of column {piece.column.letter}," * bool(piece.label)
 
-    headings = [column.heading for column in pieces[0].part.columns("run")]
+    headings = [column.heading for column in pieces[0].part.run_columns]
     is_numbered = all(not p.label or any(own.run for own in p.part.assignments) for p in pieces) and all(
         map(str.isdecimal, distinct)
     )
@@ -146,35 +163,69 @@ def _origins(source: Interpreter, by_series: dict[tuple[int, str], list[Piece]])
             if piece.minutes is None:
                 return None
             firsts[run] = min(firsts.get(run, np.inf), piece.began)
-            lasts[run] = max(lasts.get(run, -np.inf), piece.minutes.max())
+            lasts[run] = max(lasts.get(run, -np.inf), piece.minutes.max(where=piece.minutes < np.inf, initial=-np.inf))
         # In a table with a column for each date, a run of a later round is blank until it begins.
         if not pieces[0].part.columns("time") and lasts[run] - firsts[run] > 1.02 * duration:
             firsts[run] = min(piece.minutes.min() for piece in pieces if piece.minutes is not None)
     if not source.dated or source.choices.start is not None:
         return dict.fromkeys(firsts, 0.0)
     if source.known.purpose == "responses":
-        if firsts == lasts:
-            source.note("Each run has one date, so these are taken as results at the end of the run.")
-            return None
-        earliest = min(firsts.values())
-        if starts := _known_starts(source, firsts, lasts):
-            source.note(f"The start of {run_list(starts)} is known from the logs or the schedule.")
-            if others := firsts.keys() - starts.keys():
-                source.inquiry.warn(f"No start is known for {run_list(others)}, so the first reading is time 0.")
-            return firsts | starts
-        late = max(firsts.values()) - earliest
-        is_together = max(lasts.values()) - earliest <= 1.1 * duration and np.ptp([*lasts.values()]) < late / 2
-        if source.choices.origin == "shared first" or (is_together and late > 0.02 * duration):
-            options = [
-                Option("All at the file's first date", {"origin": "shared first"}),
-                Option("Each at its own first date", {"origin": "own first"}),
-            ]
-            if not source.inquiry.decide(
-                "Some runs' first readings are later than others'. When did the runs begin?", options
-            ):
-                return dict.fromkeys(firsts, earliest)
-    source.inquiry.warn("Each run is timed from its own first reading. If the runs began earlier, give the start.")
+        return _dated_origins(source, firsts, lasts)
+    source.inquiry.warn(OWN_FIRST)
     return firsts
+
+
+def _dated_origins(source: Interpreter, firsts: dict[int, float], lasts: dict[int, float]) -> dict[int, float] | None:
+    duration, earliest = source.spec.duration * MINUTES[source.spec.time_unit], min(firsts.values())
+    starts = _known_starts(source, firsts, lasts)
+    if firsts == lasts and (not starts or source.choices.taken_at or _are_at_the_end(starts, lasts, duration)):
+        return _of_one_date(source, firsts, is_final=bool(starts))
+    if starts:
+        source.note(f"The start of {run_list(starts)} is known from the logs or the schedule.")
+        if others := firsts.keys() - starts.keys():
+            source.inquiry.warn(f"No start is known for {run_list(others)}, so the first reading is time 0.")
+        return firsts | starts
+    late = max(firsts.values()) - earliest
+    is_together = max(lasts.values()) - earliest <= 1.1 * duration and np.ptp([*lasts.values()]) < late / 2
+    if source.choices.origin == "shared first" or (is_together and late > 0.02 * duration):
+        options = [
+            Option("All at the file's first date", {"origin": "shared first"}),
+            Option("Each at its own first date", {"origin": "own first"}),
+        ]
+        if not source.inquiry.decide(
+            "Some runs' first readings are later than others'. When did the runs begin?", options
+        ):
+            return dict.fromkeys(firsts, earliest)
+    source.inquiry.warn(OWN_FIRST)
+    return firsts
+
+
+def _are_at_the_end(starts: dict[int, float], lasts: dict[int, float], duration: float) -> bool:
+    """A date with no time of day is, if the run ends on that day."""
+    slack = {run: 0.02 * duration if lasts[run] % 1440 else 1439 for run in starts}
+    return all(lasts[run] >= start + duration - slack[run] for run, start in starts.items())
+
+
+def _of_one_date(source: Interpreter, dates: dict[int, float], is_final: bool) -> dict[int, float] | None:
+    """One date for each run could be its last or any other. It is asked about if other days are known to be in play."""
+    spec, day = source.spec, 1440 / MINUTES[source.spec.time_unit]
+    planned = [time for time in (spec.sampling.times if spec.sampling else []) if 0 < time < spec.duration]
+    times = [spec.duration, *(planned or np.arange(day, spec.duration, day).tolist())[:30]]
+    times += [own for own in [source.choices.taken_at] if own and own not in times]
+    options = [Option(f"After {time:g} {spec.time_unit}", {"taken_at": time}) for time in times]
+    options[0] = options[0]._replace(label="At the end: they are the final results")
+    is_open = not is_final and (planned or source.known.starts)
+    text = "Each run has one date. When in the run were these readings taken?"
+    if chosen := source.inquiry.decide(text, options, None if is_open else 0, remember=False):
+        return {run: minute - times[chosen] * MINUTES[spec.time_unit] for run, minute in dates.items()}
+    if is_final or source.choices.taken_at:
+        source.note("Each run has one date, at its end, so these are taken as its final results.")
+    else:
+        source.inquiry.warn(
+            "Each run has one date and no known start, so these are taken as its final results. If they were taken "
+            "part of the way through, give the start."
+        )
+    return None
 
 
 def _known_starts(source: Interpreter, firsts: dict[int, float], lasts: dict[int, float]) -> dict[int, float]:
@@ -193,21 +244,17 @@ def _known_starts(source: Interpreter, firsts: dict[int, float], lasts: dict[int
     }
 
 
-def _joined(source: Interpreter, run: int, name: str, pieces: list[Piece], origins: dict[int, float] | None) -> Series:
+def _joined(source: Interpreter, found: Gathered, run: int, name: str) -> Series:
     offsets = dict(zip(source.parts, np.cumsum([0, *(part.grid.size for part in source.parts)]).tolist(), strict=False))
-    minutes: Floats = np.concatenate(
-        [0.0 * p.rows if origins is None or p.minutes is None else p.minutes - origins[run] for p in pieces]
-    )
+    pieces = found.pieces[run, name]
+    minutes = np.concatenate([found.minutes(run, piece) for piece in pieces])
     order = slice(None) if (minutes[1:] >= minutes[:-1]).all() else np.argsort(minutes, kind="stable")
     minutes /= MINUTES[source.spec.time_unit]
     values = (np.concatenate([own.found.values for own in pieces]) if pieces[1:] else pieces[0].found.values)[order]
-    beside = [piece.found.beside for piece in pieces if piece.found.beside is not None]
     return Series(
         run,
         name,
         Readings(minutes[order], values),
         np.concatenate([piece.found.zeros for piece in pieces])[order],
         np.concatenate([piece.rows + offsets[piece.part] for piece in pieces])[order],
-        np.concatenate(beside)[order] if beside else None,
-        origins is not None,
     )

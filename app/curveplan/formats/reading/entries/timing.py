@@ -5,18 +5,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from curveplan.formats.reading.entries.dating import from_dates, since_start, spans
+from curveplan.formats.reading.entries.dating import dates_together, from_dates, since_start, spans
 from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import times
 from curveplan.formats.reading.notation.headings import TIME_UNITS, Heading
 from curveplan.formats.reading.notation.numbers import read_numbers
+from curveplan.formats.reading.notation.outcomes import fate_in
 from curveplan.formats.reading.questions import Option
 from curveplan.formats.reading.tables.grid import Column
 from curveplan.model.arrays import Floats
 from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES
 
+UNNAMED_UNIT = "times with no unit"
 _UNITS = {"s": "Seconds", "min": "Minutes", "h": "Hours", "d": "Days"}
 # Words in a heading's brackets that are not a unit.
 _NO_UNIT = re.compile(r"(elapsed|since|from|after|of|start|run|the|total|decimal|approx|local|relative|\W)*+", re.I)
@@ -24,6 +26,9 @@ _NO_UNIT = re.compile(r"(elapsed|since|from|after|of|start|run|the|total|decimal
 
 def unit_minutes(source: Interpreter, named: float | None, values: Floats, heading: Heading | None = None) -> float:
     """The minutes in the unit of these times. With none named it is the design's, unless they fit only another."""
+    if named is None and source.choices.roles is not None and not source.choices.time_unit:
+        named = TIME_UNITS[source.spec.time_unit]  # a sheet's unit is asked for with its roles
+        source.inquiry.topics.add(UNNAMED_UNIT)
     if source.choices.time_unit or named is None:
         named = TIME_UNITS[_unnamed_unit(source, values, heading)]
     source.note(f"Times are in {[name for name, size in TIME_UNITS.items() if size == named][-1]}.")
@@ -31,15 +36,20 @@ def unit_minutes(source: Interpreter, named: float | None, values: Floats, headi
     return named
 
 
+def _better_units(source: Interpreter, values: Floats, shares: dict[str, float]) -> list[str]:
+    """Those in which the times would fill the run, if in the design's they do not. `shares` has how much they fill."""
+    is_misfit = shares[source.spec.time_unit] < 0.1 or np.nanmedian(values) > 1.5 * source.spec.duration
+    most = 1.1 if source.known.purpose == "responses" else 1.5
+    return [unit for unit, share in shares.items() if is_misfit and 0.5 <= share <= most]
+
+
 def _unnamed_unit(source: Interpreter, values: Floats, heading: Heading | None) -> str:
     usual, said, last = source.spec.time_unit, source.choices.time_unit, float(np.nanmax(values, initial=0))
     shares = {unit: last * TIME_UNITS[unit] / source.spec.duration / MINUTES[usual] for unit in _UNITS}
-    is_misfit = last > 0 and (shares[usual] < 0.1 or np.nanmedian(values) > 1.5 * source.spec.duration)
-    most = 1.1 if source.known.purpose == "responses" else 1.5
-    fitting = [unit for unit, share in shares.items() if is_misfit and not source.open_ended and 0.5 <= share <= most]
+    fitting = [] if source.open_ended or not last else _better_units(source, values, shares)
     is_foreign = heading is not None and not heading.minutes and _has_odd_unit(heading)
     if not (is_foreign or fitting or (source.open_ended and last)):
-        if is_misfit and shares[usual] < 0.1 and not said:
+        if 0 < shares[usual] < 0.1 and not said:
             source.inquiry.warn(
                 f"The times name no unit, and are read as {_UNITS[usual].lower()}: up to only {last:g}."
             )
@@ -62,29 +72,29 @@ def _has_odd_unit(heading: Heading) -> bool:
     return not _NO_UNIT.fullmatch(heading.unit) or bool(re.fullmatch(r"[dh]p\w|da[stp]", heading.words))
 
 
-def heading_minutes(source: Interpreter, column: Column, needed: bool) -> Floats:
-    found = times_of_headings(source, [column])
-    if found is None and needed:
-        raise InputError("No time column was recognised. Head one “time”, or assign it.")
-    return np.full(len(column.codes), 0.0 if found is None else found[0])
+def _times_named(source: Interpreter, columns: Sequence[Column]) -> list[str]:
+    texts, is_tally = [times.time_named(column.heading) or "" for column in columns], bool(source.columns("tally"))
+    if source.has_events and not is_tally and not source.columns("value", "total"):
+        return []
+    if not source.run_columns and not any(re.search(r"\D", text) for text in texts):
+        texts = [""] * len(texts)  # with no run column, bare numbers count runs or replicates
+    if texts == [str(k + 1) for k in range(max(2, len(texts)))] and not source.choices.time_unit and not is_tally:
+        options = [Option("Times", {"use": {"time": "(headings)"}}), Option("Replicates", {"use": {"time": ""}})]
+        usual = 0 if len(texts) >= 0.6 * source.spec.duration else None
+        if source.inquiry.decide(f"Are the headings 1 to {len(texts)} times, or replicates?", options, usual):
+            return []
+    if not any(texts) and len(source.tables) > 1:
+        return [times.time_named(source.grid.name.rpartition(" / ")[2]) or ""] * len(columns)
+    return texts
 
 
 def times_of_headings(source: Interpreter, columns: Sequence[Column]) -> Floats | None:
     """Minutes for each column, from its heading or else from its table's name. None if none has any."""
-    texts = [times.time_named(column.heading) or "" for column in columns]
-    if not source.columns("run") and not any(re.search(r"\D", text) for text in texts):
-        texts = [""] * len(texts)  # with no run column, bare numbers count runs or replicates
-    if len(texts) > 1 and texts == [str(k + 1) for k in range(len(texts))] and not source.choices.time_unit:
-        options = [Option("Times", {"use": {"time": "(headings)"}}), Option("Replicates", {"use": {"time": ""}})]
-        if source.inquiry.decide(
-            f"Are the headings 1 to {len(texts)} times, or replicates?",
-            options,
-            0 if len(texts) >= 0.6 * source.spec.duration else None,
-        ):
-            return None
-    if not any(texts) and len(source.tables) > 1:
-        texts = [times.time_named(source.grid.name.rpartition(" / ")[2]) or ""] * len(columns)
-    if not any(texts) or source.kind == "time":
+    never = np.array([source.has_events and fate_in(column.heading) == "never" for column in columns])
+    if never.any() and not never.all():
+        found = times_of_headings(source, [own for own, is_never in zip(columns, never, strict=True) if not is_never])
+        return None if found is None else np.where(never, np.inf, found[np.maximum(np.cumsum(~never) - 1, 0)])
+    if not any(texts := _times_named(source, columns)):
         return None
     if not all(texts):
         raise InputError(f"Column {columns[texts.index('')].letter} has no time in its heading. Add one, or ignore it.")
@@ -121,7 +131,21 @@ def row_minutes(source: Interpreter) -> Floats | None:
         return None
     if any(own and own is not own.filled_down for own in (source.column("time"), source.column("date"))):
         source.note("An empty time cell means the same time as the row above.")
-    kind = times.time_kind(time)
+    never = [fate_in(text) == "never" for text in time.texts] if source.has_events else []
+    if any(never) and not all(never):  # a tally's last row may count those that never did
+        usual = time.texts[never.index(False)]
+        plain = time.with_texts([usual if is_never else text for text, is_never in zip(time.texts, never, strict=True)])
+        return np.where(np.array(never)[time.codes], np.inf, _minutes(source, plain, day))
+    return _minutes(source, time, day)
+
+
+def _minutes(source: Interpreter, time: Column, day: Column | None) -> Floats:
+    kind, start = times.time_kind(time), source.column("start")
+    if start and times.time_kind(day or time) == times.time_kind(start) == "dates":
+        began, taken = dates_together(source, [start.filled_down, day or time])
+        source.note(f"Times count from “{start.name}”.")
+        # Days are counted whole unless both columns have a time of day.
+        return taken - began + (_clocks(source, time) if day and kind and np.nan_to_num(began % 1440).any() else 0)
     if day is not None:
         clocks = _clocks(source, time) if kind else _hours_of_day(source, time)
         if times.time_kind(day) == "dates":

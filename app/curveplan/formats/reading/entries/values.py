@@ -6,17 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from curveplan.formats.reading.columns import Variable
-from curveplan.formats.reading.entries.timing import unit_minutes
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import outcomes
-from curveplan.formats.reading.notation.headings import TIME_UNITS, temperature_unit, tidy
-from curveplan.formats.reading.notation.numbers import read_numbers
+from curveplan.formats.reading.notation.headings import level_of, temperature_unit, tidy
+from curveplan.formats.reading.notation.numbers import read_numbers, rough_numbers
 from curveplan.formats.reading.questions import Option, quoted
-from curveplan.formats.reading.roles.keys import is_unit_column
+from curveplan.formats.reading.roles.quantities import is_unit_column
+from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.grid import Column
 from curveplan.model.arrays import Flags, Floats
-from curveplan.model.errors import InputError
-from curveplan.model.spec import MINUTES
+from curveplan.model.daily import as_summed
 from curveplan.model.wording import counted
 
 # Each scale's reading for 0 °C, and the size of a Celsius degree on it.
@@ -36,43 +35,84 @@ _LIVEABLE = (-10.0, 48.0)
 
 
 class Values(NamedTuple):
-    """One for each row. `zeros` were written as 0. `beside` has totals, or 1 for an event not yet come."""
+    """One for each row. `zeros` were written as 0."""
 
     values: Floats
     zeros: Flags
-    beside: Floats | None = None
 
 
 def read_values(source: Interpreter, column: Column, variable: Variable, wanted: Flags) -> Values:
     """NaN where a cell is empty, or its row is not wanted."""
-    whole, column = column, column.only(wanted)
     if variable.levels:
-        known = {tidy(level).casefold(): float(k) for k, level in enumerate(variable.levels)}
-        levels = np.array([known.get(text.casefold(), np.nan) for text in column.texts])[column.codes]
-        if len(unknown := np.flatnonzero(np.isnan(levels) & column.filled)):
-            raise column.fault(unknown[0], f"is not one of: {', '.join(variable.levels)}. Correct it.")
-        return Values(levels, np.zeros(len(levels), dtype=bool))
-    if source.kind != "amount":
-        return _outcome(source, column, whole)
-    values, cell_unit = source.numbers(column)
-    beside = next((own.only(wanted & column.filled) for own in source.grid.columns if is_unit_column(own)), None)
+        return Values(_levels(source, column.only(wanted), variable.levels), np.zeros(len(wanted), dtype=bool))
+    if source.kind != "amount" or source.has_events:
+        return Values(_counted(source, column, column.only(wanted)), np.zeros(len(wanted), dtype=bool))
+    values, cell_unit = source.numbers(own := column.only(wanted))
+    source.lose(column, own.filled & np.isnan(values), "a cell that is not a number")
+    converted = _in_unit(source, own, variable, values, cell_unit or column.meaning.unit)
+    if source.known.purpose != "curves":
+        converted[codes := _error_codes(source, own, variable, values, converted)] = np.nan
+        source.lose(column, codes, "an error code")
+    return Values(converted, values == 0)
+
+
+def _levels(source: Interpreter, column: Column, levels: list[str]) -> Floats:
+    written = [*map(tidy, levels)]
+    places = {key: float(k) for form in (level_of, str) for k, key in enumerate(map(form, written))}
+    found = np.array([places.get(text, places.get(level_of(text), np.nan)) for text in column.texts])[column.codes]
+    if len(unknown := np.flatnonzero(np.isnan(found) & column.filled)):
+        raise column.fault(unknown[0], f"is not one of: {', '.join(levels)}. Correct it.")
+    if others := [text for text in column.sample() if text not in written]:
+        source.note(f"Labels of {column.name} that differ only by case or spaces are one: {quoted(others)}.")
+    return found
+
+
+def is_percentage(source: Interpreter, column: Column) -> bool:
+    return source.kind == "proportion" and says(" ".join([column.heading.casefold(), *column.sample(3)]), "percent")
+
+
+def counts_in(source: Interpreter, column: Column, is_whole: bool = True) -> Floats:
+    decimal = source.decimal(column)
+
+    def read(own: Column) -> Floats:
+        values = read_numbers(own, decimal)[0]
+        if (values < 0).any():
+            raise own.fault(int(np.argmax(values < 0)), "is below zero. Correct it.")
+        if is_whole and (values % 1 > 0).any():
+            needs = "tally" if source.has_events else source.kind
+            raise own.fault(int(np.argmax(values % 1 > 0)), f"is not a whole number, as a {needs} needs. Correct it.")
+        return values
+
+    return source.sound(column, read)[0]
+
+
+def _counted(source: Interpreter, whole: Column, column: Column) -> Floats:
+    """Successes may also be written as 7/10, as yes and no, or as a share."""
+    is_share = is_percentage(source, whole)
+    if source.kind == "proportion" and not source.has_events:
+        column = outcomes.fraction_parts(column)[0] if outcomes.has_fractions(whole) else outcomes.as_digits(column)
+        is_share |= bool(np.nanmax(rough_numbers(column), initial=0) <= 1)
+    values = counts_in(source, column, not is_share)
+    source.lose(whole, column.filled & np.isnan(values), "a cell that is not a count")
+    return values
+
+
+def _in_unit(source: Interpreter, column: Column, variable: Variable, values: Floats, unit: str) -> Floats:
+    """Only temperatures are converted. A column of units may say what the heading does not."""
+    beside = next((own.only(column.filled) for own in source.grid.columns if is_unit_column(own)), None)
     stated = beside.sample(2) if beside else []
-    unit = cell_unit or column.meaning.unit or (stated[0] if len(stated) == 1 else "")
-    usual = source.units[variable.name] = source.units.get(variable.name) or unit
-    if not variable.unit and unit and unit != usual:
-        source.inquiry.warn(f"Column {column.letter} is in {unit}, and is read as {usual} with no conversion.")
-    converted = values
+    unit = unit or (stated[0] if len(stated) == 1 else "")
+    source.units[variable.name] = source.units.get(variable.name) or unit
     if scale := temperature_unit(variable.unit):
-        converted = _temperatures(source, column, variable, values, temperature_unit(unit or "-"), beside, scale)
-    elif unit and variable.unit and variable.unit.casefold() not in f"{column.heading} {unit}".casefold():
-        source.inquiry.warn(f"Column {column.letter} is in {unit}, and is read as {variable.unit} with no conversion.")
+        return _temperatures(source, column, variable, values, temperature_unit(unit or "-"), beside, scale)
+    wanted = variable.unit or source.units[variable.name]
+    if unit not in ("", wanted) and not (variable.unit and wanted.casefold() in f"{column.heading} {unit}".casefold()):
+        source.inquiry.warn(f"Column {column.letter} is in {unit}, and is read as {wanted} with no conversion.")
     elif beside and len(stated) > 1 and not column.meaning.unit:
         raise beside.fault_of(
             beside.texts.index(stated[1]), f"is not the unit of the rows above, “{stated[0]}”. Use one unit."
         )
-    if source.known.purpose != "curves":
-        converted[_error_codes(source, column, variable, values, converted)] = np.nan
-    return Values(converted, values == 0)
+    return values
 
 
 def _converted(values: Floats, written: str, wanted: str) -> Floats:
@@ -214,70 +254,5 @@ def _error_codes(source: Interpreter, column: Column, variable: Variable, writte
 
 
 def _range(source: Interpreter, variable: Variable) -> tuple[float, float]:
-    factor = source.spec.factor(variable.name)
+    factor = as_summed(source.spec, source.spec.factor(variable.name))
     return factor.low, factor.high
-
-
-def _checked(source: Interpreter, column: Column) -> tuple[Floats, str]:
-    decimal = source.decimal(column)
-
-    def read(own: Column) -> tuple[Floats, str]:
-        values, unit = read_numbers(own, decimal)
-        outcomes.check_outcome(own, values, source.kind)
-        return values, unit
-
-    return source.sound(column, read)[0]
-
-
-def _partner(source: Interpreter, column: Column, name: str) -> Column | None:
-    """The column of totals, or the like, that goes with this one: the only one, or the one in the same place."""
-    others, own = source.columns("value", name), [c.index for c in source.columns("value", "response")]
-    if len(others) > 1 and len(others) != len(own):
-        raise InputError(
-            f"{len(others)} columns are set to {name}, for {counted(len(own), 'column')} of results. Give one each."
-        )
-    return others[own.index(column.index) if len(others) > 1 else 0] if others else None
-
-
-def _outcome(source: Interpreter, column: Column, whole: Column) -> Values:
-    beside, plain = None, outcomes.as_digits(column) if source.kind == "proportion" else column
-    totals = _partner(source, whole, "total")
-    if source.kind == "proportion" and outcomes.has_fractions(column):
-        plain, totals = outcomes.fraction_parts(column)
-    values, unit = _checked(source, outcomes.without_signs(column) if source.kind == "time" else plain)
-    has_value = np.isfinite(values)
-    source.units["response"] = source.units.get("response") or unit or column.meaning.unit
-    if source.kind == "proportion":
-        other = totals or _partner(source, whole, "failures")
-        if other is None and np.nanmax(values, initial=0) > 1:
-            raise InputError("A proportion needs a column of totals. Head it “total”, or assign it.")
-        beside = (
-            np.ones(len(values))
-            if other is None
-            else _checked(source, other.only(has_value))[0] + (0 if totals else values)
-        )
-        left_out = (
-            np.array([text in (source.choices.missing or ()) for text in other.texts])[other.codes]
-            if other
-            else ~has_value
-        )
-        if other and (bad := has_value & ~left_out & ~(beside >= values)).any():
-            raise other.fault(
-                int(np.argmax(bad)), f"should be a total of at least the {values[bad][0]:g} beside it. Correct it."
-            )
-        if (empty := has_value & (beside == 0)).any():
-            source.note(f"Left out, as there were none to count: {counted(int(empty.sum()), 'row')} with a total of 0.")
-        values = np.where(beside > 0, values, np.nan)
-    elif source.kind == "time":
-        beside = np.array([float(outcomes.is_not_yet(text)) for text in column.texts])[column.codes]
-        for name, not_yet in (("censored", 1), ("happened", 0)):
-            if other := _partner(source, whole, name):
-                flags = _checked(source, outcomes.as_digits(other.only(has_value)))[0]
-                if (bad := has_value & (flags != 0) & (flags != 1)).any():
-                    raise other.fault(int(np.argmax(bad)), "should be 1 or 0, or yes or no. Correct it.")
-                beside = np.maximum(beside, flags == not_yet)
-                source.note(f"Where column {other.letter} has {not_yet}, the event had not yet come.")
-        minutes = TIME_UNITS.get(unit.casefold()) or column.meaning.minutes
-        values = values * unit_minutes(source, minutes, values, column.meaning) / MINUTES[source.spec.time_unit]
-        source.units["response"] = source.spec.time_unit
-    return Values(values, np.zeros(len(values), dtype=bool), beside)

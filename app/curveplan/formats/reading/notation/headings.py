@@ -96,6 +96,11 @@ def words_of(text: str) -> str:
     return " ".join(re.sub(r"[_./:*\-]", " ", unicodedata.normalize("NFKC", text).casefold()).split())
 
 
+def level_of(text: str) -> str:
+    """The same for labels that differ only by case or spaces."""
+    return "".join(text.casefold().split())
+
+
 def spaced(text: str) -> str:
     """Such as "SetTemp" as "Set Temp"."""
     return re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", text)

@@ -1,45 +1,30 @@
-"""Counts, proportions and times to an event: their columns, and the values that they can take."""
+"""How shares and fates are written: 7/10, yes and no, ">240", and words such as "escaped"."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
-from curveplan.formats.reading.notation.headings import TIME_UNITS
+from curveplan.formats.reading.columns import Outcome
+from curveplan.formats.reading.notation.headings import words_of
 from curveplan.formats.reading.notation.numbers import rough_numbers
-from curveplan.formats.reading.roles.keys import EVENT
-from curveplan.formats.reading.roles.quantities import Quantity
 from curveplan.formats.reading.tables.grid import Column
-from curveplan.model.arrays import Floats
 
-_OF = r"((n|no|number)( of)? )?"
-# What goes with the response, for each kind that needs something, by the headings that name it.
-COMPANIONS = {
-    "proportion": {
-        "total": re.compile(
-            rf"n|out of|{_OF}(totals?|trials|tested|sown|exposed|initial|at start)( \w+)?|\w+ (total|sown|tested)"
-        ),
-        "failures": re.compile(rf"{_OF}(dead|died|deaths|fail(ed|ures)|(not |un)(hatched|germinated))"),
-    },
-    "time": {"censored": re.compile(r"censor\w*|not yet"), "happened": re.compile(r"event|status|observed")},
-}
-COUNTED = re.compile(
-    r"count|number|\b(n|no|num)\b|offspring|eggs|colonies|cfu|fronds|leaves|seeds|progeny|alive|dead|deaths|surviv"
-    r"|germinat|hatch|emerg|pupa[et]|adults|larvae|flowers"
-)
 _FRACTION = re.compile(r"(\d{1,9}) ?(?:/|of|out of) ?(\d{1,9})")
-_YES_NO = {**dict.fromkeys(["yes", "y", "true"], "1"), **dict.fromkeys(["no", "n", "false"], "0")}
-
-
-def companions(groups: Sequence[Quantity], kind: str) -> dict[str, Quantity]:
-    """The columns of totals and the like. Deaths are the response itself if nothing else could be."""
-    found = {}
-    for name, pattern in COMPANIONS.get(kind, {}).items():
-        if own := [group for group in groups if pattern.fullmatch(group.heading.words)]:
-            found[name] = own[0]
-    if len(found) == len(groups):
-        found.pop("failures", None)
-    return found if len(found) < len(groups) else {}
+_YES = ("yes", "y", "true", "t", "ja", "oui", "sí", "si")
+_YES_NO = dict.fromkeys(_YES, "1") | dict.fromkeys(("no", "n", "false", "f", "nein", "non"), "0")
+# The first that fits counts, so "not hatched" is not taken for "hatched".
+_FATES: dict[Outcome, re.Pattern[str]] = {
+    "never": re.compile(r"never\b.*|inf(inity)?|∞|(non ?|in|un|not )viable|infertile|unfertili[sz]ed|dormant|rotten"),
+    "lost": re.compile(r"lost|escaped?|missing|removed|withdrawn|disappeared|sacrificed|culled|accident\w*|squashed"),
+    "waiting": re.compile(
+        r"(not|no|non|did ?n[o'’]t|still|nicht|kein\w*)\b.*|un(hatch|germinat|emerg|develop)\w*|alive|live|living"
+        r"|surviv(ed|ing|or)|censor\w*|pending|ongoing|waiting|lebend?|vivante?|viv[oa]|n"
+    ),
+    "died": re.compile(r"(dead|died|death|killed|drowned|tot|morte?|muert[oa])\b.*|†"),
+    "reached": re.compile(
+        r"yes|y|event|observed|reached|(hatch|pupat|emerg|eclos|germinat|mou?lt|flower|matur)ed|adult"
+    ),
+}
 
 
 def has_fractions(column: Column) -> bool:
@@ -55,15 +40,17 @@ def fraction_parts(column: Column) -> tuple[Column, Column]:
     return successes, column.with_texts([own[2] if own else "" for own, _ in found])
 
 
-def without_signs(column: Column) -> Column:
-    """The 240 of ">240" or "240+"."""
-    return column.with_texts(
-        [text.lstrip(">≥= ").removesuffix("+") if is_not_yet(text) else text for text in column.texts]
-    )
-
-
 def is_not_yet(text: str) -> bool:
     return bool(re.fullmatch(r"(>=?|≥) ?\d.*|\d.*\+", text))
+
+
+def without_sign(text: str) -> str:
+    """The 240 of ">240" or "240+"."""
+    return text.lstrip(">≥= ").removesuffix("+") if is_not_yet(text) else text
+
+
+def fate_in(text: str) -> Outcome | None:
+    return next((fate for fate, pattern in _FATES.items() if pattern.fullmatch(words_of(text))), None)
 
 
 def as_digits(column: Column) -> Column:
@@ -72,22 +59,15 @@ def as_digits(column: Column) -> Column:
 
 
 def is_yes_no(column: Column) -> bool:
-    return bool(sample := column.sample(9)) and all(text.casefold() in _YES_NO for text in sample)
+    sample = [text.casefold() for text in column.sample(9)]
+    return bool(sample) and all(text in _YES_NO for text in sample) and sample != ["f"]
 
 
-def check_outcome(column: Column, values: Floats, kind: str) -> None:
-    if kind != "amount" and (values < 0).any():
-        raise column.fault(int(np.argmax(values < 0)), "is below zero. Correct it.")
-    if kind in ("count", "proportion") and (values % 1 > 0).any():
-        raise column.fault(int(np.argmax(values % 1 > 0)), f"is not a whole number, as a {kind} needs. Correct it.")
+def is_flag(column: Column) -> bool:
+    """Whether it has only yes and no, or 1 and 0."""
+    return bool(sample := column.sample(9)) and (is_yes_no(column) or set(sample) <= {"0", "1", "0.0", "1.0"})
 
 
 def is_whole(column: Column) -> bool:
     values = np.nan_to_num(rough_numbers(column))
     return bool(values.any() and (values >= 0).all() and not (values % 1).any())
-
-
-def is_event_time(column: Column) -> bool:
-    heading = column.meaning
-    is_time = heading.unit.casefold() in TIME_UNITS.keys() - {"m"} or heading.role == "time"
-    return bool(EVENT.search(heading.words)) or (is_time and any(map(is_not_yet, column.sample(2000))))

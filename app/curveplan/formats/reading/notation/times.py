@@ -137,10 +137,27 @@ def _elapsed(text: str) -> float:
 
 def time_kind(column: Column) -> Literal["dates", "clocks"] | None:
     """What most of the column's cells look like, if not plain numbers."""
-    sample = column.sample(50)
+    return _kind_of(tuple(column.sample(50)))
+
+
+@lru_cache(maxsize=4096)
+def _kind_of(sample: tuple[str, ...]) -> Literal["dates", "clocks"] | None:
     if 2 * sum(_is_day(_split(text)[0]) for text in sample) > len(sample):
         return "dates"
     return "clocks" if 2 * sum(np.isfinite(_elapsed(text)) for text in sample) > len(sample) else None
+
+
+def precedes(earlier: Column, later: Column) -> bool:
+    """Whether the first column's dates come before the other's, or with them, in nearly all of the first rows."""
+    for order in ("day", "month"):
+        pairs = [
+            [_day(_split(own.text_at(k))[0], order) for own in (earlier.filled_down, later)]
+            for k in range(min(300, len(later.codes)))
+        ]
+        gaps = np.array([last - first for first, last in pairs if first is not None and last is not None])
+        if gaps.any() and (gaps >= 0).mean() > 0.9:
+            return True
+    return False
 
 
 def lacks_year(column: Column) -> bool:

@@ -111,6 +111,12 @@ class Column:
         )
         return replace(self, texts=texts, codes=codes)
 
+    def varies_within(self, groups: Integers) -> bool:
+        """Whether rows with one number in `groups` have different texts."""
+        rows = np.flatnonzero(self.filled[:200_000])
+        pairs = groups[rows].astype(np.int64) * len(self.texts) + self.codes[rows]
+        return len(np.unique(pairs)) > len(np.unique(groups[rows]))
+
     def place(self, position: int) -> str:
         row, letter = self.rows[position], self.letter
         if self.sideways:
@@ -128,12 +134,20 @@ class Column:
         return self.fault(int(np.argmax(self.codes == text)), problem)
 
 
+def group_codes(columns: Sequence[Column], size: int) -> Integers:
+    """A number for each row, the same where all these columns agree."""
+    codes = columns[0].filled_down.codes.astype(np.int64) if columns else np.zeros(size, dtype=np.int64)
+    for column in (own.filled_down for own in columns[1:]):
+        codes = np.unique(codes * len(column.texts) + column.codes, return_inverse=True)[1]
+    return codes
+
+
 @dataclass(frozen=True)
 class Grid:
     """The rows below the headings. `preamble` is the text above them.
 
     `name` tells it from the upload's other tables, by its file, sheet and title. `excess` is how many more cells each
-    row has than the headings.
+    row has than the headings, and `skipped` how many rows with numbers were passed over as remarks or totals.
     """
 
     columns: list[Column]
@@ -146,6 +160,7 @@ class Grid:
     file: str = ""
     title: str = ""
     excess: Integers = field(default_factory=lambda: np.zeros(0, dtype=int))
+    skipped: int = 0
 
     @property
     def size(self) -> int:
@@ -156,22 +171,29 @@ class Grid:
         return [(int(row), [column.text_at(k) for column in self.columns]) for k, row in enumerate(rows)]
 
 
+class Unread(str):
+    """A note on a sheet or file that was not read. It `may_matter` if that could have held readings."""
+
+    sheet: str
+    may_matter: bool
+
+    @classmethod
+    def of(cls, text: str, sheet: Sheet, may_matter: bool) -> "Unread":
+        note = cls(text)
+        note.sheet, note.may_matter = sheet.name, may_matter
+        return note
+
+
 class Tables(NamedTuple):
     """Every table of every sheet of every file, and a note on each sheet or file that was not read."""
 
     grids: list[Grid]
-    left_out: list[str]
-
-
-def read_grid(content: bytes, names: Sequence[str], sheet: str | None, favourite: str) -> Grid:
-    """Read the named sheet, or else the one called `favourite`, or else the one that looks most like a table.
-
-    `names` are headings to expect, beside run and time.
-    """
-    return likeliest(read_tables(content, names)[0], sheet, favourite)
+    left_out: list[Unread]
 
 
 def likeliest(tables: list[Grid], sheet: str | None, favourite: str) -> Grid:
+    """That of the named sheet, or else of the one called `favourite`, or else the one that looks most like a table."""
+
     def promise(grid: Grid) -> tuple[bool, bool, int, int]:
         roles = len({column.meaning.role for column in grid.columns} - {None})
         return grid.sheet == sheet, roles > 0 and grid.sheet == favourite, min(roles, 2), min(grid.size, 80)
@@ -180,13 +202,10 @@ def likeliest(tables: list[Grid], sheet: str | None, favourite: str) -> Grid:
 
 
 def read_tables(content: bytes, names: Sequence[str]) -> Tables:
+    """`names` are headings to expect, beside run and time."""
     known, budget = {words_of(name) for name in names}, Budget()
-    tables, notes, has_rows = list[Grid](), [], False
+    tables, notes, has_rows = list[Grid](), list[Unread](), False
     for sheet in every_sheet(content, names):
-        own = " ".join(filter(None, [sheet.file, sheet.name]))
-        if sheet.left_out:
-            notes.append(f"“{own}” is left out, as {sheet.left_out}.")
-            continue
         try:
             cells = read_cells(sheet.rows(), budget)
         except InputError as error:
@@ -194,16 +213,25 @@ def read_tables(content: bytes, names: Sequence[str]) -> Tables:
         blocks = find_blocks(cells, known)
         has_rows |= bool(blocks)
         found = [grid for block in blocks if len(block.body) for grid in _grids(cells, block, sheet)]
-        if lost := [row for b in blocks if not len(b.body) for row in (*b.above, *b.skipped) if cells.values[row]]:
-            notes.append(f"Outside any table{f' in “{own}”' * bool(own)}, so left out: {_rows(np.array(lost))}.")
-        elif own and not found and (blocks or sheet.file):
-            notes.append(f"“{own}” is left out, as it has no rows of data.")
+        notes += _unread(sheet, cells, blocks, bool(found))
         if len(tables := tables + found) > caps.UPLOAD_FILES:
             raise InputError(f"An upload can hold {caps.UPLOAD_FILES:,} tables at most. Send fewer at once.")
     if not tables:
         problem = "has headings but no rows of data" if has_rows else "has no rows"
         raise InputError(f"This file {problem}. Choose the file that has the data.")
     return Tables(_named(tables), notes)
+
+
+def _unread(sheet: Sheet, cells: Cells, blocks: list[Block], has_tables: bool) -> Iterator[Unread]:
+    name = " ".join(filter(None, [sheet.file, sheet.name]))
+    lost = [row for own in blocks if not len(own.body) for row in (*own.above, *own.skipped) if cells.values[row]]
+    if sheet.left_out:  # a hidden sheet has a name, and a file that is no table has none
+        yield Unread.of(f"“{name}” is left out, as {sheet.left_out}.", sheet, not sheet.name)
+    elif lost:
+        where = f" in “{name}”" * bool(name)
+        yield Unread.of(f"Outside any table{where}, so left out: {_rows(np.array(lost))}.", sheet, True)
+    elif name and not has_tables and (blocks or sheet.file):
+        yield Unread.of(f"“{name}” is left out, as it has no rows of data.", sheet, False)
 
 
 def _named(tables: list[Grid]) -> list[Grid]:
@@ -240,6 +268,7 @@ def _grids(cells: Cells, block: Block, sheet: Sheet) -> Iterator[Grid]:
         notes.append(f"Taken as part of the headings, having no run or time: {_rows(numeric)}.")
     preamble = "\n".join(" ".join(filter(None, cells.row(row)[:50])) for row in block.above[-300:])
     grid = Grid([], sheet.separator, sheet.name, [], preamble, notes, file=sheet.file, title=title_of(cells, block))
+    grid = replace(grid, skipped=int((cells.values[block.skipped] > 0).sum()))
     if block.sideways:
         yield replace(grid, columns=_turned(cells, block))
         return
@@ -266,28 +295,32 @@ def _heading_lines(cells: Cells, block: Block) -> list[tuple[str, ...]]:
     rows = [[cells.text(row, k) for k in range(width)] for row in block.headings]
     if len(rows) > 1:
         names = [text for text in rows[0] if text]
-        is_told_apart = len(set(names)) == len(names) and "" not in rows[0][1 : cells.widths[block.headings[1]]]
-        # Rows of serial numbers or doses would hide what the first row says.
-        rows[1:] = [row for row in rows[1:] if not is_told_apart or WORD in map(kind_of, row[1:])]
-    has_data = [bool(cells.codes_at(k, block.body[:1000]).any()) for k in range(width)]
-    # With one row of headings, gaps between them, over data, are merged cells.
-    top = cells.row(block.headings[0]) if len(rows) == 1 else []
-    is_merged = any(has_data[k] and not top[k] and top[k - 1] and top[k + 1] for k in range(2, len(top) - 1))
-    is_merged = is_merged and sum(has_data[k] and not text for k, text in enumerate(top)) > 1
-    for depth, row in enumerate(rows):
-        for k in range(1, width):
-            left = row[k - 1]
-            is_group = any(lower[k] for lower in rows[depth + 1 :]) or (
-                has_data[k] and (is_merged or "run" in left.casefold()) and len(rows) == 1
-            )
-            if (
-                not row[k]
-                and left
-                and is_group
-                and (read_heading(left).role not in _KEY_ROLES or (k > 1 and len(rows) > 1 and rows[-1][k].isdecimal()))
-            ):
-                row[k] = left
+        if len(set(names)) == len(names) and "" not in rows[0][1 : cells.widths[block.headings[1]]]:
+            # Rows of serial numbers or doses would hide what the first row says.
+            rows[1:] = [row for row in rows[1:] if WORD in map(kind_of, row[1:])]
+    if len(block.headings) and len(rows) == 1:
+        has_data = [bool(cells.codes_at(k, block.body[:1000]).any()) for k in range(width)]
+        _spread_alone(rows[0], cells.row(block.headings[0]), has_data)
+    _spread_stacked(rows)
     return [tuple(row[k] for row in rows if row[k]) for k in range(width)]
+
+
+def _spread_alone(row: list[str], written: list[str], has_data: list[bool]) -> None:
+    """In a single row of headings, gaps between them, over data, are merged cells."""
+    gaps = [k for k, text in enumerate(written) if has_data[k] and not text]
+    is_merged = len(gaps) > 1 and any(1 < k < len(written) - 1 and written[k - 1] and written[k + 1] for k in gaps)
+    for k in range(1, len(row)):
+        is_spread = has_data[k] and (is_merged or "run" in row[k - 1].casefold())
+        if not row[k] and is_spread and read_heading(row[k - 1]).role not in _KEY_ROLES:
+            row[k] = row[k - 1]
+
+
+def _spread_stacked(rows: list[list[str]]) -> None:
+    for depth, row in enumerate(rows[:-1]):
+        for k in range(1, len(row)):
+            may_span = read_heading(row[k - 1]).role not in _KEY_ROLES or (k > 1 and rows[-1][k].isdecimal())
+            if not row[k] and may_span and any(lower[k] for lower in rows[depth + 1 :]):
+                row[k] = row[k - 1]
 
 
 def _side_by_side(lines: list[tuple[str, ...]]) -> list[int]:

@@ -1,0 +1,176 @@
+"""Each entry's groups, vial and individual."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from curveplan.formats.reading.entries.table import Entries, combined, occurrence
+from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.notation.headings import level_of, natural, words_of
+from curveplan.formats.reading.questions import Option, quoted
+from curveplan.formats.reading.roles.recognisers import designed_group
+from curveplan.formats.reading.roles.scoring import Evidence
+from curveplan.formats.reading.roles.words import says
+from curveplan.formats.reading.tables.grid import MISSING, Column
+from curveplan.inference.observations import Labels, Observations
+from curveplan.model import caps
+from curveplan.model.arrays import Floats, Integers
+from curveplan.model.errors import InputError
+from curveplan.model.wording import counted
+
+
+def _written_out(column: Column) -> Column:
+    """A label that is written only where it changes holds for the rows below. Other blanks are not known."""
+    codes = column.codes[column.filled]
+    is_once = column.filled[0] and not (np.diff(codes) == 0).any()
+    return column.filled_down if is_once and not says(column.meaning.words, "known later") else column
+
+
+def _labels(entries: Entries, pick: Callable[[Interpreter], Column | None]) -> Labels | None:
+    """As written. The first name is the blank."""
+    names = {"": 0}
+
+    def read(part: Interpreter, _: Column, own: Integers) -> Floats:
+        if (column := pick(part)) is None:
+            return np.zeros(len(own))
+        column = _written_out(column)
+        codes = [
+            names.setdefault(text * (text.casefold() not in MISSING - {"none"}), len(names)) for text in column.texts
+        ]
+        return np.array(codes, dtype=float)[column.codes[entries.row[own]]]
+
+    codes = entries.looked_up(read).astype(int)
+    return Labels(list(names), codes) if codes.any() else None
+
+
+def _merged(source: Interpreter, name: str, written: Labels, declared: Sequence[str] = ()) -> Labels:
+    """Labels that differ only by case or spaces become one, spelt as in the design or else as most are."""
+    counts = np.bincount(written.codes, minlength=len(written.names))
+    used = [written.names[k] for k in np.argsort(-counts, kind="stable").tolist() if counts[k] and k]
+    spelling = {level_of(text): text for text in reversed([*declared, *used])} | {"": ""}
+    if others := [text for text in used if spelling[level_of(text)] != text]:
+        first = f"“{others[0][:40]}” is “{spelling[level_of(others[0])][:40]}”"
+        source.note(f"Labels of {name} that differ only by case or spaces are one: {first}{', …' * bool(others[1:])}.")
+    names = ["", *declared, *sorted({*spelling.values()} - {"", *declared}, key=natural)]
+    places = {text: k for k, text in enumerate(names)}
+    return Labels(
+        names, np.array([places.get(spelling.get(level_of(text), ""), 0) for text in written.names])[written.codes]
+    )
+
+
+def _group_columns(part: Interpreter) -> dict[str, Column]:
+    """By the design's name for the group, if it has one."""
+    evidence = Evidence(part.grid.columns, part.known)
+    return {designed_group(evidence, own) or own.name[:60]: own for own in part.columns("group")}
+
+
+def _checked(source: Interpreter, entries: Entries, name: str) -> Entries:
+    """Labels that the design does not have are offered for leaving out, or for adding."""
+    labels, declared = entries.table.groups[name], source.known.groups[name]
+    if not (strange := labels.codes > len(declared)).any():
+        return entries
+    texts, first = labels.names[len(declared) + 1 :], int(np.argmax(strange))
+    column = _group_columns(entries.pieces[entries.piece[first]].part)[name]
+    fault = column.fault(
+        int(entries.row[first]), f"is not one of the design's levels: {quoted(declared, 8)}. Correct it."
+    )
+    rows = counted(int(strange.sum()), "row")
+    source.inquiry.decide(
+        str(fault), [Option(f"Leave out the {rows} with {quoted(texts, last='or')}", {"missing": texts})]
+    )
+    source.inquiry.warn(f"Left out for a {name} that the design does not have: {entries.rows(strange)}.")
+    return entries.without(strange, f"a {name} that the design does not have")
+
+
+def with_labels(source: Interpreter, entries: Entries) -> Entries:
+    """Blank labels are still there, as code 0. `without_blanks` settles them."""
+    names = dict.fromkeys([*source.known.groups, *(name for part in source.parts for name in _group_columns(part))])
+    if len(names) > caps.GROUPS:
+        raise InputError(
+            f"There can be {caps.GROUPS} columns of groups at most. Ignore one of {quoted([*names], 8, 'or')}."
+        )
+    for name in names:
+        declared = source.known.groups.get(name, ())
+        written = _labels(entries, lambda part: _group_columns(part).get(name))  # noqa: B023
+        if written is None and declared:
+            raise InputError(f"The design has groups, but no column gives each row's {name}. Add one headed “{name}”.")
+        if written is not None:
+            entries = entries.changed(groups=entries.table.groups | {name: _merged(source, name, written, declared)})
+            entries = _checked(source, entries, name) if declared else entries
+    vial, individual = (_labels(entries, lambda part: part.column(role)) for role in ("vial", "individual"))  # noqa: B023
+    vial = _merged(source, "the vials", vial) if vial else _from_run_labels(entries)
+    return entries.changed(
+        vial=vial and _within_groups(vial, entries.table),
+        individual=individual and _within_groups(_merged(source, "the individuals", individual), entries.table),
+    )
+
+
+def _from_run_labels(entries: Entries) -> Labels | None:
+    """Wells or dishes that were each given a run are its vials."""
+    names = ["", *dict.fromkeys(own.label for own in entries.pieces if own.label)]
+    places = {name: k for k, name in enumerate(names)}
+    codes = np.array([places[own.label] for own in entries.pieces])[entries.piece]
+    has_several = combined(entries.table.run, codes).max() > combined(entries.table.run).max()
+    return Labels(names, codes) if has_several and not entries.pieces[0].part.columns("setting") else None
+
+
+def _within_groups(labels: Labels, table: Observations) -> Labels:
+    """Vial 1 of one diet is not vial 1 of another. The sexes do share theirs."""
+    apart = [own for name, own in table.groups.items() if not says(words_of(name), "known later")]
+    codes = combined(labels.codes, *(own.codes for own in apart))
+    if combined(table.run, codes).max() == combined(table.run, labels.codes).max():
+        return labels
+    firsts = np.unique(codes, return_index=True)[1].tolist()
+    names = [" ".join(own.names[own.codes[k]] for own in (*apart, labels)) for k in firsts]
+    return Labels(["", *names], (codes + 1) * (labels.codes > 0))
+
+
+def vials_of(table: Observations) -> Integers:
+    """A number for each entry, the same for one group's entries in one vial of one run."""
+    return combined(table.run, *(own.codes for own in (table.vial, *table.groups.values()) if own))
+
+
+def series_of(table: Observations) -> Integers:
+    """As `vials_of`. Of several entries at each time, the first ones are a series, and the second, and so on."""
+    vials = combined(vials_of(table), table.individual.codes) if table.individual else vials_of(table)
+    return combined(vials, occurrence(combined(vials, table.times)))
+
+
+def _used(labels: Labels, keep: Sequence[str] = ()) -> Labels:
+    places = np.union1d(labels.codes, [labels.names.index(name) for name in keep]).astype(int)
+    return Labels([labels.names[k] for k in places.tolist()], np.searchsorted(places, labels.codes))
+
+
+def without_blanks(source: Interpreter, entries: Entries) -> Entries:
+    """Without the entries whose group is not known, and the labels that tell nothing."""
+    for name, labels in entries.table.groups.items():
+        blank, is_declared = entries.table.groups[name].codes == 0, name in source.known.groups
+        if not is_declared and (blank.mean() > 0.5 or len(np.unique(labels.codes[labels.codes > 0])) < 2):
+            source.note(f"{name} is not compared, as it is the same in all rows or blank in most.")
+            entries = entries.changed(groups={key: own for key, own in entries.table.groups.items() if key != name})
+        elif len(labels.names) > caps.GROUP_LEVELS + 1:
+            raise InputError(
+                f"{name} has {len(labels.names) - 1:,} labels, and a group can have {caps.GROUP_LEVELS}. Ignore it."
+            )
+        elif blank.any():
+            source.inquiry.warn(f"Left out for having no {name}: {entries.rows(blank)}.")
+            entries = entries.without(blank, f"a blank {name}")
+    table = entries.table
+    groups = {name: _used(own, source.known.groups.get(name, ())) for name, own in table.groups.items()}
+    for name, own in groups.items():
+        source.note(f"The groups of {name} are compared: {quoted(own.names, 6)}.")
+    return entries.changed(
+        groups=groups, vial=_telling(table.vial, table), individual=_telling(table.individual, table)
+    )
+
+
+def _telling(labels: Labels | None, table: Observations) -> Labels | None:
+    """None if each entry has a label of its own, or most have none. An entry with none stands alone."""
+    if labels is None or (blank := labels.codes == 0).mean() > 0.5:
+        return None
+    within = [table.vial.codes] if table.vial and labels is not table.vial else []
+    if max(Counter(combined(table.run, labels.codes, *within)[~blank].tolist()).values()) == 1:
+        return None
+    codes = np.where(blank, len(labels.names) + np.cumsum(blank) - 1, labels.codes)
+    return _used(Labels([*labels.names, *(f"unlabelled {k + 1}" for k in range(blank.sum()))], codes))

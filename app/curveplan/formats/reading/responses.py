@@ -1,0 +1,152 @@
+"""From an upload to the table of one response."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from curveplan.analysis.readings import Readings
+from curveplan.formats.reading.columns import Kind
+from curveplan.formats.reading.entries import events, groups, zeros
+from curveplan.formats.reading.entries.series import OVERRUN, gather
+from curveplan.formats.reading.entries.shares import as_shares
+from curveplan.formats.reading.entries.table import Entries
+from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.notation import outcomes
+from curveplan.formats.reading.notation.headings import TIME_UNITS, read_heading
+from curveplan.formats.reading.roles.words import says
+from curveplan.formats.reading.tables.grid import Column
+from curveplan.inference.observations import Observations
+from curveplan.model.arrays import Flags, Floats
+from curveplan.model.errors import InputError
+from curveplan.model.wording import run_list
+
+
+@dataclass(frozen=True)
+class Responses:
+    """`table` is all that was read. The rest is the same by run, counted from 0. `name` is as the file has it.
+
+    Without `has_times`, every reading's time is the duration. `totals` and `unfinished` are as in `Observations`.
+    """
+
+    runs: dict[int, Readings]
+    unit: str
+    simulated: bool
+    name: str = "Response"
+    has_times: bool = True
+    totals: dict[int, Floats] | None = None
+    unfinished: dict[int, Flags] | None = None
+    table: Observations | None = None
+
+
+def _is_event_time(column: Column) -> bool:
+    heading = column.meaning
+    is_time = heading.unit.casefold() in TIME_UNITS.keys() - {"m"} or heading.role == "time"
+    return says(heading.words, "event") or (is_time and any(map(outcomes.is_not_yet, column.sample(2000))))
+
+
+def likely_kind(interpreter: Interpreter) -> Kind:
+    """The kind of response that the file seems to hold."""
+    trial = interpreter.given(interpreter.choices)
+    trial.expect("amount")
+    own, is_timed = trial.responses, bool(trial.columns("time"))
+    is_count = bool(own) and all(map(outcomes.is_whole, own))
+    is_count &= says(read_heading(trial.layout.quantity or (own[0].heading if own else "")).words, "counted")
+    is_event = any(map(_is_event_time, own or trial.columns("time"))) and not (own and is_timed)
+    is_unmeasured = not own or all(
+        k in dict(trial.layout.reasons) for k, a in enumerate(trial.assignments) if a.variable
+    )
+    trial.expect("time")
+    if is_event or (is_unmeasured and trial.responses and trial.columns("start")):
+        return "time"
+    trial.expect("proportion")
+    return "proportion" if _is_share(trial) else "count" if is_count else "amount"
+
+
+def _is_share(trial: Interpreter) -> bool:
+    own, totals = trial.responses, trial.columns("value", "total")
+    beside = [
+        column
+        for column in (*totals, *trial.columns("value", "failures"))
+        if says(column.meaning.words, "total", "failures")
+    ]
+    if not own or outcomes.has_fractions(own[0]) or outcomes.is_yes_no(own[0]):
+        return bool(own)
+    is_plain = all(outcomes.is_whole(column) and not column.meaning.unit for column in (*own, *beside))
+    is_percentage = (
+        bool(totals) and says(own[0].heading.casefold(), "percent") and says(own[0].meaning.words, "counted")
+    )
+    return bool(beside) and (is_plain or is_percentage)
+
+
+def read_entries(interpreter: Interpreter, kind: Kind) -> Entries:
+    """For a stage or a tally, each individual's event, whatever the `kind`. Labels may still be blank."""
+    interpreter.expect(kind)
+    entries = Entries.of(interpreter, gather(interpreter, most_runs=interpreter.spec.runs, needs_time=False))
+    _check_times(interpreter, entries)
+    name, unit = _name_and_unit(interpreter)
+    entries = groups.with_labels(interpreter, entries.changed(name=name, unit=unit))
+    if interpreter.shown.has_events:
+        return events.as_events(interpreter, entries).changed(unit=interpreter.spec.time_unit * (kind == "time"))
+    if not entries.has_times:
+        interpreter.note("There are no times, so each reading is a result for the whole run.")
+    if not entries.has_times and (going := {*(entries.table.run + 1).tolist()} & {*interpreter.known.under_way}):
+        interpreter.inquiry.warn(
+            f"These are taken as final results, but by the schedule there is time left in {run_list(going)}. If they "
+            "were taken part of the way through, add a column with their time or date."
+        )
+    if kind == "proportion":
+        return as_shares(interpreter, entries)
+    return zeros.without_false_zeros(interpreter, entries) if kind == "amount" and entries.has_times else entries
+
+
+def responses_of(interpreter: Interpreter, entries: Entries) -> Responses:
+    if len(entries) and interpreter.kind == "proportion" and interpreter.shown.has_events:
+        entries = events.share_reached(interpreter, entries)
+    if not len(entries) or not len(entries := groups.without_blanks(interpreter, entries)):
+        raise InputError("Every row is left out, so there is nothing to analyse. Check the columns.")
+    table = entries.table
+    runs = {run: table.run == run for run in np.unique(table.run).tolist()}
+    return Responses(
+        {run: Readings(table.times[own], table.values[own]) for run, own in runs.items()},
+        table.unit,
+        any(map(_labels_as_simulated, (column for part in interpreter.parts for column in part.grid.columns))),
+        table.name,
+        entries.has_times,
+        None if table.totals is None else {run: table.totals[own] for run, own in runs.items()},
+        None if table.unfinished is None else {run: table.unfinished[own] for run, own in runs.items()},
+        table,
+    )
+
+
+def read_responses(interpreter: Interpreter, kind: Kind = "amount") -> Responses:
+    return responses_of(interpreter, read_entries(interpreter, kind))
+
+
+def _labels_as_simulated(column: Column) -> bool:
+    """Curveplan's own label, and no treatment that has the same name."""
+    return column.meaning.words in ("data", "source") and [text.casefold() for text in column.sample(2)] == [
+        "simulated"
+    ]
+
+
+def _check_times(interpreter: Interpreter, entries: Entries) -> None:
+    spec, times = interpreter.spec, entries.table.times
+    if (stray := np.isfinite(times) & (abs(times / spec.duration - 0.5) > 0.5 + OVERRUN)).any():
+        part = entries.pieces[entries.piece[first := int(np.argmax(stray))]].part
+        raise (part.column("time") or part.column("date") or part.grid.columns[0]).fault(
+            int(entries.row[first]),
+            f"puts a reading at {times[first]:.6g} {spec.time_unit}, outside the run's 0 to {spec.duration:g}. Check "
+            "the time unit and the start, or remove the row.",
+        )
+
+
+def _name_and_unit(interpreter: Interpreter) -> tuple[str, str]:
+    part = interpreter.parts[0]
+    heading = part.layout.quantity or (
+        part.responses[0].heading if len(part.responses) == 1 and part.choices.columns else ""
+    )
+    if not heading and len(interpreter.tables) > 1 and len(interpreter.parts) == 1:
+        heading = part.grid.title
+    name = " ".join(heading.replace("[", "(").partition("(")[0].replace("_", " ").split())[:60]
+    unit = interpreter.units.get("response") or read_heading(heading).unit
+    return name[:1].upper() + name[1:] or "Response", "" if interpreter.kind == "proportion" and unit == "%" else unit

@@ -1,0 +1,162 @@
+"""The roles of a table's columns, for a design's response or its factors."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from curveplan.formats.reading.columns import Assignment, Known, Layout, Variable, assignment_of
+from curveplan.formats.reading.notation import outcomes
+from curveplan.formats.reading.notation.headings import words_of
+from curveplan.formats.reading.notation.numbers import looks_numeric, rough_numbers
+from curveplan.formats.reading.notation.times import time_kind
+from curveplan.formats.reading.questions import Inquiry
+from curveplan.formats.reading.roles import recognisers, variables
+from curveplan.formats.reading.roles.occasions import time_columns
+from curveplan.formats.reading.roles.quantities import Quantity, is_unit_column, quantities_in
+from curveplan.formats.reading.roles.runs import run_columns
+from curveplan.formats.reading.roles.scoring import Evidence, Proposal, Recogniser, best_roles, choose, scores_of
+from curveplan.formats.reading.roles.words import says
+from curveplan.formats.reading.tables.grid import Column, Grid
+
+# The variables that may go with the response, for each kind that has any.
+COMPANIONS = {"proportion": ("total", "failures"), "time": ("total", "censored", "happened")}
+
+
+def layout_of(grid: Grid, wanted: list[Variable], known: Known, inquiry: Inquiry) -> Layout:
+    """A long table has run, time and value columns. A wide one has a column for each run, or for each time."""
+    evidence, quantity = Evidence(grid.columns, known), ""
+    evidence.roles |= _keys(evidence, inquiry)
+    if known.purpose == "responses":
+        labelled = Evidence(grid.columns, known, evidence.roles | _recognised(evidence, recognisers.LABELS))
+        if evidence.having("stage", "death") or free_quantities(labelled):  # else "fish" counts them, and is no label
+            evidence = labelled
+        rated = _response(evidence, inquiry)
+        chosen = {k for k, own in evidence.roles.items() if own.variable == "response"}
+        named = [own.name for own, *_ in rated if own.members.keys() == chosen and own.heading.words]
+        quantity = named[0] if named else ""
+    else:
+        rated = _factors(evidence, wanted, inquiry)
+    reasons = tuple((k, own.doubt) for own in rated for k in own.quantity.members if own.doubt)
+    return Layout([evidence.roles.get(k, Assignment()) for k in range(len(grid.columns))], quantity, reasons)
+
+
+def _recognised(evidence: Evidence, own: Iterable[Recogniser]) -> dict[int, Assignment]:
+    roles = best_roles(scores_of(evidence, own))[0]
+    return {k: assignment_of(role) for k, role in roles.items() if role != "ignore"}
+
+
+def _keys(evidence: Evidence, inquiry: Inquiry) -> dict[int, Assignment]:
+    """The columns that say whose a reading is and when it was taken, and the design's groups."""
+    columns, kind = evidence.columns, evidence.known.kind
+    if not any(own.heading for own in columns) and len(columns) in (2, 3) and not any(map(time_kind, columns)):
+        return dict(enumerate(map(assignment_of, ("run", "time")[3 - len(columns) :])))
+    shares = {k: Assignment() for k, own in enumerate(columns) if kind == "proportion" and outcomes.has_fractions(own)}
+    seen = Evidence(columns, evidence.known, dict(shares))
+    if evidence.known.purpose == "responses":
+        seen.roles |= _recognised(seen, [recognisers.designed_groups])
+        seen.roles |= _recognised(seen, recognisers.EVENTS if kind == "time" else [])
+    seen.roles |= run_columns(seen, inquiry)
+    if kind != "time":
+        seen.roles |= (
+            _with_start(seen, inquiry) if evidence.known.purpose == "responses" else time_columns(seen, inquiry)
+        )
+    elif (
+        not seen.having("stage", "death") and assignment_of("tally") in _recognised(seen, [recognisers.counts]).values()
+    ):
+        seen.roles |= _with_start(seen, inquiry)
+    return {k: own for k, own in seen.roles.items() if k not in shares}
+
+
+def _with_start(evidence: Evidence, inquiry: Inquiry) -> dict[int, Assignment]:
+    """The time, and the date that it counts from if it is a date too."""
+    start = _recognised(evidence, [recognisers.starts])
+    start = {k: own for k, own in start.items() if evidence.columns[k].meaning.role is None}
+    found = time_columns(Evidence(evidence.columns, evidence.known, evidence.roles | start), inquiry)
+    return (start if any(time_kind(evidence.columns[k]) == "dates" for k in found) else {}) | found
+
+
+def _holds_numbers(column: Column, kind: str) -> bool:
+    if column.meaning.words == "response":  # even if it was left empty, no other column takes its place
+        return True
+    if kind == "proportion" and (outcomes.is_yes_no(column) or outcomes.has_fractions(column)):
+        return True
+    is_named = column.meaning.role == "response" and any(text[:1].isdecimal() for text in column.sample())
+    return (looks_numeric(column) or is_named) and not is_unit_column(column)
+
+
+def free_quantities(evidence: Evidence) -> list[Quantity]:
+    free = [k for k, own in enumerate(evidence.columns) if k not in evidence.roles]
+    return quantities_in(evidence, [k for k in free if _holds_numbers(evidence.columns[k], evidence.known.kind)])
+
+
+def _companions(evidence: Evidence, groups: list[Quantity], inquiry: Inquiry) -> dict[str, Quantity]:
+    """The columns of totals or failures. Deaths are the response itself if nothing else could be."""
+    kind = evidence.known.kind
+    names = COMPANIONS[kind] if kind == "proportion" else ["total"] * (kind == "time")
+    found = {name: own for name in names if (own := next((g for g in groups if g.says(name)), None))}
+    if len(found) == len(groups):
+        found.pop("failures", None)
+    if kind == "proportion" and not found and (larger := _larger_count(groups)):
+        inquiry.warn(f"“{larger.name}” is taken as the total, since it is never the smaller number.")
+        return {"total": larger}
+    return found if len(found) < len(groups) else {}
+
+
+def _larger_count(groups: list[Quantity]) -> Quantity | None:
+    counts = [own for own in groups if not own.says("bookkeeping", "climate") and outcomes.is_whole(own.column)]
+    if len(counts) != 2 or any(
+        own.heading.unit or own.says("percent") or outcomes.is_flag(own.column) for own in counts
+    ):
+        return None
+    gaps = np.nan_to_num(rough_numbers(counts[0].column) - rough_numbers(counts[1].column))
+    return counts[0] if gaps.min() >= 0 else counts[1] if gaps.max() <= 0 else None
+
+
+def _response(evidence: Evidence, inquiry: Inquiry) -> list[variables.Rated]:
+    events = [k for k, own in evidence.roles.items() if own.role in ("stage", "death")]
+    if events and not any(says(column.meaning.words, "the response") for column in evidence.columns):
+        return _event(evidence, events, inquiry)
+    groups = free_quantities(evidence)
+    for name, own in (beside := _companions(evidence, groups, inquiry)).items():
+        evidence.roles |= variables.valued(evidence, name, own.members)
+    rated = variables.rated_as_response([own for own in groups if all(own is not b for b in beside.values())], evidence)
+    evidence.roles |= variables.variable_columns(evidence, "response", rated, inquiry)
+    return rated
+
+
+def _event(evidence: Evidence, events: list[int], inquiry: Inquiry) -> list[variables.Rated]:
+    """One of the columns of events. The others still tell what became of each individual."""
+    groups = quantities_in(evidence, events)
+    if not any(own.is_labelled for own in groups):  # "instar 1" and "instar 2" are no replicates
+        groups = [Quantity(c.meaning, c.name, c, {k: ""}) for k in events if (c := evidence.columns[k])]
+    proposals = [
+        Proposal(
+            own.name,
+            variables.valued(evidence, "response", own.members),
+            evidence.roles[min(own.members)].role == "stage",
+        )
+        for own in groups
+    ]
+    said = inquiry.said("use").get("response", groups[0].name)
+    if said not in (own.name for own in groups) and (place := evidence.named(said)) is not None:
+        proposals = [Proposal(said, variables.valued(evidence, "response", {place: ""}))]
+    evidence.roles |= choose(inquiry, "response", "Which event is the response?", proposals).roles
+    return [variables.Rated(own, 0) for own in groups]
+
+
+def _factors(evidence: Evidence, wanted: list[Variable], inquiry: Inquiry) -> list[variables.Rated]:
+    groups, everything = free_quantities(evidence), list[variables.Rated]()
+    units = {own.name: own.unit for own in wanted if not own.levels}
+    for name in units:
+        rest = [own for own in groups if not own.members.keys() & evidence.roles.keys()]
+        everything += (rated := variables.rated_as_factor(rest, name, units, evidence.known.purpose))
+        evidence.roles |= (chosen := variables.variable_columns(evidence, name, rated, inquiry))
+        for own, *_ in (
+            own for own in rated if own.doubt and own.score >= 0 and own.quantity.members.keys() == chosen.keys()
+        ):
+            if sum(other.is_likely for other in rated) == 1 and own.says("bound"):
+                inquiry.warn(f"“{own.name}” is read as {name}, since no column has its usual value.")
+    for name in {own.name for own in wanted} - {own.variable for own in evidence.roles.values()}:
+        headed = [k for k, c in enumerate(evidence.columns) if words_of(name) in (c.meaning.words, words_of(c.heading))]
+        evidence.roles |= variables.valued(evidence, name, dict.fromkeys(headed[:1], ""))
+    return everything

@@ -1,0 +1,101 @@
+"""The roles of a sheet's columns, by their headings: the guess, and the layout that reads one of its responses."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, cast
+
+from curveplan.formats.reading.columns import Assignment, Known, Layout, Role, assignment_of
+from curveplan.formats.reading.notation import outcomes
+from curveplan.formats.reading.notation.times import time_named
+from curveplan.formats.reading.questions import Inquiry, Option, quoted
+from curveplan.formats.reading.roles import recognisers
+from curveplan.formats.reading.roles.occasions import paired
+from curveplan.formats.reading.roles.quantities import without
+from curveplan.formats.reading.roles.scoring import SINGLE, Evidence, best_roles, runner_up, scores_of
+from curveplan.formats.reading.tables.grid import Grid
+from curveplan.model.errors import InputError
+
+Roles = Mapping[str, Role]
+# The roles that it matters most to get right, in the words of a question.
+_ASKED = {"setting": "each run's setting", "run": "the chamber", "time": "the time", "start": "the start"}
+
+
+class Target(NamedTuple):
+    """What gets an analysis: one column, or one for each time."""
+
+    name: str
+    role: Role
+    places: list[int]
+
+
+def guess_roles(grid: Grid, known: Known, inquiry: Inquiry) -> dict[str, Role]:
+    """The assignment that scores best. If another is nearly as good, that is a question."""
+    evidence = Evidence(grid.columns, known)
+    scores = scores_of(evidence, recognisers.SHEET)
+    best = _by_name(evidence, best_roles(scores)[0])
+    if (rival := runner_up(scores, _ASKED)) is None:
+        return best
+    both = [best, _by_name(evidence, rival[1])]
+    names = [next(name for name, role in own.items() if role == rival[0]) for own in both]
+    options = [Option(name, {"roles": own}) for name, own in zip(names, both, strict=True)]
+    return both[inquiry.decide(f"Which column holds {_ASKED[rival[0]]}: {quoted(names, last='or')}?", options)]
+
+
+def _by_name(evidence: Evidence, roles: dict[int, str]) -> dict[str, Role]:
+    """With what no single column shows: that a death alone is the event, and a time of day needs its date."""
+    if "stage" not in roles.values():
+        roles = {k: "stage" if role == "death" else role for k, role in roles.items()}
+    timing = {k: c for k, c in enumerate(evidence.columns) if k in roles and c.meaning.role in ("time", "date")}
+    if len(timing) > 1:
+        roles |= dict.fromkeys(timing, "ignore")
+        roles |= {k: own.role for k, own in paired(timing, Evidence(evidence.columns, evidence.known).codes()).items()}
+    if not {"stage", "tally"} & {*roles.values()}:
+        roles = {
+            k: "response" if role == "fate" and outcomes.is_flag(evidence.columns[k]) else role
+            for k, role in roles.items()
+        }
+    return {column.name: cast(Role, roles.get(k, "ignore")) for k, column in enumerate(evidence.columns)}
+
+
+def placed(grid: Grid, roles: Roles) -> list[Role]:
+    """Each column's role. A heading may be given in another case, or with spaces around it."""
+    loose = {name.strip().casefold()[:80]: role for name, role in roles.items()}
+    return [roles.get(column.name) or loose.get(column.name.casefold(), "ignore") for column in grid.columns]
+
+
+def check_roles(grid: Grid, roles: Roles) -> None:
+    names, own = [column.name for column in grid.columns], placed(grid, roles)
+    present = {name.casefold() for name in names}
+    if absent := [name for name in roles if name.strip().casefold()[:80] not in present and roles[name] != "ignore"]:
+        raise InputError(f"No column is headed {quoted(absent, last='or')}. Choose from {quoted(names, 12)}.", "roles")
+    for role in SINGLE:
+        if role not in ("setting", "run", "total") and own.count(cast(Role, role)) > 1:
+            twice = [name for name, each in zip(names, own, strict=True) if each == role]
+            raise InputError(f"{quoted(twice)} have the same role, {role}. Give it to one of them.", "roles")
+    if not targets(grid, roles):
+        raise InputError("No column has anything to analyse. Mark a response, a stage or a tally.", "roles")
+
+
+def targets(grid: Grid, roles: Roles) -> list[Target]:
+    own = placed(grid, roles)
+    wanted = ("stage", "tally", "response") if {"stage", "tally"} & {*own} else ("death", "response")
+    found: dict[tuple[str, Role], list[int]] = {}
+    for k in (k for k, role in enumerate(own) if role in wanted):
+        name = grid.columns[k].name
+        when = time_named(name) or name * (outcomes.fate_in(name) == "never")
+        if when and own[k] in ("tally", "response") and "time" not in own and own.count(own[k]) > 1:
+            name = without(name, when) or own[k].capitalize()
+        found.setdefault((name, own[k]), []).append(k)
+    return [Target(name, role, places) for (name, role), places in found.items()]
+
+
+def sheet_layout(grid: Grid, roles: Roles, wanted: str | None) -> Layout:
+    """For the response called `wanted`, or else the first. A time serves only those that were measured then."""
+    found = targets(grid, roles)
+    target = next((own for own in found if own.name == wanted), found[0] if found else Target("", "response", []))
+    is_event = target.role in ("stage", "death")
+    unused = ("response", "tally", *(("time", "date", "total", "failures") if is_event else ("stage", "death", "fate")))
+    layout = [assignment_of("ignore" if role in unused else role) for role in placed(grid, roles)]
+    for k in target.places:
+        layout[k] = assignment_of(target.role).replace(variable="response")
+    others = [k for k, own in enumerate(layout) if own == Assignment()]
+    return Layout(layout, target.name, tuple((k, "") for k in others))

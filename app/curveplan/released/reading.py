@@ -1,0 +1,30 @@
+"""What the reader once offered, and no longer needs itself."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from curveplan.formats.reading.columns import Assignment, Known, Variable
+from curveplan.formats.reading.entries.timing import times_of_headings
+from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.questions import Inquiry
+from curveplan.formats.reading.roles.layout import layout_of
+from curveplan.formats.reading.tables.grid import Column, Grid, likeliest, read_tables
+from curveplan.model.arrays import Floats
+from curveplan.model.errors import InputError
+
+
+def guess_columns(grid: Grid, variables: list[Variable]) -> list[Assignment]:
+    known = Known("responses" if variables[0].name == "response" else "logs")
+    return layout_of(grid, variables, known, Inquiry(guessing=True)).assignments
+
+
+def read_grid(content: bytes, names: Sequence[str], sheet: str | None, favourite: str) -> Grid:
+    return likeliest(read_tables(content, names)[0], sheet, favourite)
+
+
+def heading_minutes(source: Interpreter, column: Column, needed: bool) -> Floats:
+    found = times_of_headings(source, [column])
+    if found is None and needed:
+        raise InputError("No time column was recognised. Head one “time”, or assign it.")
+    return np.full(len(column.codes), 0.0 if found is None else found[0])
