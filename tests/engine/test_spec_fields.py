@@ -57,3 +57,10 @@ def test_what_cannot_work_is_refused_at_its_key(given, loc):
     with pytest.raises(InputError) as refusal:
         check(given)
     assert refusal.value.faults[0].loc == loc
+
+
+def test_a_fit_has_room_for_many_groups_and_a_design_keeps_its_cap():
+    lines = {"name": "Line", "levels": [f"L{k}" for k in range(250)]}
+    wide = Spec(**spec(factors=[factor(), lines]))
+    with pytest.raises(InputError, match="250 levels, and the most is 24"):
+        check(wide)

@@ -21,7 +21,8 @@ _COLUMNS = ("run", "time", "vial", "place", "individual", "animal", "response")
 
 def check_consistency(spec: Spec) -> None:
     """Raise InputError with every rule that `spec` breaks."""
-    faults = [*_factor_faults(spec), *_term_faults(spec), *_block_faults(spec), *_group_faults(spec)]
+    faults = list(_count_faults(spec))
+    faults = faults or [*_factor_faults(spec), *_term_faults(spec), *_block_faults(spec), *_group_faults(spec)]
     faults = faults or list(pattern_faults(spec))
     faults = faults or [*_size_faults(spec), *_kept_faults(spec), *_sampling_faults(spec), *_organism_faults(spec)]
     if faults:
@@ -56,6 +57,15 @@ def breakpoint_faults(times: object, duration: float, loc: Location) -> Iterator
 def _repeats(names: Sequence[str]) -> Iterator[int]:
     folded = [name.strip().casefold() for name in names]
     return (index for index, name in enumerate(folded) if name in folded[:index])
+
+
+def _count_faults(spec: Spec) -> Iterator[Fault]:
+    counts: list[tuple[Location, int, int]] = [(("factors",), len(spec.factors), caps.FACTORS)]
+    counts.append((("terms",), len(spec.terms), caps.TERMS))
+    counts += [(("factors", k, "levels"), len(f.levels), caps.LEVELS) for k, f in enumerate(spec.factors) if f.levels]
+    for loc, count, most in counts:
+        if count > most:
+            yield Fault(loc, f"There are {count} {loc[-1]}, and the most is {most}. Use fewer.")
 
 
 def _factor_faults(spec: Spec) -> Iterator[Fault]:

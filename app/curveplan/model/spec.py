@@ -145,7 +145,7 @@ class Factor(Strict):
     low: Number
     high: Number
     basis: Basis
-    levels: Annotated[list[Name], Field(min_length=2, max_length=caps.LEVELS)] | None = None
+    levels: Annotated[list[Name], Field(min_length=2, max_length=caps.GROUP_LEVELS)] | None = None
     max_rise: NotNegative | None = None
     max_fall: NotNegative | None = None
     start: Number | None = None
@@ -300,8 +300,9 @@ class Spec(Strict):
     runs: Annotated[int, Field(ge=1, le=caps.RUNS)]
     duration: Positive
     time_unit: Literal["min", "h", "d"] = "h"
-    factors: Annotated[list[Factor], Field(min_length=1, max_length=caps.FACTORS)]
-    terms: Annotated[list[Term], Field(min_length=1, max_length=caps.TERMS)]
+    # A fit's spec also holds the groups, as categories with their terms. `consistency` holds a design to its caps.
+    factors: Annotated[list[Factor], Field(min_length=1, max_length=2 * caps.FACTORS)]
+    terms: Annotated[list[Term], Field(min_length=1, max_length=5 * caps.TERMS)]
     criterion: Criterion = "A"
     penalty: NotNegative = 0.0
     chambers: Annotated[int, Field(ge=1, le=caps.RUNS)] | None = None
