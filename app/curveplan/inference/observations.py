@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import Field
 
 from curveplan.model.arrays import Flags, Integers
 from curveplan.model.errors import InputError
@@ -17,12 +18,16 @@ Kind = Literal["amount", "count", "proportion", "time"]
 
 
 class Options(Strict):
-    """How to fit. `clock` names the factor that sets the pace of development."""
+    """How to fit. `clock` names the factor that sets the pace of development.
+
+    With `shared_chambers`, runs that had the same settings were trays in one chamber, and count as its vials.
+    """
 
     model: Literal["past", "development", "auto"] = "auto"
     response_kind: Kind = "amount"
     scale: Literal["linear", "log"] = "linear"
     clock: Text | None = None
+    shared_chambers: Annotated[bool, Field(exclude_if=lambda is_shared: not is_shared)] = False
 
 
 @dataclass(frozen=True)

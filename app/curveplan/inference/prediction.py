@@ -1,6 +1,6 @@
 """The response under any history, with null (NaN) wherever the data cannot support it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -162,30 +162,43 @@ class Change:
     upper: Floats
 
 
-def change(result: Result, pair: Histories, times: Floats | None = None, *, beyond_clock: bool = False) -> Change:
-    """`beyond_clock` leaves out what comes of developing faster or slower."""
-    posterior, structure = result.posterior, result.posterior.structure
+def draws(
+    result: Result,
+    histories: Histories,
+    times: Floats | None = None,
+    *,
+    beyond_clock: bool = False,
+    unshrunk: bool = False,
+    between_vials: bool = False,
+) -> Floats:
+    """Joint draws of the median run's response on its own scale, shape (runs, times, 1 + draws), estimate first.
+
+    NaN where the data cannot support it, or the event does not come. `beyond_clock` gives every run the first one's
+    clock. `unshrunk` is for asking how large an unclear effect could be, and `between_vials` for comparing groups.
+    """
+    result = replace(result, posterior=result.unshrunk) if unshrunk and result.unshrunk else result
+    posterior, structure, runs = result.posterior, result.posterior.structure, np.arange(histories.runs)
     times = result.t if times is None or result.is_single else times
-    noise = np.insert(posterior.noise(1000), 0, 0, axis=1)
     if result.is_event:
-        grid = np.linspace(0, HORIZON / 2 * structure.end, 241)
-        mean, _ = moments(
-            result, pair, np.repeat([0, 1], len(grid)), np.tile(grid, 2) * result.spec.duration, same_age=beyond_clock
-        )
-        draws = (mean.value[:, None] + posterior.loadings(mean.rows) @ noise).reshape(2, len(grid), -1)
-        before, after = (_first_crossing(grid, own.T, np.ones(noise.shape[1])) for own in draws)
-        changes, known = (after - before)[None] * result.spec.duration, is_covered(result, pair).all(keepdims=True)
-    else:
-        mean, seen = moments(result, pair, np.repeat([0, 1], len(times)), np.tile(times, 2), same_age=beyond_clock)
-        draws = structure.centre + structure.spread * (mean.value[:, None] + posterior.loadings(mean.rows) @ noise)
-        before, after = draws.reshape(2, len(times), -1)
-        known = seen.reshape(2, -1).all(axis=0)
-        changes = (
-            to_response("log", after - before)
-            if result.scale == "log"
-            else to_response(result.scale, after) - to_response(result.scale, before)
-        )
-    known &= np.isfinite(changes).mean(axis=1) > 0.99
+        times = np.linspace(0, HORIZON / 2 * structure.end, 241) * result.spec.duration
+    mean, known = moments(result, histories, runs.repeat(len(times)), np.tile(times, len(runs)), same_age=beyond_clock)
+    noise = np.insert(posterior.noise(1000), 0, 0, axis=1)
+    values = (mean.value[:, None] + posterior.loadings(mean.rows) @ noise).reshape(len(runs), len(times), -1)
+    if result.is_event:
+        found = np.array([_first_crossing(times, own.T, np.ones(noise.shape[1])) for own in values])
+        return np.where(is_covered(result, histories)[:, None], found, np.nan)[:, None]
+    found = to_response(result.scale, structure.centre + structure.spread * values)
+    return np.where(known.reshape(len(runs), -1, 1), found, np.nan)
+
+
+def change(
+    result: Result, pair: Histories, times: Floats | None = None, *, beyond_clock: bool = False, unshrunk: bool = False
+) -> Change:
+    """`beyond_clock` leaves out what comes of developing faster or slower."""
+    before, after = draws(result, pair, times, beyond_clock=beyond_clock, unshrunk=unshrunk)
+    changes = after / np.maximum(before, 1e-300) if result.scale == "log" else after - before
+    known = np.isfinite(changes).mean(axis=1) > 0.99
     changes = np.where(np.isfinite(changes), changes, changes[:, :1])
     found = np.vstack([changes[:, 0], np.quantile(changes[:, 1:], [0.025, 0.975], axis=1)])
+    times = result.t if times is None or result.is_single else times
     return Change(times, result.scale == "log", *np.where(known, found, np.nan))

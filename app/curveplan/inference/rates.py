@@ -1,6 +1,7 @@
 """The development rate, and the figures that labs publish from it: threshold, degree-days and optimum."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -47,6 +48,11 @@ class Development:
 
     `reference` is the middle of the range, unless almost nothing develops there. `pace` is the rate there in the
     structure's own units. The threshold is where the line through the settings in `straight` reaches zero.
+
+    The rate stops at the `lower_limit` and `upper_limit`, and is at least 80% of its fastest over `breadth` units. It
+    rises `q10` times in ten units. One that rises by equal multiples throughout does so `tenfold` in so many units,
+    which for death by heat is the z value. Each is None where the data do not support it. On the `scale` "signed",
+    a rate below zero is a culture that shrinks.
     """
 
     factor: str
@@ -61,6 +67,12 @@ class Development:
     straight: tuple[float, float] | None
     optimum: Interval | None
     milestone: Milestone | None = None
+    lower_limit: Interval | None = None
+    upper_limit: Interval | None = None
+    breadth: Interval | None = None
+    q10: Interval | None = None
+    tenfold: Interval | None = None
+    scale: Literal["linear", "signed", "log"] = "linear"
 
     @property
     def is_extrapolated(self) -> bool:
