@@ -1,8 +1,9 @@
 """Requests that need no sign-in take turns, so that costly ones cannot crowd out pages.
 
 Every route is covered, with nothing to declare. A link's own page and its polls share one lane, and all else that a
-link opens (files, previews, predictions) shares a narrower one. Members and visitors have separate lanes. A request
-that waits holds no thread and little memory.
+link opens (files, previews, predictions) shares a narrower one. The pages that people open at an incubator have a lane
+each, which turns nobody away. Members and visitors have separate lanes. A request that waits holds no thread and little
+memory.
 """
 
 import asyncio
@@ -21,7 +22,10 @@ from curveplan.model import caps
 from curveplan.web.deps import MEMBERS
 from curveplan.web.sharing import ids_in
 
-_PAGE = re.compile(r"(/api)?/\w+/\w+(/progress|/quality|/runs|/slices)?")
+_PAGE = re.compile(
+    r"(?P<pages>(/api)?/\w+/\w+(/progress|/quality|/runs|/slices)?)"
+    r"|(?P<schedule>(/d|/api/designs)/\w+/schedule)|(?P<programme>/d/\w+/programme)"
+)
 # Seconds between looks at whether the client is still there.
 _WATCH = 0.1
 # Seconds. A client that reads its download slowly, or not at all, does not keep its place for longer.
@@ -35,17 +39,18 @@ class Lane:
     """Lets in `places` requests at once, in order of arrival, and `caps.TURNS_PER_LINK` of them for one link."""
 
     places: int
-    patience: float
+    patience: float | None
     _inside: Counter[str] = field(default_factory=Counter)
     _waiting: dict[asyncio.Future[None], str] = field(default_factory=dict)
 
     async def enter(self, link: str) -> None:
-        """Raises 429 if no place comes free within `patience` seconds."""
+        """Raises 429 if no place comes free within `patience` seconds. With None, it waits for as long as it takes."""
         turn = asyncio.get_running_loop().create_future()
         self._waiting[turn] = link
         self._admit()
         try:
-            if not turn.done() and sum(other == link for other in self._waiting.values()) <= _QUEUE:
+            has_room = self.patience is None or sum(other == link for other in self._waiting.values()) <= _QUEUE
+            if not turn.done() and has_room:
                 await asyncio.wait([turn], timeout=self.patience)
         except asyncio.CancelledError:
             if turn.done():
@@ -75,16 +80,21 @@ class Turns:
     """One app's lanes. An instance is a dependency of every route."""
 
     def __init__(self) -> None:
-        self._pages = {is_member: Lane(caps.PAGE_TURNS, 5 * caps.TURN_WAIT_SECONDS) for is_member in (False, True)}
-        self._files = {is_member: Lane(caps.FILE_TURNS, caps.TURN_WAIT_SECONDS) for is_member in (False, True)}
+        kinds: dict[str | None, tuple[int, float | None]] = {
+            "pages": (caps.PAGE_TURNS, 5 * caps.TURN_WAIT_SECONDS),
+            "files": (caps.FILE_TURNS, caps.TURN_WAIT_SECONDS),
+            "schedule": (caps.PAGE_TURNS, None),
+            "programme": (caps.FILE_TURNS, None),
+        }
+        self._lanes = {(kind, is_member): Lane(*own) for kind, own in kinds.items() for is_member in (False, True)}
 
     async def __call__(self, request: Request) -> AsyncIterator[None]:
         ids = ids_in(request)
         if not ids or MEMBERS[0] in request.scope["route"].dependencies:
             yield
             return
-        is_page = request.method == "GET" and _PAGE.fullmatch(request.scope["path"])
-        lane = (self._pages if is_page else self._files)[request.state.is_member]
+        page = _PAGE.fullmatch(request.scope["path"]) if request.method == "GET" else None
+        lane = self._lanes[page.lastgroup if page else "files", request.state.is_member]
         # Looking for a disconnection would swallow a body that has not been read yet.
         with suppress(RuntimeError, ClientDisconnect):
             await request.body()
