@@ -103,3 +103,10 @@ def test_a_share_link_shows_the_schedule_but_cannot_change_it(server, design, ap
         changes = [("put", api), ("post", api + "/moves"), ("post", api + "/logs"), ("delete", api + "/logs/1")]
         changes += [("post", page + ending) for ending in ("", "/moves/1", "/logs", "/logs/1/remove")]
         assert {visitor.request(method, path).status_code for method, path in changes} == {401}
+
+
+def test_with_sign_in_off_a_withdrawn_link_says_that_it_still_opens(client, design):
+    client.post(f"/d/{design['id']}/details", data={"withdrawn": "true"})
+    for page in ("", "/details"):
+        text = client.get(f"/d/{design['id']}{page}").text
+        assert ("can still see this" in text, "signed in" in text) == (True, False)
