@@ -3,6 +3,7 @@ import re
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from icalendar import Calendar
 
 from support.servers import connect, run_command, without_workers
 from support.specs import FLAT, factor, spec
@@ -40,6 +41,24 @@ def test_the_json_twin_the_calendar_and_the_pages_agree(client, design, api):
     assert [html.unescape(text) for text in re.findall(r'checkbox"> <span>(.*?)</span>', sheet)] == texts
     assert len(set(re.findall(r'src="(data:image/svg[^"]+)" alt="QR code of tray', labels))) == 4
     assert NAME not in sheet + labels
+
+
+def test_the_calendar_is_named_cancels_what_went_away_and_can_leave_out_the_link(client, design, api):
+    def events(status):
+        found = Calendar.from_ical(client.get(api + ".ics").content)
+        assert found["x-wr-calname"] == NAME
+        return {str(event["uid"]): event["sequence"] for event in found.walk("VEVENT") if event["status"] == status}
+
+    first = events("CONFIRMED")
+    for _ in range(2):
+        client.put(api, json=SPRING | {"way": "programmed"}).raise_for_status()
+    cancelled = events("CANCELLED")
+    assert (len(cancelled), set(cancelled)) == (3, first.keys() - events("CONFIRMED").keys())
+    assert min(cancelled.values()) > max(first.values())
+    client.put(api, json=SPRING).raise_for_status()
+    assert (events("CANCELLED"), events("CONFIRMED").keys()) == ({}, first.keys())
+    assert "whoever sees your calendar" in client.get(f"/d/{design['id']}/schedule").text
+    assert ["\nURL" in client.get(f"{api}.ics{query}").text for query in ("", "?link=false")] == [True, False]
 
 
 def test_notes_and_logs_give_each_trays_history(client, api):

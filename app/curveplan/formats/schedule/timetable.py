@@ -62,6 +62,14 @@ class IncubatorLog(Strict):
     warnings: list[str] = Field(default_factory=list)
 
 
+class DroppedTask(Strict):
+    """A task that the schedule once had, so that calendars which imported it can be told to cancel it."""
+
+    round: int
+    time: Number
+    due: datetime
+
+
 class Diary(Strict):
     """A timetable, and what was noted against it. `revision` tells calendars which copy of an event is the newer."""
 
@@ -69,3 +77,4 @@ class Diary(Strict):
     slips: list[Slip] = Field(default_factory=list)
     logs: list[IncubatorLog] = Field(default_factory=list)
     revision: int = 0
+    dropped: list[DroppedTask] = Field(default_factory=list)

@@ -92,10 +92,10 @@ def get_schedule(desk: AtDesk, design_id: str) -> ScheduleOut:
 
 
 @router.get("/schedule.ics", response_class=Response)
-def calendar(desk: AtDesk, design_id: str) -> Response:
-    """An event for each task."""
+def calendar(desk: AtDesk, design_id: str, link: bool = True) -> Response:
+    """An event for each task, which carries the schedule's share link unless `link` is false."""
     found = open_schedule(open_design(desk, design_id))
-    response = download(found.calendar(), found.source.row.name, "schedule.ics")
+    response = download(found.calendar(link), found.source.row.name, "schedule.ics")
     response.headers["Content-Type"] = "text/calendar; charset=utf-8"
     return response
 

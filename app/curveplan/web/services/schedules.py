@@ -1,6 +1,7 @@
 """Keep a design's schedule, what was noted against it, and its incubators' logs."""
 
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -12,7 +13,7 @@ from sqlmodel import select
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.purposes import open_upload, read_logs
 from curveplan.formats.schedule import clocks, history
-from curveplan.formats.schedule.calendar import calendar_file
+from curveplan.formats.schedule.calendar import calendar_file, dropped_tasks
 from curveplan.formats.schedule.schedule import Schedule
 from curveplan.formats.schedule.tasks import Task, tasks_of
 from curveplan.formats.schedule.timetable import Diary, IncubatorLog, MoveNote, Timetable
@@ -61,9 +62,9 @@ class OpenSchedule:
     def link(self) -> str:
         return link(self.source.desk.request, f"/d/{self.source.row.id}/schedule")
 
-    def calendar(self) -> bytes:
+    def calendar(self, with_link: bool = True) -> bytes:
         # The design's id opens its link, and invitations pass events' ids on, so they get only a part of it.
-        return calendar_file(self.schedule, self.tasks, self.source.row.id[:12], self.link)
+        return calendar_file(self.schedule, self.tasks, self.source.row.id[:12], self.link if with_link else "")
 
 
 def open_schedule(source: OpenDesign) -> OpenSchedule:
@@ -75,7 +76,13 @@ def open_schedule(source: OpenDesign) -> OpenSchedule:
 def _save(source: OpenDesign, diary: Diary) -> OpenSchedule:
     changed = OpenSchedule(source, Schedule(source.design, diary))
     _ = changed.tasks, changed.schedule.visits  # working them out refuses a diary that does not fit the design
-    store_diary(source.desk, source.row.id, diary)
+    before: list[Task] = []
+    if earlier := diary_of(source.desk, source.row.id):
+        with suppress(InputError):  # dates that never fitted gave no calendar
+            before = tasks_of(Schedule(source.design, earlier))
+    store_diary(
+        source.desk, source.row.id, diary.replace(dropped=dropped_tasks([*diary.dropped, *before], changed.tasks))
+    )
     return changed
 
 
