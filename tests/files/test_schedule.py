@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -70,10 +71,24 @@ def test_the_calendar_rebuilds_every_curve_across_a_change_of_clocks(zone, monda
     routes = np.random.default_rng(1).choice([15, 22, 30], (12, len(times) - 1))
     timetable = {"start": start.replace(tzinfo=None), "timezone": zone, "visits": visits}
     schedule = scheduled(timetable, factor(0, times, values=[15, 22, 30]), routes, chambers=8)
-    assert_same_curves(replay(calendar(schedule)), schedule.design)
+    replayed, real = replay(calendar(schedule)), [run["Temperature"] for run in real_runs(schedule)]
+    assert list(replayed.values()) == [(curve.times.tolist(), curve.coefficients.tolist()) for curve in real]
+    assert_same_curves(
+        dict(list(replayed.items())[:8]), replace(schedule.design, spec=schedule.design.spec.replace(runs=8))
+    )
+    assert schedule.follows_plan == (not shift)
     moves = [at.astimezone(start.tzinfo) for at, lines in events(calendar(schedule)) if lines[0].startswith("Move")]
-    assert {f"{at:%H:%M}" for at in moves[: len(times) - 2]} == {"09:00", "16:00"}
+    assert {f"{at:%H:%M}" for at in moves} == {"09:00", "16:00"}
     assert schedule.rounds[1].start.astimezone(start.tzinfo) == start + timedelta(days=14), "the same weekday"
+
+
+def test_a_later_round_that_meets_the_change_of_clocks_keeps_its_visits():
+    timetable = SPRING | {"start": "2027-03-08T09:00", "visits": "weekdays at 9:00"}
+    x = factor(0, [0, 24, 96, 168, 240], values=[15, 22, 30])
+    schedule = scheduled(timetable, x, [[15, 30, 30, 15]] * 2, chambers=1, sampling={"times": [168]})
+    assert listing(schedule)[-2] == "Mon 29 Mar 9:00: Move tray 2 from 30 °C to 15 °C. Measure tray 2."
+    assert tasks_of(schedule)[-2].actions[1].remark == "Write the time as 167 h"
+    assert real_runs(schedule)[1]["Temperature"].times.tolist() == [0, 24, 167, 240]
 
 
 def test_the_list_for_trays():

@@ -24,6 +24,11 @@ def wall_clock(instant: datetime, zone: ZoneInfo) -> datetime:
     return instant.astimezone(zone).replace(tzinfo=None)
 
 
+def later_on_the_clock(instant: datetime, span: timedelta, zone: ZoneInfo) -> datetime:
+    """When the wall clock has moved on by `span`, whatever the real time that takes."""
+    return (wall_clock(instant, zone) + span).replace(tzinfo=zone).astimezone(UTC)
+
+
 def span_of(time: float, time_unit: str) -> timedelta:
     """To the nearest second."""
     seconds = round(time * MINUTES[time_unit] * 60)

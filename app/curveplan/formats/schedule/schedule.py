@@ -133,6 +133,24 @@ class Schedule:
     def instant(self, start: datetime, time: float) -> datetime:
         return start + clocks.span_of(time, self.design.spec.time_unit)
 
+    def due(self, own: Round, time: float) -> datetime:
+        """When a task with trays is to be done. One that was planned for a visit keeps to it when the clocks change."""
+        real, first = self.instant(own.start, time), self.rounds[0].start
+        if not (self.moved and self.visits and own.start < real < own.end):
+            return real
+        as_first = clocks.wall_clock(self.instant(first, time), self.zone) - clocks.wall_clock(first, self.zone)
+        for span in (as_first, real - own.start):
+            due = clocks.later_on_the_clock(own.start, span, self.zone)
+            if own.start < due < own.end and next(self.visits.since(due, self.zone)) == due:
+                return due
+        return real
+
+    @property
+    def follows_plan(self) -> bool:
+        """Whether every tray's history is its planned curve, as far as is known."""
+        made = ((self.round_of[n].start, move) for n, moves in self.moves.items() for move in moves)
+        return not self.diary.logs and all(move.made == self.instant(start, move.time) for start, move in made)
+
     def when(self, instant: datetime) -> str:
         return clocks.when_text(instant, self.zone)
 
@@ -171,7 +189,7 @@ class Schedule:
             own, moves[n] = self.round_of[n], []
             latest = own.start
             for time, target in route:
-                due = self.instant(own.start, time)
+                due = self.due(own, time)
                 made = slips.pop((n, time), due)
                 if made is not None and not latest < made < own.end:
                     raise InputError(

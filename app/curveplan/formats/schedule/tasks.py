@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from itertools import groupby
 from typing import Literal
 
+from curveplan.formats.schedule.clocks import time_of
 from curveplan.formats.schedule.schedule import Place, Round, Schedule
 from curveplan.model.blocks import placement
 from curveplan.model.errors import InputError
@@ -55,7 +56,7 @@ def tasks_of(schedule: Schedule, run: int | None = None) -> list[Task]:
         if run is not None and run not in whole.runs:
             continue
         own = whole if run is None else whole._replace(runs=[run])
-        timed = [(schedule.instant(own.start, time), time, action) for time, action in _actions(schedule, own)]
+        timed = [(schedule.due(own, time), time, action) for time, action in _actions(schedule, own)]
         for due, group in groupby(sorted(timed, key=lambda entry: entry[0]), lambda entry: entry[0]):
             entries = list(group)
             tasks.append(Task(due, own.number, entries[0][1], [action for _, _, action in entries]))
@@ -87,8 +88,11 @@ def _actions(schedule: Schedule, own: Round) -> Iterator[tuple[float, Action]]:
         which = f"each {'tray' if schedule.moved else 'run'}" if len(own.runs) > 1 else _named(schedule, own.runs)
         count = spec.sampling.animals
         text = f"Measure {count} {schedule.diary.timetable.individuals} from {which}."
-        measure = Action("measure", numbers, text if count > 1 else f"Measure {which}.")
-        yield from ((min(time, spec.duration), measure) for time in spec.sampling.times)
+        for time in (min(time, spec.duration) for time in spec.sampling.times):
+            real = time_of(schedule.due(own, time) - own.start, spec.time_unit)
+            is_planned = schedule.due(own, time) == schedule.instant(own.start, time)
+            remark = "" if is_planned else f"Write the time as {real:g} {spec.time_unit}"
+            yield time, Action("measure", numbers, text if count > 1 else f"Measure {which}.", remark=remark)
     ending = f"Round {own.number} ends" if len(schedule.rounds) > 1 else "The experiment ends"
     todo = "take the trays out" if schedule.moved else "empty the chambers"
     yield spec.duration, Action("finish", numbers, f"{ending}: {todo}, and save any loggers' files.")

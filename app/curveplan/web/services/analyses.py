@@ -29,9 +29,8 @@ from curveplan.web.services.designs import OpenDesign, open_design
 
 def has_real_runs(source: OpenDesign) -> bool:
     """Whether anything is known of what the runs really had."""
-    diary = schedules.diary_of(source.desk, source.row.id)
     logged = source.desk.session.exec(select(StoredLog.id).filter_by(design_id=source.row.id)).first()
-    return bool(logged or (diary and (diary.slips or diary.logs)))
+    return bool(logged or schedules.departure(source))
 
 
 def real_runs(source: OpenDesign) -> list[Run]:

@@ -181,10 +181,18 @@ def remove_incubator_log(source: OpenDesign, upload_id: str) -> OpenSchedule:
         return _save(source, diary.replace(logs=[log for log in diary.logs if log.upload_id != upload_id]))
 
 
+def departure(source: OpenDesign) -> Schedule | None:
+    """The schedule, if notes, logs or a change of the clocks set the trays' histories apart from the plan."""
+    if (diary := diary_of(source.desk, source.row.id)) is None:
+        return None
+    with suppress(InputError):  # dates that do not fit have no notes
+        return None if (schedule := Schedule(source.design, diary)).follows_plan else schedule
+    return None
+
+
 def real_runs(source: OpenDesign) -> list[Run] | None:
-    """Every run's curves as the trays really went, or None if nothing was noted or logged to set against the plan."""
-    diary = diary_of(source.desk, source.row.id)
-    return history.real_runs(Schedule(source.design, diary)) if diary and (diary.slips or diary.logs) else None
+    """Every run's curves as the trays really went, or None if that is as planned."""
+    return history.real_runs(schedule) if (schedule := departure(source)) else None
 
 
 def run_starts(source: OpenDesign) -> dict[int, datetime]:
