@@ -6,6 +6,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -167,3 +168,23 @@ def test_fits_of_other_releases_say_so_and_can_be_fitted_again(tmp_path):
         for each in (old, later):
             assert "Waiting for a worker" in client.get(client.post(f"/a/{each}/again").headers["location"]).text
         assert client.json(f"/api/analyses/{old}") == before
+
+
+def test_figures_and_tables_for_the_paper(client, larvae):
+    content = LARVAE.csv().replace(b"Length (mm)", b"<i>$Len_$ (mm)")
+    home = f"/api/analyses/{fit(client, larvae, content, model='auto').json()['id']}"
+    paper = client.json(f"{home}/paper")
+    assert f"version {curveplan.__version__}" in paper["citations"][0] and "arXiv:2412.14284" in paper["citations"][1]
+    drawn = [
+        ElementTree.fromstring(client.get(f"{home}/figures/{k + 1}.svg").content) for k in range(len(paper["figures"]))
+    ]
+    assert {round(float(own.get("width")[:-2]) * 25.4 / 72) for own in drawn} == {89}
+    assert any(text.endswith("(mm)") and text.startswith("<i>$") for text in drawn[0].itertext())
+    assert int.from_bytes(client.get(f"{home}/figures/1.png?width=double").content[16:20]) == int(183 / 25.4 * 600)
+    assert client.get(f"{home}/figures/1.pdf").content.startswith(b"%PDF")
+    assert [client.get(f"{home}/figures/{name}").status_code for name in ("0.svg", "99.svg", "1.gif")] == [
+        404,
+        404,
+        422,
+    ]
+    assert paper["tables"][0]["rows"][0][1] in client.get(f"{home}/tables/1.csv").text

@@ -17,8 +17,8 @@ from curveplan.model.wording import (
 )
 
 CITATION = (
-    "May, C., Ladas, T., Pigoli, D. and Mylona, K. "
-    "Optimal design of experiments for functional linear models with dynamic factors."
+    "May, C., Ladas, T., Pigoli, D. and Mylona, K. (2024). "
+    "Optimal design of experiments for functional linear models with dynamic factors. arXiv:2412.14284."
 )
 
 

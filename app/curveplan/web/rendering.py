@@ -25,6 +25,8 @@ _MEDIA = {
     "csv": "text/csv",
     "json": "application/json",
     "svg": "image/svg+xml",
+    "pdf": "application/pdf",
+    "png": "image/png",
     "zip": "application/zip",
     "yaml": "application/yaml",
     "tex": "application/x-tex",

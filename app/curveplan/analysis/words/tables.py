@@ -88,3 +88,9 @@ def estimates_table(conclusion: Conclusion) -> Table | None:
             name = f"Fastest {process.noun}" if process.is_harm else f"Optimum for {process.noun}"
             rows.append([name, *interval_text(clock.optimum, factor.unit)])
     return Table("Estimates", ["Quantity", "Estimate", "95% interval"], rows) if rows else None
+
+
+def tables_of(conclusion: Conclusion) -> list[Table]:
+    return [
+        own for own in (means_table(conclusion), estimates_table(conclusion), tests_table(conclusion.result)) if own
+    ]

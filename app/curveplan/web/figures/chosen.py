@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from curveplan.analysis.words.conclusion import Conclusion
 from curveplan.inference.observations import Experiment
 from curveplan.web.figures.base import Picture
-from curveplan.web.figures.conclusions import age_pictures, effect_picture, left_out_picture, rate_picture
+from curveplan.web.figures.conclusions import age_pictures, effect_picture, left_out_picture, map_picture, rate_picture
 from curveplan.web.figures.measurements import data_picture, stretch_picture
+
+# A category has an effect for each level, and may have hundreds.
+_MOST_EFFECTS = 12
 
 
 @dataclass(frozen=True)
@@ -36,3 +39,15 @@ def pictures_of(conclusion: Conclusion, experiment: Experiment) -> Pictures:
         first = [data or runs or effect]
     shown = [picture for picture in first if picture]
     return Pictures(shown, [picture for picture in (*rate, *ages) if picture not in shown], left_out_picture(result))
+
+
+def every_picture(conclusion: Conclusion, experiment: Experiment) -> list[Picture]:
+    """In the order in which a paper would number them."""
+    result, own = conclusion.result, pictures_of(conclusion, experiment)
+    effects = [
+        picture
+        for surface in result.surfaces[:_MOST_EFFECTS]
+        for picture in (effect_picture(result, surface, conclusion.answer), map_picture(result, surface))
+        if picture and picture not in own.first
+    ]
+    return [*own.first, *own.pace, *effects, own.check]

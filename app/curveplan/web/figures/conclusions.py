@@ -105,6 +105,20 @@ def map_figure(result: Result, surface: Surface) -> Json:
     return figure(traces, exposure_axis(spec) | bare, response_axis(spec) | bare, plot_bgcolor=_GREY)
 
 
+def map_picture(result: Result, surface: Surface) -> Picture | None:
+    """For curves whose runs can tell one time from another."""
+    support, clock = result.supports[surface.term], result.development
+    if result.is_single or not (support.timing and support.average):
+        return None
+    beyond = " beyond the clock" * (clock is not None and clock.factor in result.spec.terms[surface.term].factors)
+    caption = (
+        f"The effect of {surface.label}{beyond}, for every pair of times. Red raises the response and blue lowers it. "
+        f"{'What is outlined is clear' if surface.clear.any() else 'No part of it is clear'}. Grey is the future, "
+        "which cannot act."
+    )
+    return Picture(f"Map of the effect of {surface.label}", caption, map_figure(result, surface))
+
+
 def whole_run_figure(result: Result, surface: Surface) -> Json:
     """The effect of a setting that is held through the run, by when the response is measured."""
     spec = result.spec

@@ -10,11 +10,11 @@ from curveplan.analysis.words.account import left_out_text
 from curveplan.analysis.words.process import process_of
 from curveplan.analysis.words.questions import Stretch, quotable_times, stretch_change, strongest
 from curveplan.formats.reading.questions import QuestionError
-from curveplan.formats.summary import CITATION
 from curveplan.jobs import ledger
 from curveplan.web.deps import MEMBERS, Asked, AtDesk, Values
 from curveplan.web.figures import conclusions as figures
-from curveplan.web.figures.chosen import pictures_of
+from curveplan.web.figures.chosen import every_picture, pictures_of
+from curveplan.web.figures.printed import SIZES
 from curveplan.web.forms import fitting, histories
 from curveplan.web.forms.values import Faults, record_of, values_of
 from curveplan.web.pages.common import Paging, progress_part, record_page
@@ -42,7 +42,7 @@ def _findings(found: OpenFit) -> dict[str, Any]:
         "check": cautions.check_text(result),
         "model_note": cautions.model_note(result),
         "methods": found.methods,
-        "citation": CITATION if found.was_designed else None,
+        "citations": found.citations,
         "pictures": pictures_of(conclusion, found.experiment),
         "means": tables.means_table(conclusion),
         "tests": tables.tests_table(result),
@@ -63,8 +63,7 @@ def show_fit(found: OpenFit, face: int, values: Values, faults: Faults) -> Respo
     except HTTPException as error:
         return record_page(desk, "analysis/unreadable.html", row, error.status_code, message=error.detail)
     findings, surface = _findings(found), result.surfaces[min(face, len(result.surfaces) - 1)]
-    support, picture = result.supports[surface.term], figures.effect_picture(result, surface, answer)
-    has_map = support.timing and support.average and not result.is_single
+    picture = figures.effect_picture(result, surface, answer)
     return record_page(
         desk,
         "analysis/result.html",
@@ -76,7 +75,7 @@ def show_fit(found: OpenFit, face: int, values: Values, faults: Faults) -> Respo
         surface=surface,
         shows_detail="face" in desk.request.query_params,
         picture=None if picture in findings["pictures"].first else picture,
-        whole_map=figures.map_figure(result, surface) if has_map else None,
+        whole_map=figures.map_picture(result, surface),
         leading=histories.leading_factor(result),
         is_from_another_release=found.is_from_another_release,
     )
@@ -118,6 +117,13 @@ def fit_again(desk: AtDesk, analysis_id: str) -> Response:
 def report(desk: AtDesk, analysis_id: str) -> Response:
     found = need_fit(desk, analysis_id)
     return record_page(desk, "analysis/report.html", found.row, **_findings(found))
+
+
+@router.get("/paper")
+def for_the_paper(desk: AtDesk, analysis_id: str) -> Response:
+    found = need_fit(desk, analysis_id)
+    shown = {"figures": every_picture(found.conclusion, found.experiment), "tables": tables.tables_of(found.conclusion)}
+    return record_page(desk, "analysis/paper.html", found.row, sizes=SIZES, **shown)
 
 
 @router.get("/change")

@@ -14,6 +14,7 @@ from curveplan.analysis.words.conclusion import FORMAT, Conclusion, stored_concl
 from curveplan.analysis.words.methods import methods, settings_text
 from curveplan.formats.measurements import experiment_of
 from curveplan.formats.reading.columns import Choices
+from curveplan.formats.summary import CITATION
 from curveplan.inference.observations import Experiment, Options
 from curveplan.jobs import ledger
 from curveplan.model.curves import Run
@@ -107,6 +108,11 @@ class OpenFit:
         only = [f"{column} was {value}" for column, value in (details["choices"].get("only") or {}).items()]
         picked = f" Only the rows where {listed(only)} were used." * bool(only)
         return "The data were simulated. " * bool(details["simulated"]) + text + picked
+
+    @property
+    def citations(self) -> list[str]:
+        """The software as it was when it fitted this, and the method of the design and of its functional model."""
+        return [f"Curveplan, version {self.row.details['version']} [computer software]. MIT licence.", CITATION]
 
     @property
     def is_from_another_release(self) -> bool:
