@@ -31,7 +31,9 @@ def test_every_option_key_and_route_is_documented(client, capsys):
     assert [option for option in options if f"`{option}" not in page("lab.md")] == []
     keys = {key for kind in (Spec, Factor, Basis, KeptRun) for key in kind.model_fields}
     assert [key for key in keys if not re.search(rf'[`".]{key}[`"]', page("api.md"))] == []
-    endings = {re.sub(r"\{\w*(id|run)\}", "{id}", path).rpartition("/")[2] for path in client.json("/openapi.json")["paths"]}
+    endings = {
+        re.sub(r"\{\w*(id|run)\}", "{id}", path).rpartition("/")[2] for path in client.json("/openapi.json")["paths"]
+    }
     assert [ending for ending in endings if ending not in page("api.md")] == []
 
 

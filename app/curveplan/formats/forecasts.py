@@ -56,7 +56,7 @@ class ChangeOut(BaseModel):
     upper: Numbers
 
 
-def _run_of(spec: Spec, index: int, settings: dict[str, Setting]) -> tuple[Run, float]:
+def run_of(spec: Spec, index: int, settings: dict[str, Setting]) -> tuple[Run, float]:
     """The curves, and how long they last. All of a run's curves end together, at the duration or later."""
     ends = [given.breakpoints[-1] for given in settings.values() if isinstance(given, GivenCurve)]
     length = float(np.clip(max(ends, default=0), spec.duration, LONGEST * spec.duration))
@@ -86,7 +86,7 @@ def forecast(result: Result, asked: Asked) -> Forecast:
     spec, rows, warnings = result.spec, [], list[str]()
     times = result.t if asked.times is None or result.is_single else np.array(asked.times)
     for index, settings in enumerate(in_time(asked.runs)):
-        run, length = _run_of(spec, index, settings)
+        run, length = run_of(spec, index, settings)
         span = min(length if np.isfinite(length) else max(times.max(), spec.duration), LONGEST * spec.duration)
         histories = Histories.of(spec, [run], span / spec.duration)
         found = predict(result, histories, times)
@@ -111,7 +111,7 @@ def paper_forecast(model: Model, fit: Fit, asked: Asked) -> Forecast:
         return np.interp(times, fit.t, values, left=np.nan, right=np.nan)
 
     for index, settings in enumerate(in_time(asked.runs)):
-        run, length = _run_of(model.spec, index, settings)
+        run, length = run_of(model.spec, index, settings)
         if model.spec.duration * (1 + 1e-9) < length < np.inf:
             raise InputError(
                 f"The paper's estimator needs curves that end at {model.spec.duration:g}. Shorten them.", "runs", index

@@ -13,11 +13,13 @@ from curveplan.analysis.paper.fitting import fit_responses
 from curveplan.analysis.paper.result import Fit
 from curveplan.analysis.words.conclusion import Conclusion, conclusion_of
 from curveplan.formats.answers import Findings, ModelName, findings_of, paper_findings
+from curveplan.formats.field import FieldAsked, FieldForecast, field_forecast, weather_factor
 from curveplan.formats.forecasts import Asked, Forecast, forecast, paper_forecast
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.designs import read_design_json
 from curveplan.formats.reading.purposes import open_upload
 from curveplan.formats.reading.responses import Responses, likely_kind, read_responses
+from curveplan.formats.weather import read_weather
 from curveplan.inference.observations import Experiment, Kind, Observations, Options
 from curveplan.model.curves import Run
 from curveplan.model.design import Design, keep
@@ -107,6 +109,17 @@ class Analysis:
             if isinstance(self.fitted, Conclusion)
             else paper_forecast(*self.fitted, asked)
         )
+
+    def predict_field(
+        self, weather: bytes | str | PathLike[str], choices: dict[str, Any] | None = None, **asked: Any
+    ) -> FieldForecast:
+        """The dates of stages under a weather record. `asked` may be `start`, `sizes` and `settings`."""
+        if not isinstance(self.fitted, Conclusion):
+            raise InputError("The paper's estimator has no clock, so it gives no dates. Use the model “auto”.")
+        result, content = self.fitted.result, weather if isinstance(weather, bytes) else read_file(weather)
+        name = "" if isinstance(weather, bytes) else Path(weather).name
+        record = read_weather(content, name, result.spec, weather_factor(result), parse(Choices, choices or {}))
+        return field_forecast([result], record, parse(FieldAsked, asked))
 
 
 def analyse(

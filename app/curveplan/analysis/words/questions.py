@@ -92,6 +92,12 @@ def outside_tried(result: Result, histories: Histories) -> list[str]:
                 f"For {max(share, 0.01):.0%} of the time, {factor.name} is outside the {low:.3g} to {high:.3g} "
                 f"{factor.unit} that the runs had. That part is an extrapolation.".replace("  ", " ")
             )
+    return [*warnings, *doubts_about(result, histories)]
+
+
+def doubts_about(result: Result, histories: Histories, until: float | None = None) -> list[str]:
+    """Why the runs say little of these histories, though their settings may be within the range that was tried."""
+    warnings = []
     if (clock := result.development) and clock.has_two_settings:
         values, margin = histories.settings[clock.factor], 0.15 * np.ptp(clock.settings)
         if ((values > clock.settings[0] + margin) & (values < clock.settings[-1] - margin)).mean() > 0.02:

@@ -10,7 +10,7 @@ from curveplan.formats.reading.purposes import open_upload
 from curveplan.formats.reading.questions import Option, quoted
 from curveplan.model import caps
 from curveplan.model.errors import InputError
-from curveplan.model.spec import Factor, Spec
+from curveplan.model.spec import MINUTES, Factor, Spec
 
 
 def read_unplanned(interpreter: Interpreter) -> dict[tuple[int, str], Readings]:
@@ -33,6 +33,13 @@ def read_history(
     """
     own = spec.factor(factor) if isinstance(factor, str) else factor
     interpreter = open_upload(content, "logs", spec.replace(factors=[own]), choices, name)
+    readings, _, notes = one_history(interpreter)
+    return readings, notes
+
+
+def one_history(interpreter: Interpreter) -> tuple[Readings, float | None, list[str]]:
+    """Between its readings and notes is the minute since 1970 of the first reading, if the file has dates."""
+    own = interpreter.spec.factors[0]
     found = {run: readings for (run, _), readings in read_unplanned(interpreter).items()}
     chosen = next(iter(found))
     if len(found) > 1:
@@ -44,4 +51,6 @@ def read_history(
     if len(readings.times) < 2:
         raise InputError(f"This file has only one time with a reading of {own.name}. Choose one that has several.")
     warnings = [warning for warning in interpreter.warnings if warning != OWN_FIRST]
-    return Readings(readings.times - readings.times[0], readings.values), [*interpreter.notes, *warnings]
+    began = interpreter.starts.get(chosen)
+    began = began and began + readings.times[0] * MINUTES[interpreter.spec.time_unit]
+    return Readings(readings.times - readings.times[0], readings.values), began, [*interpreter.notes, *warnings]

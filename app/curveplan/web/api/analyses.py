@@ -8,9 +8,11 @@ from fastapi import APIRouter, Form, HTTPException, Query, Response, UploadFile
 from curveplan.analysis.words.questions import Stretch, stretch_change
 from curveplan.formats.answers import findings_of, paper_findings, rate_rows, result_rows
 from curveplan.formats.delimited import csv_chunks, file_stem
+from curveplan.formats.field import FieldAsked, FieldForecast, field_forecast, weather_factor
 from curveplan.formats.forecasts import Asked, ChangeOut, Forecast, forecast, paper_forecast
 from curveplan.formats.measurements import options_of
 from curveplan.formats.tables import estimate_rows
+from curveplan.formats.weather import read_weather
 from curveplan.model import caps
 from curveplan.model.design import nullable
 from curveplan.model.errors import InputError
@@ -105,6 +107,21 @@ def predictions(desk: AtDesk, analysis_id: str, asked: Asked) -> Forecast:
         return forecast(fitted.conclusion.result, asked)
     found = open_analysis(desk, analysis_id)
     return paper_forecast(found.design.model, found.fit, asked)
+
+
+@router.post("/analyses/{analysis_id}/field", dependencies=MEMBERS)
+def field_dates(
+    desk: AtDesk,
+    analysis_id: str,
+    file: UploadFile,
+    asked: Annotated[str, Form(description="JSON with any of start, sizes and settings.")] = "",
+    choices: ChoicesField = "",
+) -> FieldForecast:
+    """The dates of stages under a weather record: readings, or daily minima and maxima. Nothing is stored."""
+    results, upload = need_fit(desk, analysis_id).stages(), uploads.receive(file, "logs", None)
+    factor = weather_factor(results[0])
+    weather = read_weather(upload.content, upload.filename, results[0].spec, factor, choices_of(choices))
+    return field_forecast(results, weather, json_field(FieldAsked, asked or "{}", "asked"))
 
 
 @router.get("/analyses/{analysis_id}/change")

@@ -1,7 +1,7 @@
 """Parts that every figure shares. Users' text is escaped here, because Plotly reads labels as HTML."""
 
 from html import escape
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -91,6 +91,19 @@ def field(x: Any, y: Any, z: ArrayLike, unit: str, reach: float, **more: Any) ->
     scale = {"colorscale": DIVERGING, "zmin": -reach, "zmax": reach}
     bar = {"title": {"text": f" <br>{text(unit)}" if unit else "", "side": "right"}, "thickness": 12}
     return {"type": "heatmap", "x": x, "y": y, "z": short(z, 4), "colorbar": bar, **scale, **more}
+
+
+def shade(start: float, end: float, colour: str = "#fdeec9") -> Json:
+    """For a layout's shapes: a tinted stretch of the horizontal axis."""
+    look = {"fillcolor": colour, "line": {"width": 0}, "layer": "below"}
+    return {"type": "rect", "x0": start, "x1": end, "yref": "paper", "y0": 0, "y1": 1, **look}
+
+
+def rule(along: Literal["x", "y"], at: float) -> Json:
+    """For a layout's shapes: a dotted line right across the plot, where one axis has this value."""
+    other = "y" if along == "x" else "x"
+    ends = {f"{along}0": at, f"{along}1": at, f"{other}ref": "paper", f"{other}0": 0, f"{other}1": 1}
+    return {"type": "line", **ends, "line": {"dash": "dot", "width": 1}}
 
 
 def axis(title: str, **more: Any) -> Json:

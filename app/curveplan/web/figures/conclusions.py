@@ -30,12 +30,13 @@ from curveplan.web.figures.base import (
     figure,
     line,
     log_scale,
+    shade,
     short,
     text,
 )
 from curveplan.web.figures.results import exposure_axis, response_axis
 
-_GREY, _INK, _TINT = "#d5dade", "#1c2a33", "#fdeec9"
+_GREY, _INK = "#d5dade", "#1c2a33"
 
 
 def _time_axis(result: Result) -> Json:
@@ -50,27 +51,13 @@ def _column(result: Result, time: float | None) -> int:
     return len(result.t) - 1 if time is None else int(abs(result.t - time).argmin())
 
 
-def _shade(start: float, end: float, colour: str) -> Json:
-    return {
-        "type": "rect",
-        "x0": start,
-        "x1": end,
-        "yref": "paper",
-        "y0": 0,
-        "y1": 1,
-        "fillcolor": colour,
-        "line": {"width": 0},
-        "layer": "below",
-    }
-
-
 def when_figure(
     result: Result, surface: Surface, time: float | None, window: tuple[float, float] | None = None
 ) -> Json:
     """The effect on the response at one time, by when the condition acts, with the `window` tinted."""
     spec, k = result.spec, _column(result, time)
-    acts, shapes = result.s <= result.t[k] * (1 + 1e-9), [_shade(*window, _TINT)] if window else []
-    shapes += [_shade(float(result.t[k]), spec.duration, _GREY)] * bool(result.t[k] < spec.duration)
+    acts, shapes = result.s <= result.t[k] * (1 + 1e-9), [shade(*window)] if window else []
+    shapes += [shade(float(result.t[k]), spec.duration, _GREY)] * bool(result.t[k] < spec.duration)
     traces = band(result.s[acts], surface.estimate[acts, k], result.posterior.quantile * surface.error[acts, k])
     unit = effect_unit(spec, spec.terms[surface.term], linear_unit(result))
     return figure(
@@ -182,12 +169,12 @@ def age_pictures(result: Result) -> list[Picture]:
     clock, measured, posterior = result.development, result.measured, result.posterior
     assert clock is not None
     factor = result.spec.factor(clock.factor)
-    shade = result.halves[clock.factor].mean(axis=1)[np.unique(measured.run, return_inverse=True)[1]]
+    setting = result.halves[clock.factor].mean(axis=1)[np.unique(measured.run, return_inverse=True)[1]]
     bar = {
         "title": {"text": text(f"Run's average ({factor.unit})" if factor.unit else "Run's average"), "side": "right"},
         "thickness": 10,
     }
-    look = {"color": short(shade, 3), "colorscale": "Viridis", "size": 7 if len(shade) < 400 else 3}
+    look = {"color": short(setting, 3), "colorscale": "Viridis", "size": 7 if len(setting) < 400 else 3}
     ages = np.linspace(posterior.youngest, posterior.oldest, 120)
     grown = posterior.growth(ages)
     curve = line("Growth curve", ages / clock.pace * result.spec.duration, to_response(result.scale, grown))

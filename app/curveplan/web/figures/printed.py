@@ -110,7 +110,7 @@ def _trace(axes: Any, trace: Json, before: Json) -> Any:
     if trace["type"] == "contour":
         axes.contour(x, y, trace["z"], [trace["contours"]["start"]], colors=trace["line"]["color"], linewidths=1)
         return None
-    colours = LinearSegmentedColormap.from_list("effect", [tuple(stop) for stop in DIVERGING])
+    colours = LinearSegmentedColormap.from_list("effect", [str(colour) for _, colour in DIVERGING])
     scale = {"cmap": colours, "vmin": trace["zmin"], "vmax": trace["zmax"]}
     cells = axes.pcolormesh(x, y, _numbers(trace["z"]), **scale, rasterized=True)
     axes.figure.colorbar(cells, ax=axes, label=_title(trace["colorbar"]), aspect=30)
@@ -121,7 +121,7 @@ def _axis(axes: Any, along: str, given: Json) -> None:
     """After the traces, since it may widen the range that they gave."""
     own, is_log = getattr(axes, f"{along}axis"), given.get("type") == "log"
     axes.set(**{f"{along}label": _title(given)} | ({f"{along}scale": "log"} if is_log else {}))
-    low, high = given.get("range") or getattr(axes, f"get_{along}lim")()
+    low, high = [*given.get("range", []), *own.get_view_interval()][:2]
     if "tickvals" in given:
         own.set_ticks(given["tickvals"], [_plain(str(mark)) for mark in given.get("ticktext", given["tickvals"])])
         own.set_ticks([], minor=True)
@@ -146,7 +146,7 @@ def _draw(page: Any, figure: Json) -> None:
     panels = page.subplots(len(names), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     panels[0].set_facecolor(layout.get("plot_bgcolor", "white"))
     named = []
-    for before, trace in zip([{}, *figure["data"]], figure["data"], strict=False):
+    for before, trace in zip([Json(), *figure["data"]], figure["data"], strict=False):
         drawn = _trace(panels[-1] if trace.get("yaxis") == "y2" else panels[0], trace, before)
         if drawn and trace.get("showlegend", True) and layout.get("showlegend", len(figure["data"]) > 1):
             named.append((drawn, _plain(trace["name"])))

@@ -9,7 +9,7 @@ from curveplan.analysis.planning.prospects import Prospects
 from curveplan.analysis.planning.sizes import WANTED
 from curveplan.inference.observations import Observations
 from curveplan.model.spec import Spec
-from curveplan.web.figures.base import Json, axis, band, figure, line
+from curveplan.web.figures.base import Json, axis, band, figure, line, rule
 
 _MOST_RUNS, _MOST_POINTS = 24, 60
 # A count from fewer fits is too rough to be worth a dot.
@@ -25,7 +25,6 @@ def power_figure(found: Prospects, along: Literal["runs", "animals"]) -> Json | 
     traces = [*band(x, 50 * (upper + lower), 50 * (upper - lower))[:2], line("Fitted", x, 100 * power)]
     counts = [p for p in found.tried if getattr(p, held) == getattr(found.own, held) and (p.fits or 0) >= _FEWEST_FITS]
     counted = line("Counted", [getattr(p, along) for p in counts], [100 * p.power for p in counts], 1, mode="markers")
-    goal = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 100 * WANTED, "y1": 100 * WANTED}
     across = axis(along.capitalize())
     if along == "animals":
         across |= {"type": "log", "tickvals": [digit * 10**power for power in range(6) for digit in (1, 2, 5)]}
@@ -34,7 +33,7 @@ def power_figure(found: Prospects, along: Literal["runs", "animals"]) -> Json | 
         across,
         axis("Chance of showing it (%)", range=[0, 104]),
         showlegend=True,
-        shapes=[goal | {"line": {"dash": "dot", "width": 1}}],
+        shapes=[rule("y", 100 * WANTED)],
     )
 
 

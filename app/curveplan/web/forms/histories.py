@@ -1,5 +1,6 @@
 """A history to predict for: typed, a daily cycle, or from a file."""
 
+from datetime import datetime
 from typing import Annotated, Literal
 
 import numpy as np
@@ -25,6 +26,7 @@ class Wish(Strict):
     night: Number | None = None
     day: Number | None = None
     peak: Annotated[float, Field(ge=0, le=24)] = 6
+    began: datetime | None = None
     target: Number | None = None
     looks_back: bool = False
 
@@ -86,3 +88,13 @@ def history_of(result: Result, wish: Wish, values: Values, log: Readings | None)
         else:
             run[factor.name] = typed_curve(factor, length, values.get(f"p{k}", ""), values.get("joined") == "steps")
     return run, Histories.of(spec, [run], length / spec.duration)
+
+
+def held_values(result: Result, values: Values, leading: Factor) -> dict[str, float | str]:
+    """The level or the average that is typed for each factor that a weather record does not give."""
+    found: dict[str, float | str] = {}
+    for k, factor in enumerate(result.spec.factors):
+        if factor != leading and not factor.daily and (typed := values.get(f"p{k}")):
+            average = float(typed_curve(factor, 1, typed, is_stepped=True).coefficients.mean())
+            found[factor.name] = typed if factor.levels else average
+    return found

@@ -9,15 +9,19 @@ from fastapi import APIRouter, Response, UploadFile
 from curveplan.analysis.readings import Readings
 from curveplan.analysis.words import phrases
 from curveplan.analysis.words.questions import degree_days_to, looking_back, outside_tried, spans_of
-from curveplan.formats.reading.histories import read_history
+from curveplan.formats.field import FieldAsked, field_forecast, stages_table, weather_factor
+from curveplan.formats.forecasts import LONGEST
 from curveplan.formats.reading.questions import QuestionError
+from curveplan.formats.weather import Weather, read_weather
 from curveplan.inference.prediction import predict
 from curveplan.inference.result import Result
+from curveplan.model.errors import parse
 from curveplan.web.deps import MEMBERS, Asked, AtDesk, Posted, Values
 from curveplan.web.figures.base import axis, figure, line
 from curveplan.web.figures.conclusions import prediction_figure
+from curveplan.web.figures.weather import weather_figure
 from curveplan.web.forms import answers
-from curveplan.web.forms.histories import Wish, history_of, leading_factor
+from curveplan.web.forms.histories import Wish, held_values, history_of, leading_factor
 from curveplan.web.forms.values import record_of
 from curveplan.web.pages.common import record_page
 from curveplan.web.services import uploads
@@ -81,15 +85,36 @@ def uploaded_forecast(desk: AtDesk, analysis_id: str, values: Posted, file: Uplo
     result = found.conclusion.result
     if values.get("history") != "file" or (factor := leading_factor(result)) is None:
         return _show(found, values)
-    if file is None or not file.filename:
+    if not (file and file.filename) and not values.get("pasted", "").strip():
         return record_page(desk, "analysis/history_question.html", found.row, question=None)
-    upload = uploads.receive(file, "logs", None)
+    is_pasted = bool(values.get("pasted", "").strip())
+    upload = uploads.receive([file] if file and not is_pasted else [], "logs", None, values.get("pasted", ""))
     # Answers about one file must not be taken for the next.
     mark = hashlib.sha256(upload.content).hexdigest()
     choices = answers.answered(values if values.get("answered_for") == mark else {})
     said = {"choices": answers.fields_of(choices)["choices"], "answered_for": mark}
     try:
-        log, notes = read_history(upload.content, upload.filename, result.spec, factor, choices)
+        weather = read_weather(upload.content, upload.filename, result.spec, factor, choices)
     except QuestionError as error:
         return record_page(desk, "analysis/history_question.html", found.row, question=error.question, said=said)
-    return _show(found, values, log, notes=notes, said=said)
+    wish, longest = record_of(Wish, values), LONGEST * result.spec.duration
+    if wish.looks_back:
+        weather = weather.part(wish.began, np.inf)
+        weather = weather.part(weather.date_at(max(weather.readings.times[-1] - longest, 0)), np.inf)
+        return _show(found, values, weather.readings, notes=weather.notes, said=said)
+    if result.development and (result.is_event or (wish.target is not None and not result.is_single)):
+        return _dates(found, weather, wish, values, said)
+    return _show(found, values, weather.part(wish.began, longest).readings, notes=weather.notes, said=said)
+
+
+def _dates(found: OpenFit, weather: Weather, wish: Wish, values: Values, said: Values) -> Response:
+    result = found.conclusion.result
+    factor = weather_factor(result)
+    sizes = [] if wish.target is None else [wish.target]
+    asked = parse(FieldAsked, {"start": wish.began, "sizes": sizes, "settings": held_values(result, values, factor)})
+    dates = field_forecast(found.stages(), weather, asked)
+    record = weather.part(wish.began, LONGEST * result.spec.duration)
+    context = {} if result.is_event else _predicted(result, values, record.readings)
+    context |= {"dates": dates, "table": stages_table(result, dates), "notes": dates.notes, "said": said}
+    context |= {"history": weather_figure(result, factor, record, dates), "warnings": dates.warnings}
+    return record_page(found.desk, "analysis/forecast.html", found.row, result=result, phrases=phrases, **context)

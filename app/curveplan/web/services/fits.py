@@ -2,13 +2,14 @@
 
 import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 from fastapi import HTTPException
 from sqlalchemy import Engine
-from sqlmodel import Session, select
+from sqlmodel import Session, col, select
 
 from curveplan.analysis.words.conclusion import FORMAT, Conclusion, stored_conclusion
 from curveplan.analysis.words.methods import methods, settings_text
@@ -16,6 +17,7 @@ from curveplan.formats.measurements import experiment_of
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.summary import CITATION
 from curveplan.inference.observations import Experiment, Options
+from curveplan.inference.result import Result
 from curveplan.jobs import ledger
 from curveplan.model.curves import Run
 from curveplan.model.errors import InputError, parse
@@ -113,6 +115,21 @@ class OpenFit:
     def citations(self) -> list[str]:
         """The software as it was when it fitted this, and the method of the design and of its functional model."""
         return [f"Curveplan, version {self.row.details['version']} [computer software]. MIT licence.", CITATION]
+
+    def stages(self) -> list[Result]:
+        """This result, and if it is a time to an event, the latest of each other such time in the same file."""
+        own, row = self.conclusion.result, self.row
+        found = {own.name: own}
+        others = select(StoredAnalysis).filter_by(upload_id=row.upload_id, design_id=row.design_id, archived=False)
+        for other in (
+            self.desk.session.exec(others.order_by(col(StoredAnalysis.created).desc())) if own.is_event else []
+        ):
+            is_alike = other.details["choices"].get("only") == row.details["choices"].get("only")
+            if is_alike and other.job_id and (fit := OpenFit(self.desk, other)).status == "done":
+                with suppress(HTTPException):  # a later release's
+                    if (result := fit.conclusion.result).is_event and result.development:
+                        found.setdefault(result.name, result)
+        return list(found.values())
 
     @property
     def is_from_another_release(self) -> bool:
