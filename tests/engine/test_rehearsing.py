@@ -22,6 +22,11 @@ from support.specs import FLAT, factor, spec, term
 
 SPEC = Spec.model_validate(spec())
 QUIET = {"run_spread": 0, "pace_spread": 0, "animals": 4000}
+SHOCK = factor(0, 3, name="Shock", low=0, high=10, daily={"on": "Temperature", "shape": "pulse", "at": 12, "hours": 3})
+DIETS = {
+    "groups": [{"name": "Diet", "levels": ["Liver", "Muscle"]}],
+    "sampling": {"times": [120, 240], "animals": 5, "vials": 2},
+}
 
 
 @cache
@@ -143,11 +148,13 @@ def rehearsed(noncentrality, plain=SPEC, seed=0):
     study, rng = Study(plain, settled(plain, Expectation(truth="window"))), np.random.default_rng(seed)
 
     def run(orders):
-        for size, count in ((order.size, order.count) for order in orders):
-            draws = rng.noncentral_f(3, size.runs - 5, noncentrality(*size), count)
-            yield from (Trial(size, {"effect": p, "timing": p}) for p in stats.f.sf(draws, 3, size.runs - 5))
+        for order in orders:
+            size, more = order.size, [order.vials] * (order.vials > 1)
+            draws = rng.noncentral_f(3, size.runs - 5, noncentrality(*size, *more), order.count)
+            for p in stats.f.sf(draws, 3, size.runs - 5):
+                yield Trial(size, dict.fromkeys(study.expected.questions(plain), p), vials=order.vials)
 
-    first = list(run(study.first_orders()))
+    first = list(run(study.glance_orders() + study.first_orders()))
     return prospects_of(study, first + list(run(study.second_orders(first))))
 
 
@@ -201,3 +208,50 @@ def test_the_work_limit_counts_animals():
     )
     fits = [sum(order.count for order in study.first_orders()) for study in (few, many)]
     assert fits[1] < fits[0] / 5 and many.cost(12) > 20 * few.cost(12)
+
+
+def test_bends_and_stages_act_only_where_they_were_put():
+    final = {"outcome": "amount", "typical": 40, "size": -8, "start": 0, "end": 240}
+
+    def means(curves, **given):
+        seen = measured(curves, **final | given)
+        return pytest.approx(np.bincount(seen.run, seen.values) / np.bincount(seen.run), abs=0.25)
+
+    assert means([15, 26, 28, 30], shape="knee above", bend_at=26) == [40, 40, 36, 32]
+    assert means([15, 20, 25, 30], shape="hump", bend_at=25) == [32, 38, 40, 38]
+    # With a threshold of 7.5, a run at 15 takes twice as long as one at 22.5.
+    late = [Curve(0, np.array([0, start, 240.0]), np.array([15, 30.0])) for start in (80, 120)]
+    assert means(late, axis="age", threshold=7.5, start=40, end=60) == [32, 48]
+
+
+def test_shocks_and_cycles_reach_the_clock_and_a_shock_acts_on_its_days():
+    plain = Spec.model_validate(spec(factors=[factor(), SHOCK], terms=[term(FLAT), term(FLAT, "Shock")]) | {"runs": 3})
+    heights = [[0, 0], [10, 0], [0, 10]]
+    runs = [
+        {"Temperature": Curve.constant(20, 240), "Shock": Curve(0, np.array([0, 120, 240.0]), np.array(own, float))}
+        for own in heights
+    ]
+    own = settled(plain, Expectation(truth="degree_days", threshold=10, start=0, end=120))
+    culture = Culture(plain, Histories.of(plain, runs), own)
+    assert (own.term, own.size) == (1, -1) and culture.exposure[:, -1] == pytest.approx([0, 1, 0])
+    assert culture.ages[:, -1] / culture.ages[0, -1] == pytest.approx([1, 1 + 15 / 240, 1 + 15 / 240], abs=1e-3)
+
+
+def test_each_group_has_its_vials_in_every_run():
+    plain = Spec.model_validate(spec(**DIETS))
+    seen = measured([20, 25], plain, outcome="amount", size=0, group_size=-0.2, vial_spread=0, animals=500)
+    assert np.bincount(seen.run * 4 + seen.vial.codes).tolist() == [500] * 8
+    assert np.bincount(seen.groups["Diet"].codes, seen.values) / 2000 == pytest.approx([10, 8], abs=0.1)
+
+
+@pytest.mark.parametrize(("between_runs", "best"), [(0.8, "chambers"), (0, None)])
+def test_it_says_what_would_help_most(between_runs, best):
+    def noncentrality(runs, animals, vials=1):
+        return 0.6 * runs / (between_runs + (1 - between_runs) * (0.9 + 0.5 / animals) / vials)
+
+    found = rehearsed(noncentrality, Spec.model_validate(spec(**DIETS)))
+    ways = {"chambers": (24, 5, 1), "vials": (12, 5, 2), "animals": (12, 10, 1)}
+    for name, (runs, animals, vials) in ways.items():
+        truth = true_power(lambda n, m, vials=vials: noncentrality(n, m, vials), runs, animals)
+        assert found.doubled[name].lower - 0.02 < truth < found.doubled[name].upper + 0.02
+    assert found.helps_most in (best, "chambers") and "twice the vials" in found.answer[-1]

@@ -1,6 +1,7 @@
 """Rehearsals through the API and the pages, set against real analyses of the same scenario."""
 
 import re
+import time
 
 import numpy as np
 import pytest
@@ -70,6 +71,20 @@ def test_refusals_name_their_field_and_keep_what_was_typed(client, larvae):
     assert all(
         text in page.text for text in ("&lt;b&gt;Length", 'value="lots%"', "Give a percentage", "<details open>")
     )
+
+
+def test_a_first_estimate_comes_before_the_answer_and_a_knee_can_be_rehearsed_with_groups(client):
+    plain = spec(effort="quick", groups=[{"name": "Diet", "levels": ["Liver", "Muscle"]}])
+    design, own = client.solve(plain), Spec.model_validate(plain)
+    values = form.defaults(own) | {"outcome": "amount", "shape": "knee above", "bend_at": "26", "group_size": "-8"}
+    assert 'name="bend_at"' in client.post(f"/d/{design['id']}/rehearse/form", data=values).text
+    home = client.post(f"/d/{design['id']}/rehearse", data=values).headers["location"]
+    while not (found := client.json(f"/api/rehearsals/{home[3:]}"))["so_far"]:
+        assert found["status"] in ("queued", "running")
+        time.sleep(0.1)
+    assert "has a knee, so the chance is between" in client.get(f"{home}/progress").text
+    assert (found["scenario"]["bend_at"], found["scenario"]["group_size"]) == (26, -0.08)
+    assert client.post(f"/api/rehearsals/{home[3:]}/cancel").json()["status"] == "cancelled"
 
 
 def test_the_papers_form_is_as_released(client, larvae):

@@ -14,6 +14,8 @@ def simulated_rows(design: Design, expected: Expectation) -> Iterator[list[Value
     spec, own = design.spec, settled(design.spec, expected)
     seen = example_of(design, own)
     columns: dict[str, list[Value]] = {"run": (seen.run + 1).tolist()}
+    for name, labels in (seen.groups | ({"vial": seen.vial} if seen.vial else {})).items():
+        columns[name] = [labels.names[code] for code in labels.codes]
     if own.outcome == "curve":
         columns[f"time ({spec.time_unit})"] = seen.times.tolist()
     values = seen.values.tolist()

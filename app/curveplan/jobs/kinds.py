@@ -55,10 +55,17 @@ def _trial_tasks(payload: Document, design: Document, orders: list[Order]) -> li
     return [partial(trials_task, *given, order) for order in orders]
 
 
-def _survey(payload: Document, design: Document) -> Plan:
-    """A rehearsal's first look. It hands the design on to the second."""
-    tasks = _trial_tasks(payload, design, _study(payload).first_orders())
+def _glance(payload: Document, design: Document) -> Plan:
+    """A rehearsal's first few trials. Each of its jobs hands the design and the trials so far on to the next."""
+    tasks = _trial_tasks(payload, design, _study(payload).glance_orders())
     return Plan(tasks, lambda results: {"design": design, "trials": list(chain(*results))})
+
+
+def _survey(payload: Document, before: Document) -> Plan:
+    """One that an earlier release queued comes straight after the design."""
+    design, glanced = (before["design"], before["trials"]) if "trials" in before else (before, [])
+    tasks = _trial_tasks(payload, design, _study(payload).first_orders())
+    return Plan(tasks, lambda results: {"design": design, "trials": [*glanced, *chain(*results)]})
 
 
 def _power(payload: Document, survey: Document) -> Plan:
@@ -78,6 +85,7 @@ KINDS: dict[str, Callable[[Document, Document], Plan]] = {
     "search": _search,
     "review": _review,
     "rehearsal": _rehearsal,
+    "glance": _glance,
     "survey": _survey,
     "power": _power,
     "fit": _fit,

@@ -55,8 +55,11 @@ def change(session: Session, job_id: int, **values: Any) -> bool:
 def end(session: Session, job_id: int, status: str, **values: Any) -> None:
     """End a job, and release or cancel those that wait for it."""
     if change(session, job_id, status=status, **values):
-        followers = update(Job).where(col(Job.after_id) == job_id, col(Job.status) == "waiting")
-        session.exec(followers.values(status="queued" if status == "done" else "cancelled"))
+        is_next = col(Job.after_id) == job_id, col(Job.status) == "waiting"
+        if status == "done":
+            session.exec(update(Job).where(*is_next).values(status="queued"))
+        for follower in session.exec(select(col(Job.id)).where(*is_next)).all():
+            end(session, follower, "cancelled")
 
 
 def cancel(session: Session, job_ids: Iterable[int]) -> None:

@@ -8,10 +8,12 @@ from pydantic import AfterValidator, Field
 from curveplan.inference.observations import Kind, Options
 from curveplan.model import caps, units
 from curveplan.model.consistency import check_consistency
+from curveplan.model.daily import as_summed
 from curveplan.model.errors import Fault, InputError
 from curveplan.model.organism import guess_of
 from curveplan.model.spec import (
     Effort,
+    Factor,
     NotNegative,
     Number,
     Organism,
@@ -25,7 +27,9 @@ from curveplan.model.spec import (
 
 Truth = Literal["window", "degree_days", "optimum", "fitted"]
 Outcome = Literal["curve", "amount", "count", "proportion", "time"]
-Question = Literal["effect", "timing"]
+# What an analysis may find. A `shape` or a `stage` counts as found if the effect is clear and is described as such.
+Question = Literal["effect", "timing", "beyond", "shape", "stage", "groups"]
+Bend = Literal["line", "hump", "knee above", "knee below"]
 Times = Annotated[list[Number], Field(max_length=caps.SAMPLING_TIMES, fail_fast=True), AfterValidator(sorted)]
 
 TRUTH_NAMES: dict[Truth, str] = {
@@ -57,6 +61,10 @@ class Expectation(Strict):
     size: Number | None = None
     start: NotNegative | None = None
     end: Positive | None = None
+    axis: Literal["time", "age"] = "time"
+    shape: Bend = "line"
+    bend_at: Number | None = None
+    group_size: Annotated[float, Field(ge=-0.9, le=9)] | None = None
     typical: Positive | None = None
     initial: Number | None = None
     threshold: Number | None = None
@@ -66,9 +74,11 @@ class Expectation(Strict):
     stage_ends: bool | None = None
     animal_spread: NotNegative | None = None
     run_spread: NotNegative | None = None
+    vial_spread: NotNegative | None = None
     pace_spread: Annotated[float, Field(ge=0, le=0.5)] = 0.02
     times: Times | None = None
     animals: Annotated[int, Field(ge=1, le=caps.ANIMALS)] | None = None
+    vials: Annotated[int, Field(ge=1, le=caps.VIALS_PER_RUN)] | None = None
     name: Text | None = None
     unit: Text = ""
     question: Question | None = None
@@ -82,6 +92,11 @@ class Expectation(Strict):
     @property
     def has_clock(self) -> bool:
         return self.truth != "window"
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the result shows the pace of development."""
+        return self.outcome in ("curve", "time")
 
     @property
     def options(self) -> Options:
@@ -108,21 +123,49 @@ class Settled(Expectation):
     run_spread: float
     animals: int
     name: str
+    group_size: float = 0.0
+    vial_spread: float = 0.0
+    vials: int = 1
 
     @property
     def readings(self) -> int:
-        """Rows of the file for each run."""
+        """Rows of the file for each vial."""
         if self.outcome == "proportion":
             return 1
         return self.animals * (len(self.times or []) if self.outcome == "curve" else 1)
 
+    def vials_in_a_run(self, spec: Spec) -> int:
+        return self.vials * len(spec.combinations)
+
     def is_true(self, spec: Spec, question: Question) -> bool:
         """Whether there is something for this test of the term to find."""
-        if question == "timing":
+        if question == "groups":
+            return bool(self.group_size)
+        if question == "shape":
+            return bool(self.size) and self.shape != "line"
+        if question in ("timing", "stage"):
             last = (self.times or [])[-1] if self.outcome == "curve" else spec.duration
-            return bool(self.size) and (self.start > 0 or self.end < last)
-        clock = spec.clock_factor
-        return bool(self.size or (self.has_clock and clock and set(spec.terms[self.term].factors) == {clock.name}))
+            is_window = bool(self.size) and (self.start > 0 or self.end < last or self.axis == "age")
+            return is_window and (question == "timing" or self.axis == "age")
+        clock, first = spec.clock_factor, spec.factor(spec.terms[self.term].factors[0])
+        if question == "beyond" or not (clock and self.has_clock and self.is_timed):
+            return bool(self.size)
+        if first.daily:  # under degree-days, a cycle's warm and cold hours cancel
+            return bool(self.size) or first.daily.shape == "pulse" or self.truth != "degree_days"
+        return bool(self.size) or set(spec.terms[self.term].factors) == {clock.name}
+
+    def questions(self, spec: Spec) -> list[Question]:
+        """Those that a rehearsal counts."""
+        pattern = spec.factor(spec.terms[self.term].factors[0]).daily
+        applies: dict[Question, bool] = {
+            "effect": True,
+            "timing": True,
+            "beyond": bool(pattern and pattern.shape == "sine" and self.has_clock and self.is_timed),
+            "shape": self.shape != "line",
+            "stage": self.axis == "age",
+            "groups": bool(spec.groups),
+        }
+        return [key for key, is_apt in applies.items() if is_apt or key == self.question]
 
 
 def usual_truth(spec: Spec) -> Truth:
@@ -137,7 +180,11 @@ def settled(spec: Spec, given: Expectation) -> Settled:
     """Raises InputError if it cannot be simulated for this spec."""
     if isinstance(given, Settled):
         return given
-    own = _with_plan(spec, _with_term(spec, given))
+    own = _with_groups(spec, _with_shape(spec, _with_plan(spec, _with_term(spec, given))))
+    if own.axis == "age" and not own.has_clock:  # a stage needs a clock
+        own = own.replace(truth=usual_truth(spec.replace(hedge=0.1)))
+        if not own.has_clock:
+            raise InputError("A stage of life needs a factor with a range, to set its pace. Choose a time.", "axis")
     own = _with_clock(spec, own) if own.has_clock else own.replace(threshold=None, optimum=None, stage_setting=None)
     known = spec.organism or Organism()
     usual_length = spec.duration * (0.6 if own.outcome == "time" else 1)
@@ -147,6 +194,11 @@ def settled(spec: Spec, given: Expectation) -> Settled:
     done = Settled.model_validate(own.plain())
     _check_sizes(spec, done)
     return done
+
+
+def summed_clock(spec: Spec) -> Factor | None:
+    """The clock's factor, over the range that its daily patterns give it."""
+    return spec.clock_factor and as_summed(spec, spec.clock_factor)
 
 
 def organism_of(spec: Spec, own: Expectation) -> Organism:
@@ -163,10 +215,30 @@ def organism_of(spec: Spec, own: Expectation) -> Organism:
 
 def _with_term(spec: Spec, own: Expectation) -> Expectation:
     clock = spec.clock_factor
-    main = spec.main_effect(clock.name) if clock else None
+    leading = next((factor for factor in spec.varied if factor.daily), clock)
+    main = spec.main_effect(leading.name) if leading else None
     if own.term is not None and own.term >= len(spec.terms):
         raise InputError(f"This design has terms 0 to {len(spec.terms) - 1}. Choose one of them.", "term")
     return own.filled(term=spec.terms.index(main) if main else 0)
+
+
+def _with_shape(spec: Spec, own: Expectation) -> Expectation:
+    if own.shape == "line":
+        return own.replace(bend_at=None)
+    names = spec.terms[own.term or 0].factors
+    if len(names) > 1 or (factor := spec.factor(names[0])).levels:
+        raise InputError("Only the effect of one factor with numbers can bend. Choose one, or a line.", "shape")
+    share = {"hump": 0.5, "knee above": 0.65, "knee below": 0.35}[own.shape]
+    own = own.filled(bend_at=float(f"{factor.low + share * (factor.high - factor.low):.3g}"))
+    if not factor.low < (own.bend_at or 0) < factor.high:
+        raise InputError(f"No run would show a bend outside {factor.low:g} to {factor.high:g}. Move it.", "bend_at")
+    return own
+
+
+def _with_groups(spec: Spec, own: Expectation) -> Expectation:
+    if not spec.groups and (own.group_size or own.question == "groups"):
+        raise InputError("This design has no groups to compare. Add them to it, or leave this out.", "group_size")
+    return own.filled(group_size=-0.05 * bool(spec.groups), vials=spec.sampling.vials if spec.sampling else 1)
 
 
 def _with_plan(spec: Spec, own: Expectation) -> Expectation:
@@ -182,10 +254,10 @@ def _with_plan(spec: Spec, own: Expectation) -> Expectation:
 
 
 def _with_clock(spec: Spec, own: Expectation) -> Expectation:
-    factor, known = spec.clock_factor, spec.organism or Organism()
+    factor, known = summed_clock(spec), spec.organism or Organism()
     if factor is None:
         raise InputError("A development clock needs a factor with a range. Rehearse a sensitive window.", "truth")
-    if own.outcome not in ("curve", "time"):
+    if not own.is_timed and own.axis != "age":
         raise InputError(
             "One final figure cannot show a development clock. Rehearse a sensitive window, or measure over time.",
             "truth",
@@ -221,8 +293,8 @@ def _check_as_spec(spec: Spec, own: Expectation) -> None:
 def _with_sizes(spec: Spec, own: Expectation) -> Expectation:
     if own.outcome == "time":
         length = own.stage_length
-        if own.has_clock and spec.clock_factor:
-            rates = guess_of(spec.replace(organism=organism_of(spec, own)), spec.clock_factor).rates
+        if own.has_clock and (factor := summed_clock(spec)):
+            rates = guess_of(spec.replace(organism=organism_of(spec, own)), factor).rates
             length = spec.duration / max(float(rates[len(rates) // 2]), 0.2 * float(rates.max()))
         own = own.replace(typical=length)
     elif own.truth == "fitted" and spec.organism and (growth := spec.organism.growth):
@@ -234,9 +306,13 @@ def _with_sizes(spec: Spec, own: Expectation) -> Expectation:
     whole, (size, animals, runs) = 1 if own.outcome == "proportion" else own.typical, SHARES[own.outcome]
     if own.outcome == "proportion" and own.typical < 0.3:
         size = -size
-    if own.has_clock and _is_constant(spec, own):
+    pattern = spec.factor(spec.terms[own.term or 0].factors[0]).daily
+    if own.has_clock and _is_constant(spec, own) and own.shape == "line" and own.axis == "time" and not pattern:
         size = 0
+    if own.shape != "line" or (pattern and pattern.shape == "pulse"):  # extremes do harm, and take longer
+        size = 2 * abs(size) * (1 if own.outcome == "time" else -min(1, own.typical / whole / (3 * abs(size))))
     numbers = {"size": size, "animal_spread": animals, "run_spread": runs, "initial": 0.1}
+    numbers["vial_spread"] = runs / 2 * ((own.vials or 1) * len(spec.combinations) > 1)
     return own.filled(**{key: float(f"{share * whole:.6g}") for key, share in numbers.items()})
 
 
@@ -246,7 +322,7 @@ def _is_constant(spec: Spec, own: Expectation) -> bool:
 
 def _with_window(spec: Spec, own: Expectation) -> Expectation:
     """By default, in the first half of the time that is watched."""
-    if _is_constant(spec, own):
+    if _is_constant(spec, own) and own.axis == "time":
         return own.filled(start=0.0, end=spec.duration)
     last = min(spec.duration, (own.typical if own.outcome == "time" else (own.times or [spec.duration])[-1]) or 0)
     own = own.filled(start=float(f"{0.2 * last:.3g}") if own.end is None else max(own.end - 0.3 * last, 0))
@@ -278,14 +354,20 @@ def _check_sizes(spec: Spec, own: Settled) -> None:
         )
     if own.outcome in ("count", "time", "proportion"):
         most = min(own.typical, 1 - own.typical) if own.outcome == "proportion" else own.typical
-        for key in ("run_spread", "animal_spread"):
+        for key in ("run_spread", "vial_spread", "animal_spread"):
             if getattr(own, key) > 3 * most:
                 raise InputError("This spread is over three times what the result leaves room for. Lower it.", key)
     if own.outcome in ("curve", "amount", "time") and max(own.animal_spread, own.run_spread) < 1e-4 * own.typical:
         raise InputError("Real animals differ. Give a spread above 0.", "animal_spread")
-    if spec.runs * own.readings > MOST_READINGS:
+    if own.outcome == "proportion" and own.typical * (1 + own.group_size) >= 1:
+        raise InputError("That group's share would be over 100%. Use a smaller difference.", "group_size")
+    if (vials := own.vials_in_a_run(spec)) > caps.VIALS_PER_RUN:
         raise InputError(
-            f"That is {spec.runs * own.readings:,} readings, and a rehearsal simulates {MOST_READINGS:,} at most. "
+            f"That is {vials:,} vials in a run, and the most is {caps.VIALS_PER_RUN:,}. Use fewer.", "vials"
+        )
+    if (readings := spec.runs * vials * own.readings) > MOST_READINGS:
+        raise InputError(
+            f"That is {readings:,} readings, and a rehearsal simulates {MOST_READINGS:,} at most. "
             "Use fewer animals, or fewer times.",
             "animals",
         )

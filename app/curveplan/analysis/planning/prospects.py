@@ -8,12 +8,13 @@ from typing import Literal
 import numpy as np
 from scipy.special import betaincinv
 
-from curveplan.analysis.planning.expectations import Question
+from curveplan.analysis.planning.expectations import Question, Settled
 from curveplan.analysis.planning.power_curve import PowerCurve, Size
 from curveplan.analysis.planning.sizes import WANTED, Study
-from curveplan.analysis.planning.trials import QUESTIONS, Trial, is_redesigned
+from curveplan.analysis.planning.trials import Trial, is_redesigned
 from curveplan.inference.checks import is_clear
-from curveplan.model.wording import counted
+from curveplan.model.spec import Spec
+from curveplan.model.wording import counted, listed
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,10 @@ class Margin:
 class Prospects:
     """What a finished rehearsal stores. Later releases must open it, so new fields need defaults.
 
-    `own` is for the design as it is, and for the leading `question`. `counts` has both questions' plain counts at that
+    `own` is for the design as it is, and for the leading `question`. `counts` has each question's plain counts at that
     size, or None for one that the runs cannot test, and `tried` the leading one's at every size. Where a question is
     not in `true`, its share is of false alarms. `clock` is the share of analyses that used a development clock.
+    `doubled` has the power with twice the "chambers", "vials" or "animals", and `helps_most` names a clear best.
     """
 
     question: Question
@@ -71,6 +73,8 @@ class Prospects:
     runs_needed: Needed | None = None
     animals_needed: Needed | None = None
     answer: list[str] = field(default_factory=list)
+    doubled: dict[str, Power] = field(default_factory=dict)
+    helps_most: str | None = None
 
 
 def _count(trials: Sequence[Trial], question: Question) -> Power:
@@ -80,8 +84,8 @@ def _count(trials: Sequence[Trial], question: Question) -> Power:
     return Power(*trials[0].size, found / fits, lower if found else 0, upper if found < fits else 1, fits)
 
 
-def _powers(curve: PowerCurve, sizes: Sequence[Size]) -> list[Power]:
-    draws = curve.at(sizes)
+def _powers(curve: PowerCurve, sizes: Sequence[Size], vials: int = 1) -> list[Power]:
+    draws = curve.at(sizes, vials)
     summaries = np.vstack([draws.mean(axis=0), np.quantile(draws, [0.025, 0.975], axis=0)]).round(4)
     return [Power(*size, *own) for size, own in zip(sizes, summaries.T.tolist(), strict=True)]
 
@@ -121,17 +125,69 @@ def _with_sizes(found: Prospects, study: Study, curve: PowerCurve) -> Prospects:
     )
 
 
+def _with_doubling(found: Prospects, study: Study, curve: PowerCurve) -> Prospects:
+    """Each way takes twice the animals, so they are compared at equal work."""
+    runs, animals = study.own
+    ways = {"chambers": (Size(2 * runs, animals), 1), "vials": (study.own, 2), "animals": (Size(runs, 2 * animals), 1)}
+    reach = {
+        "chambers": found.by_runs[-1].runs / runs,
+        "vials": study.most_vials,
+        "animals": study.most_animals / animals,
+    }
+    ways = {name: way for name, way in ways.items() if reach[name] >= 2}
+    if len(ways) < 2:
+        return found
+    wins = np.bincount(np.argmax([curve.at([size], vials)[:, 0] for size, vials in ways.values()], axis=0))
+    doubled = {name: _powers(curve, [size], vials)[0] for name, (size, vials) in ways.items()}
+    return replace(
+        found, doubled=doubled, helps_most=list(ways)[wins.argmax()] if wins.max() > 0.8 * wins.sum() else None
+    )
+
+
+def claim_of(spec: Spec, expected: Settled, question: Question) -> str:
+    """What follows "showing"."""
+    label = spec.terms[expected.term].label
+    return {
+        "effect": f"that {label} matters",
+        "timing": f"that the timing of {label} matters",
+        "beyond": f"that {label} does more than the summed rate predicts",
+        "shape": f"that the effect of {label} has a {expected.shape.partition(' ')[0]}",
+        "stage": f"that {label} matters at a stage of life, and not at a fixed time",
+        "groups": f"that {spec.groups[0].name if spec.groups else 'the group'} matters",
+    }[question]
+
+
+def each_text(spec: Spec, expected: Settled) -> str:
+    """What the number of animals is for."""
+    has_vials = expected.vials_in_a_run(spec) > 1
+    if expected.outcome == "curve":
+        return "from each vial each time" if has_vials else "at each time"
+    return "in each vial" if has_vials else "in each run"
+
+
+def first_estimate(study: Study, trials: Sequence[Trial]) -> str:
+    """From the trials so far."""
+    question = study.question(trials)
+    own = _count([trial for trial in trials if study.is_own(trial)], question)
+    count, claim = round(own.power * (own.fits or 0)), claim_of(study.spec, study.expected, question)
+    return (
+        f"First estimate: {count} of {own.fits} simulated experiments showed {claim}, "
+        f"so the chance is between {100 * own.lower:.0f} and {own.upper:.0%}."
+    )
+
+
 def prospects_of(study: Study, trials: Sequence[Trial]) -> Prospects:
-    question, own = study.question(trials), [trial for trial in trials if trial.size == study.own]
+    question, own = study.question(trials), [trial for trial in trials if study.is_own(trial)]
+    questions, plain = study.expected.questions(study.spec), [trial for trial in trials if trial.vials == 1]
     margins = {name: [t.margins[name] for t in own if name in t.margins] for name in ("threshold", "optimum")}
     refusals = Counter(trial.refusal for trial in own if trial.refusal)
     found = Prospects(
         question=question,
-        true=[key for key in QUESTIONS if study.expected.is_true(study.spec, key)],
+        true=[key for key in questions if study.expected.is_true(study.spec, key)],
         other_runs="designs" if is_redesigned(study.spec) else "repeats",
         own=_count(own, question),
-        counts={key: _count(own, key) if any(t.p_values[key] is not None for t in own) else None for key in QUESTIONS},
-        tried=[_count([t for t in trials if t.size == size], question) for size in sorted({t.size for t in trials})],
+        counts={key: _count(own, key) if any(t.p_values[key] is not None for t in own) else None for key in questions},
+        tried=[_count([t for t in plain if t.size == size], question) for size in sorted({t.size for t in plain})],
         clock=sum(trial.has_clock for trial in own) / len(own),
         margins={name: Margin(len(at) / len(own), float(np.median(at))) for name, at in margins.items() if at},
         warnings=[
@@ -141,7 +197,7 @@ def prospects_of(study: Study, trials: Sequence[Trial]) -> Prospects:
         ],
     )
     if curve := study.curve(trials):
-        found = _with_sizes(found, study, curve)
+        found = _with_doubling(_with_sizes(found, study, curve), study, curve)
     return replace(found, answer=_sentences(study, found))
 
 
@@ -163,10 +219,14 @@ def _between(needed: Needed) -> str:
 
 
 def _sentences(study: Study, found: Prospects) -> list[str]:
-    label, own = study.spec.terms[study.expected.term].label, found.own
-    claim = f"that {label} matters" if found.question == "effect" else f"that the timing of {label} matters"
-    each = "at each time" if study.expected.outcome == "curve" else "in each run"
-    size = f"With {counted(own.runs, 'run')} and {counted(own.animals, 'animal')} {each}"
+    spec, expected, own = study.spec, study.expected, found.own
+    claim, each, vials = (
+        claim_of(spec, expected, found.question),
+        each_text(spec, expected),
+        expected.vials_in_a_run(spec),
+    )
+    runs = counted(own.runs, "run") + f" of {vials} vials" * (vials > 1)
+    size = f"With {runs} and {counted(own.animals, 'animal')} {each}"
     if found.counts[found.question] is None:
         return _untestable(found, size, claim)
     if found.question not in found.true:
@@ -176,7 +236,18 @@ def _sentences(study: Study, found: Prospects) -> list[str]:
     opening = f"{size}, the chance of showing {claim} is {chance_text(own)}."
     if own.power >= WANTED:
         return [opening, *_enough(found, found.runs_needed, found.animals_needed, each)]
-    return [opening, _more_runs(found, found.runs_needed), *_more_animals(found, found.animals_needed, each)]
+    more = [_more_runs(found, found.runs_needed), *_more_animals(found, found.animals_needed, each)]
+    return [opening, *more, *_best_doubling(found)]
+
+
+def _best_doubling(found: Prospects) -> list[str]:
+    if "vials" not in found.doubled:
+        return []
+    ways = listed(
+        f"twice the {name} {'give ' * (not k)}{chance_text(own)}" for k, (name, own) in enumerate(found.doubled.items())
+    )
+    best = f"More {found.helps_most} would help most" if found.helps_most else "No one way clearly helps most"
+    return [f"{best}: {ways}."]
 
 
 def _enough(found: Prospects, runs: Needed, animals: Needed, each: str) -> list[str]:

@@ -1,7 +1,8 @@
 """Which sizes of experiment a rehearsal simulates, and how often.
 
-It looks twice: first thinly over a wide span of runs and animals, then mostly where that put 80% power. The work is
-fixed beforehand by a rough cost for each fit, never by a clock, so a seed gives the same answer on any pool.
+After a glance at the design itself, it looks twice: first thinly over a wide span of runs, vials and animals, then
+mostly where that put 80% power. The work is fixed beforehand by a rough cost for each fit, never by a clock, so a
+seed gives the same answer on any pool.
 """
 
 from collections import Counter, defaultdict
@@ -28,7 +29,9 @@ _BUDGETS, _MOST_FITS = {"quick": 12, "standard": 45, "thorough": 180}, 30
 _TASK = 0.7
 # The share of the work that the first look gets.
 FIRST_LOOK = 0.35
-_MOST_RUNS, _MOST_ANIMALS = 5, 10
+# The work of the glance, whose count is shown while the rest goes on, and its number of tasks.
+_GLANCE, _GLANCES = 2.0, 4
+_MOST_RUNS, _MOST_VIALS, _MOST_ANIMALS = 5, 3, 10
 # What each reading adds to a fit's cost. An event's are visited at every step of the fit, and the others' only once.
 _READING = {"time": 2e-5, "curve": 5e-7}
 
@@ -44,10 +47,11 @@ class Study:
     def own(self) -> Size:
         return Size(self.spec.runs, self.expected.animals)
 
-    def cost(self, runs: int, animals: int | None = None) -> float:
+    def cost(self, runs: int, animals: int | None = None, vials: int = 1) -> float:
         """Of simulating and fitting once. `python run.py bench rehearsal` sets this against the time taken."""
-        readings = runs * self.expected.replace(animals=animals or self.expected.animals).readings
-        return self._fit_cost(runs) + readings * _READING.get(self.expected.outcome, _READING["curve"])
+        each = vials * self.expected.vials_in_a_run(self.spec)
+        readings = runs * each * self.expected.replace(animals=animals or self.expected.animals).readings
+        return self._fit_cost(runs) * pow(each, 0.5) + readings * _READING.get(self.expected.outcome, _READING["curve"])
 
     def _fit_cost(self, runs: int) -> float:
         outcome, terms = self.expected.outcome, len(self.spec.terms)
@@ -85,51 +89,74 @@ class Study:
     @cached_property
     def most_animals(self) -> int:
         own = self.own
-        room = MOST_READINGS * own.animals // (own.runs * self.expected.readings)
+        room = (
+            MOST_READINGS * own.animals // (own.runs * self.expected.vials_in_a_run(self.spec) * self.expected.readings)
+        )
         most = min(_MOST_ANIMALS * own.animals, caps.ANIMALS, room)
         while most > own.animals and self.cost(own.runs, most) > self.budget / 15:
             most = int(most / 1.2)
         return max(own.animals, most)
 
+    @cached_property
+    def most_vials(self) -> int:
+        """As a multiple of the design's. It is 1 unless a run has several."""
+        each = self.expected.vials_in_a_run(self.spec)
+        room = min(caps.VIALS_PER_RUN // each, MOST_READINGS // (self.spec.runs * each * self.expected.readings))
+        return max(1, min(_MOST_VIALS, room)) if each > 1 else 1
+
+    def is_own(self, trial: Trial) -> bool:
+        return trial.size == self.own and trial.vials == 1
+
     def question(self, trials: Sequence[Trial]) -> Question:
-        """The one asked, or else timing if there is a window that these runs can test for."""
-        can_tell = not trials or any(trial.p_values["timing"] is not None for trial in trials if trial.size == self.own)
-        return self.expected.question or (
-            "timing" if can_tell and self.expected.is_true(self.spec, "timing") else "effect"
-        )
+        """The one asked, or else the most particular that is true and that these runs can test."""
+        own, apt = [trial for trial in trials if self.is_own(trial)], self.expected.questions(self.spec)
+        order: tuple[Question, ...] = ("stage", "shape", "beyond", "groups", "timing")
+        true = (key for key in order if key in apt and self.expected.is_true(self.spec, key))
+        testable = (key for key in true if not trials or any(trial.p_values[key] is not None for trial in own))
+        return self.expected.question or next(testable, "effect")
 
     def curve(self, trials: Sequence[Trial]) -> PowerCurve | None:
         """None if there is nothing to find, or no size could test for it."""
         question = self.question(trials)
-        p_values: dict[Size, list[float]] = defaultdict(list)
-        for trial in trials:
-            p_values[trial.size].append(1.0 if (p := trial.p_values[question]) is None else p)
         testable = {trial.size.runs for trial in trials if trial.p_values[question] is not None}
         if not self.expected.is_true(self.spec, question) or self.own.runs not in testable:
             return None
-        return fit_power_curve(self.own, {size: own for size, own in p_values.items() if size.runs in testable})
+        p_values: dict[Size, list[float]] = defaultdict(list)
+        by_vials: dict[int, list[float]] = defaultdict(list)
+        for trial in (trial for trial in trials if trial.size.runs in testable):
+            found = p_values[trial.size] if trial.vials == 1 else by_vials[trial.vials]
+            found.append(1.0 if (p := trial.p_values[question]) is None else p)
+        return fit_power_curve(self.own, p_values, by_vials)
 
-    def _orders(self, shares: Sequence[tuple[Size, float]], budget: float, first: int) -> list[Order]:
-        counts: Counter[Size] = Counter()
-        for size, share in shares:
-            counts[size] += max(1, round(budget * share / sum(own for _, own in shares) / self.cost(*size)))
-        batches = []
-        for size, count in sorted(counts.items(), reverse=True):
-            # Each task finds a design of its own, so that no one set of runs stands for a whole size.
-            tasks = min(
-                count, max(ceil(count * self.cost(*size) / _TASK), ceil(count / 10) * (size.runs != self.own.runs))
+    def _orders(self, shares: Sequence[tuple[Size, float]], budget: float, first: int, of_vials: float) -> list[Order]:
+        """`of_vials` is the share for the design's own size with more vials."""
+        parts = [(size, 1, share) for size, share in shares]
+        parts += [(self.own, self.most_vials, of_vials)] * (self.most_vials > 1 and of_vials > 0)
+        counts: Counter[tuple[Size, int]] = Counter()
+        for size, vials, share in parts:
+            counts[size, vials] += max(
+                1, round(budget * share / sum(own[2] for own in parts) / self.cost(*size, vials))
             )
-            batches += [(size, len(part)) for part in np.array_split(range(count), tasks)]
-        return [Order(size, count, first + k) for k, (size, count) in enumerate(batches)]
+        orders: list[Order] = []
+        for (size, vials), count in sorted(counts.items(), reverse=True):
+            # Each task finds a design of its own, so that no one set of runs stands for a whole size.
+            tasks = max(ceil(count * self.cost(*size, vials) / _TASK), ceil(count / 10) * (size.runs != self.own.runs))
+            for part in np.array_split(range(count), min(count, tasks)):
+                orders.append(Order(size, len(part), first + len(orders), vials))
+        return orders
+
+    def glance_orders(self) -> list[Order]:
+        count = max(1, int(min(_GLANCE, 0.1 * self.budget) / self.cost(*self.own) / _GLANCES))
+        return [Order(self.own, count, 2_000_000 + k) for k in range(_GLANCES)]
 
     def first_orders(self) -> list[Order]:
         own, counts = self.own, np.array(self.run_counts)
         sizes = {own}
-        if self.expected.is_true(self.spec, self.question([])):
+        if is_true := self.expected.is_true(self.spec, self.question([])):
             ladder = {int(counts[abs(counts - times * own.runs).argmin()]) for times in (0, 0.75, 1.5, 2.5, _MOST_RUNS)}
             sizes |= {Size(runs, own.animals) for runs in ladder}
             sizes |= {Size(own.runs, animals) for animals in (ceil(own.animals / 4), self.most_animals)}
-        return self._orders([(size, 1) for size in sorted(sizes)], FIRST_LOOK * self.budget, 0)
+        return self._orders([(size, 1) for size in sorted(sizes)], FIRST_LOOK * self.budget, 0, is_true)
 
     def second_orders(self, trials: Sequence[Trial]) -> list[Order]:
         own, shares = self.own, [(self.own, 0.36)]
@@ -141,4 +168,5 @@ class Study:
             for sizes, share in lines:
                 enough = np.flatnonzero(curve.at(sizes).mean(axis=0) >= WANTED)
                 shares.append((sizes[enough[0] if len(enough) else -1], share))
-        return self._orders(shares, (1 - FIRST_LOOK) * self.budget, 1_000_000)
+        glance = sum(order.count for order in self.glance_orders()) * self.cost(*own)
+        return self._orders(shares, (1 - FIRST_LOOK) * self.budget - glance, 1_000_000, 0.25 * bool(curve))

@@ -1,6 +1,6 @@
 """Simulated experiments, analysed as real ones are, as pure seeded tasks."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,11 @@ import numpy as np
 from curveplan.analysis.planning.cultures import Culture
 from curveplan.analysis.planning.expectations import Question, Settled
 from curveplan.analysis.planning.power_curve import Size
-from curveplan.inference.conclude import Verdict, judge
+from curveplan.inference.conclude import Verdict, conclude, judge
+from curveplan.inference.observations import Experiment
 from curveplan.inference.posterior import posterior_of
 from curveplan.inference.rates import Development, development_of
+from curveplan.inference.result import Result
 from curveplan.model.curves import Run
 from curveplan.model.design import Design
 from curveplan.model.errors import InputError
@@ -20,23 +22,29 @@ from curveplan.model.spec import Spec
 from curveplan.search.drafts import draft, is_draftable
 from curveplan.search.threads import one_thread
 
+Answers = dict[Question, float | None]
 QUESTIONS: tuple[Question, ...] = ("effect", "timing")
 
 
 @dataclass(frozen=True)
 class Order:
-    """`count` experiments of one size. `number` is the order's own within its rehearsal, and seeds them."""
+    """`count` experiments of one size. `number` is the order's own within its rehearsal, and seeds them.
+
+    They have `vials` times as many vials as the design.
+    """
 
     size: Size
     count: int
     number: int
+    vials: int = 1
 
 
 @dataclass(frozen=True)
 class Trial:
     """One analysis. A p-value is None if the runs could not tell, and `refusal` says why there was no fit at all.
 
-    `margins` has half the width of the intervals that it gave, under "threshold" and "optimum".
+    `margins` has half the width of the intervals that it gave, under "threshold" and "optimum". `vials` is
+    its order's.
     """
 
     size: Size
@@ -44,6 +52,7 @@ class Trial:
     has_clock: bool = False
     margins: dict[str, float] = field(default_factory=dict)
     refusal: str = ""
+    vials: int = 1
 
 
 def is_redesigned(spec: Spec) -> bool:
@@ -64,20 +73,52 @@ def _development(spec: Spec, verdict: Verdict) -> Development:
     return development_of(spec, posterior_of(verdict.fitted, spec, verdict.supports), verdict.fitted)
 
 
+def _described(result: Result, expected: Settled) -> dict[Question, float | None]:
+    """A clear effect that is described wrongly has not been found, and gets the p-value of an even chance."""
+    kinds = {expected.shape, expected.shape.replace("knee", "steep"), "trough" if expected.shape == "hump" else ""}
+    effect, timing = (result.p_value(expected.term, key) for key in ("effect", "timing"))
+    is_shape = any(own.term == expected.term and own.kind in kinds for own in result.shapes)
+    is_stage = result.window is not None and (result.window.term, result.window.axis) == (expected.term, "age")
+    groups = result.spec.main_effect(result.groups[0]) if result.groups else None
+    return {
+        "effect": effect,
+        "timing": timing,
+        "beyond": result.p_value(expected.term, "beyond"),
+        "shape": effect if effect is None or is_shape else max(effect, 0.5),
+        "stage": timing if timing is None or is_stage else max(timing, 0.5),
+        "groups": result.p_value(result.spec.terms.index(groups), "effect") if groups else None,
+    }
+
+
+def _analysed(culture: Culture, experiment: Experiment, with_margins: bool) -> tuple[Answers, bool, Development | None]:
+    """The tests alone take less work than a whole result, and do for most questions."""
+    expected = culture.expected
+    if set(expected.questions(culture.spec)) - set(QUESTIONS):
+        result = conclude(experiment)
+        return _described(result, expected), result.development is not None, result.development
+    verdict = judge(experiment)
+    has_clock = verdict.fitted.structure.clock is not None
+    found = _development(culture.spec, verdict) if has_clock and with_margins else None
+    return (
+        {"effect": verdict.p_values[expected.term, "effect"], "timing": verdict.p_values[expected.term, "timing"]},
+        has_clock,
+        found,
+    )
+
+
 def trial_of(culture: Culture, rng: np.random.Generator, *, with_margins: bool = False) -> Trial:
     """An experiment that the results page would refuse has found nothing."""
     size, experiment = Size(culture.spec.runs, culture.expected.animals), culture.experiment(rng)
+    questions = culture.expected.questions(culture.spec)
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
-            verdict = judge(experiment)
-            has_clock = verdict.fitted.structure.clock is not None
-            found = _development(culture.spec, verdict) if has_clock and with_margins else None
+            p_values, has_clock, found = _analysed(culture, experiment, with_margins)
     except (InputError, np.linalg.LinAlgError, FloatingPointError) as error:
         cause = str(error) if isinstance(error, InputError) else "The readings could not be fitted."
-        return Trial(size, dict.fromkeys(QUESTIONS), refusal=cause)
+        return Trial(size, dict.fromkeys(questions), refusal=cause)
     intervals = {"threshold": found.threshold, "optimum": found.optimum} if found else {}
     margins = {name: (own.upper - own.lower) / 2 for name, own in intervals.items() if own}
-    return Trial(size, {key: verdict.p_values[culture.expected.term, key] for key in QUESTIONS}, has_clock, margins)
+    return Trial(size, {key: p_values[key] for key in questions}, has_clock, margins)
 
 
 def trials_task(spec_json: str, result: dict[str, Any], expected_json: str, order: Order) -> list[dict[str, Any]]:
@@ -94,5 +135,12 @@ def trials_task(spec_json: str, result: dict[str, Any], expected_json: str, orde
         except InputError:
             return []
         spec = design.spec.replace(runs=len(runs), kept_runs=None)
-        culture = Culture(spec, Histories.of(spec, runs), expected.replace(animals=order.size.animals))
-        return [to_plain(trial_of(culture, rng, with_margins=is_own)) for _ in range(order.count)]
+        culture = Culture(
+            spec,
+            Histories.of(spec, runs),
+            expected.replace(animals=order.size.animals, vials=expected.vials * order.vials),
+        )
+        return [
+            to_plain(replace(trial_of(culture, rng, with_margins=is_own), vials=order.vials))
+            for _ in range(order.count)
+        ]

@@ -42,6 +42,7 @@ def get_rehearsal(desk: AtDesk, rehearsal_id: str) -> RehearsalOut:
         **shared(desk, found.row),
         **state,
         progress=found.progress,
+        so_far=found.so_far,
         scenario=found.scenario.plain(),
     )
 

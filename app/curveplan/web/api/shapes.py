@@ -82,6 +82,7 @@ class AnalysisOut(Shared, Findings):
 
 class RehearsalOut(Started):
     scenario: dict[str, Any]
+    so_far: str | None = None
     result: dict[str, Any] | None
     error: str | None
 

@@ -121,9 +121,10 @@ def _axis(axes: Any, along: str, given: Json) -> None:
     """After the traces, since it may widen the range that they gave."""
     own, is_log = getattr(axes, f"{along}axis"), given.get("type") == "log"
     axes.set(**{f"{along}label": _title(given)} | ({f"{along}scale": "log"} if is_log else {}))
-    low, high = [*given.get("range", []), *own.get_view_interval()][:2]
+    low, high = given.get("range", own.get_view_interval())
     if "tickvals" in given:
-        own.set_ticks(given["tickvals"], [_plain(str(mark)) for mark in given.get("ticktext", given["tickvals"])])
+        marks = given["ticktext" if "ticktext" in given else "tickvals"]
+        own.set_ticks(given["tickvals"], [_plain(str(mark)) for mark in marks])
         own.set_ticks([], minor=True)
     if given.get("rangemode") == "tozero":
         low, high = min(low, 0), max(high, 0)

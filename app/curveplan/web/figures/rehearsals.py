@@ -42,14 +42,13 @@ def example_figure(spec: Spec, expected: Settled, seen: Observations) -> Json:
     label = f"{seen.name} ({seen.unit})" if seen.unit else seen.name
     if expected.outcome != "curve":
         values = seen.values if seen.totals is None else 100 * seen.values / seen.totals
-        shown = np.arange(len(values)) % expected.readings < _MOST_POINTS
+        shown = np.arange(len(values)) % expected.readings < _MOST_POINTS / expected.vials_in_a_run(spec)
         dots = line("Simulated", seen.run[shown] + 1, values[shown], mode="markers", opacity=0.6)
         return figure([dots], axis("Run"), axis(label + " (%)" * (seen.totals is not None)), showlegend=False)
     lines = []
     for n in np.unique(seen.run)[:_MOST_RUNS]:
-        times, means = (
-            own[seen.run == n].reshape(-1, expected.animals).mean(axis=1) for own in (seen.times, seen.values)
-        )
+        times, moment = np.unique(seen.times[seen.run == n], return_inverse=True)
+        means = np.bincount(moment, seen.values[seen.run == n]) / np.bincount(moment)
         every = -(-len(times) // _MOST_POINTS)
         lines.append(line(f"Run {n + 1}", times[::every], means[::every], int(n), mode="lines+markers"))
     return figure(lines, axis(f"Time ({spec.time_unit})"), axis(label), showlegend=False)

@@ -11,8 +11,9 @@ from curveplan.analysis.paper.rehearsal import simulate
 from curveplan.analysis.paper.scenario import TRUTHS, Scenario, check_scenario
 from curveplan.analysis.planning.cultures import example_of
 from curveplan.analysis.planning.expectations import TRUTH_NAMES, Expectation, Settled, settled
-from curveplan.analysis.planning.prospects import Prospects
-from curveplan.analysis.planning.sizes import FIRST_LOOK
+from curveplan.analysis.planning.prospects import Prospects, first_estimate
+from curveplan.analysis.planning.sizes import FIRST_LOOK, Study
+from curveplan.analysis.planning.trials import Trial
 from curveplan.formats.delimited import Value, csv_bytes
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.simulated import simulated_rows
@@ -28,6 +29,9 @@ from curveplan.web.deps import Desk
 from curveplan.web.services.designs import OpenDesign, open_design, submit_design
 from curveplan.web.services.fits import start_fit
 
+# The jobs of a rehearsal with a `truth`, in their order.
+_STEPS = ("glance", "survey", "power")
+
 
 def submit_rehearsal(source: OpenDesign, scenario: Scenario | Expectation) -> StoredRehearsal:
     """The design may still be on its way."""
@@ -41,8 +45,9 @@ def submit_rehearsal(source: OpenDesign, scenario: Scenario | Expectation) -> St
         job = _add_job(source, "rehearsal", scenario)
     else:
         own = settled(source.spec, scenario)
-        summary, survey = _summary(source.spec, own), _add_job(source, "survey", own)
-        job = ledger.add(desk.session, "power", survey.payload, ledger.FOLLOW_UP, after=survey)
+        summary, job = _summary(source.spec, own), _add_job(source, _STEPS[0], own)
+        for kind in _STEPS[1:]:
+            job = ledger.add(desk.session, kind, job.payload, ledger.FOLLOW_UP, after=job)
     row = StoredRehearsal(
         name=f"Rehearsal of {source.row.name[:100]}", summary=summary, design_id=source.row.id, job_id=job.id
     )
@@ -69,7 +74,7 @@ def _add_job(source: OpenDesign, kind: str, scenario: Scenario | Settled) -> Job
 
 @dataclass(frozen=True)
 class OpenRehearsal:
-    """`job` is the one that is at work, or that ended it: a rehearsal with a `truth` takes a survey first."""
+    """`job` is the one that is at work, or that ended it."""
 
     desk: Desk
     row: StoredRehearsal
@@ -79,7 +84,7 @@ class OpenRehearsal:
 
     @property
     def status(self) -> str:
-        if self.job.kind == "power" and self.job.status in ("waiting", "queued"):
+        if self.job.kind in _STEPS[1:] and self.job.status == "queued":
             return "running"
         return "queued" if self.job.status == "waiting" else self.job.status
 
@@ -87,12 +92,23 @@ class OpenRehearsal:
     def progress(self) -> float:
         if self.job.kind == "power":
             return 1 - (1 - FIRST_LOOK) * (1 - self.job.progress)
-        return self.job.progress * (FIRST_LOOK if self.job.kind == "survey" else 1)
+        return self.job.progress * {"glance": 0, "survey": FIRST_LOOK}.get(self.job.kind, 1)
 
     @property
     def shown_job(self) -> dict[str, object]:
         """What the progress bar reads."""
-        return {"status": self.status, "progress": self.progress, "best": None, "error": self.job.error}
+        state = {"status": self.status, "progress": self.progress, "best": None, "error": self.job.error}
+        return {**state, "so_far": self.so_far}
+
+    @property
+    def so_far(self) -> str | None:
+        """A first estimate, while the rest of the work goes on."""
+        if self.job.status not in ACTIVE or not isinstance(self.scenario, Settled):
+            return None
+        trials = (self.desk.session.get_one(Job, self.job.after_id).result or {}).get("trials")
+        return (
+            first_estimate(Study(self.spec, self.scenario), [from_plain(Trial, t) for t in trials]) if trials else None
+        )
 
     @cached_property
     def source(self) -> OpenDesign:
@@ -138,7 +154,7 @@ class OpenRehearsal:
         if self.prospects.other_runs == "repeats":
             spec = spec.replace(kept_runs=keep(spec, design.runs * (needed.number // design.spec.runs)))
         if times := own.times or (spec.sampling and spec.sampling.times):
-            spec = spec.replace(sampling=Sampling(times=times, animals=own.animals))
+            spec = spec.replace(sampling=Sampling(times=times, animals=own.animals, vials=own.vials))
         return submit_design(self.desk, spec)
 
     def cancel(self) -> None:
@@ -152,6 +168,8 @@ def open_rehearsal(desk: Desk, rehearsal_id: str) -> OpenRehearsal:
     spec, scenario = Spec.model_validate(job.payload["spec"]), job.payload["scenario"]
     if job.kind == "rehearsal":
         return OpenRehearsal(desk, row, job, spec, Scenario(**scenario))
-    if job.status in ("waiting", "cancelled") and (survey := desk.session.get_one(Job, job.after_id)).status != "done":
-        job = survey
+    while job.status in ("waiting", "cancelled"):
+        if (before := desk.session.get_one(Job, job.after_id)).kind not in _STEPS or before.status == "done":
+            break
+        job = before
     return OpenRehearsal(desk, row, job, spec, Settled(**scenario))
