@@ -9,7 +9,7 @@ from curveplan.model.errors import InputError, parse
 from curveplan.model.spec import Spec
 from curveplan.store.tables import Upload
 from curveplan.web.deps import Values
-from curveplan.web.forms.values import as_float, number, numbers, text_of
+from curveplan.web.forms.values import Faults, as_float, by_field, number, numbers, text_of
 
 FIELDS = ["name", "factor", "unit", "duration", "settings"]
 # The page's form also has the reader's "time_unit", which is that of the file's times.
@@ -35,6 +35,19 @@ def fields_of(setup: Setup, first: Condition, spec: Spec | None) -> Values:
     shown = {"factor": first.name, "unit": first.unit, "duration": text_of(spec.duration if spec else setup.duration)}
     shown["run_unit"] = spec.time_unit if spec else setup.time_unit or "h"
     return shown | {f"found.{name}": shown[name] for key, name in _NAMES.items() if getattr(setup, key) is None}
+
+
+def setup_in_part(values: Values) -> tuple[Setup, Faults]:
+    """If a field is at fault, nothing is said, and this has its message."""
+    try:
+        return setup_of(values), {}
+    except InputError as error:
+        return Setup(), by_field(error, FIELDS)
+
+
+def following(values: Values, setup: Setup, first: Condition, spec: Spec | None) -> Values:
+    """The form's values, with what the files now suggest in the fields that nobody has changed."""
+    return {key: text for key, text in values.items() if not key.startswith("found.")} | fields_of(setup, first, spec)
 
 
 def typed_settings(values: Values) -> Upload:
