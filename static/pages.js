@@ -74,6 +74,22 @@ document.addEventListener("input", ({ target }) => {
   if (target.dataset.mostBytes) requireFiles();
 });
 
+// A file that is dropped on such a form, or chosen in it, is sent at once.
+for (const form of document.querySelectorAll("[data-drop]")) {
+  const field = form.querySelector("[type=file]");
+  field.addEventListener("change", () => field.files.length && form.requestSubmit());
+  for (const name of ["dragover", "dragleave", "drop"]) {
+    form.addEventListener(name, (event) => {
+      if (!event.dataTransfer.types.includes("Files")) return;
+      event.preventDefault();
+      form.classList.toggle("over", name === "dragover");
+      if (name !== "drop") return;
+      field.files = event.dataTransfer.files;
+      for (const sent of ["input", "change"]) field.dispatchEvent(new Event(sent, { bubbles: true }));
+    });
+  }
+}
+
 document.addEventListener("submit", (event) => {
   if (event.target.dataset.confirm && !confirm(event.target.dataset.confirm)) event.preventDefault();
 });

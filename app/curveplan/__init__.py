@@ -8,17 +8,30 @@ from curveplan.released import forward
 
 if TYPE_CHECKING:
     from curveplan.formats.measurements import Analysis, analyse
+    from curveplan.formats.sheets import SheetAnalysis, analyse_sheet
     from curveplan.model.design import Design
     from curveplan.model.errors import InputError
     from curveplan.model.spec import Spec
     from curveplan.search.restarts import optimise
 
-__all__ = ["Analysis", "Design", "InputError", "Spec", "__version__", "analyse", "optimise"]
+__all__ = [
+    "Analysis",
+    "Design",
+    "InputError",
+    "SheetAnalysis",
+    "Spec",
+    "__version__",
+    "analyse",
+    "analyse_sheet",
+    "optimise",
+]
 
 # Each is imported on first use, since NumPy, SciPy and Numba take a second to load.
 _HOMES = {
     "Analysis": "formats.measurements",
     "analyse": "formats.measurements",
+    "SheetAnalysis": "formats.sheets",
+    "analyse_sheet": "formats.sheets",
     "Design": "model.design",
     "InputError": "model.errors",
     "Spec": "model.spec",

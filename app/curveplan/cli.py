@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 from curveplan.model.version import __version__
@@ -57,8 +58,8 @@ def build_parser() -> argparse.ArgumentParser:
     design = commands.add_parser("design", help="print the design for a spec as JSON, with no server")
     design.add_argument("spec", type=Path, help="a JSON file, or - for standard input")
     analyse = commands.add_parser("analyse", help="fit measurements and print the result as JSON, with no server")
-    analyse.add_argument("design", type=Path, help="a design's JSON file")
-    analyse.add_argument("measurements", type=Path, help="a CSV or Excel file")
+    analyse.add_argument("design", type=Path, help="a lab's own sheet, or a design's JSON file")
+    analyse.add_argument("measurements", type=Path, nargs="?", help="after a design: a CSV or Excel file")
     analyse.add_argument(
         "--model", default="auto", choices=["auto", "past", "development", "paper"], help="default: auto"
     )
@@ -68,6 +69,10 @@ def build_parser() -> argparse.ArgumentParser:
     analyse.add_argument("--scale", default="linear", choices=["linear", "log"], help="for amounts; default: linear")
     analyse.add_argument("--clock", help="the factor that sets the pace of development")
     analyse.add_argument("--choices", default="{}", help="JSON that answers the reader's questions")
+    analyse.add_argument("--roles", help="for a sheet: JSON from headings to roles; default: guessed")
+    analyse.add_argument("--setup", help="for a sheet: JSON with any of factor, unit, duration and time_unit")
+    analyse.add_argument("--checked-every", type=float, help="for a sheet: the time between checks")
+    analyse.add_argument("--logs", type=Path, nargs="+", default=[], help="for a sheet: its loggers' files")
     backup = commands.add_parser("backup", help="copy the database, even while the app runs")
     backup.add_argument("file", type=Path, nargs="?", help="default: a dated file in the data folder's backups")
     restore = commands.add_parser("restore", help="put a backup in place; stop the app first")
@@ -91,22 +96,45 @@ def _design(path: Path) -> None:
     print(json.dumps({"spec": design.spec.plain(), **design.result(), **extras}))
 
 
-def _analyse(options: argparse.Namespace) -> None:
-    from curveplan.formats.measurements import analyse
+def _json_option(text: str | None) -> Any:
     from curveplan.formats.reading.files.encodings import read_json
+
+    return None if text is None else read_json(text.encode())
+
+
+def _analyse_sheet(options: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
+    from curveplan.formats.sheets import analyse_sheet
+    from curveplan.model.errors import InputError
+
+    if (options.model, options.response_kind, options.scale, options.clock) != ("auto", None, "linear", None):
+        raise InputError("A sheet's analyses choose their own model, kind, scale and clock. Leave those options out.")
+    said = {name: _json_option(getattr(options, name)) for name in ("roles", "setup", "choices")}
+    file, design = (options.measurements, options.design) if options.measurements else (options.design, None)
+    found = analyse_sheet(file, **said, checked_every=options.checked_every, logs=options.logs, design=design)
+    lines = [f"{own.name} ({own.response_kind}): {' '.join(own.answer)}" for own in found.analyses]
+    return found.plain(), [*lines, *(f"{own.name}: {own.reason}" for own in found.unfitted), *found.warnings]
+
+
+def _analyse_response(options: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
+    from curveplan.formats.measurements import analyse
+
+    chosen = {name: getattr(options, name) for name in ("model", "response_kind", "scale", "clock")}
+    found = analyse(options.design, options.measurements, **chosen, choices=_json_option(options.choices))
+    return found.plain(), [*found.answer, *found.warnings]
+
+
+def _analyse(options: argparse.Namespace) -> None:
     from curveplan.formats.reading.questions import QuestionError
     from curveplan.model.errors import InputError
 
-    chosen = {name: getattr(options, name) for name in ("model", "response_kind", "scale", "clock")}
+    is_sheet = not options.measurements or options.roles or options.setup or options.logs
     try:
-        found = analyse(options.design, options.measurements, **chosen, choices=read_json(options.choices.encode()))
+        found, lines = (_analyse_sheet if is_sheet or options.checked_every is not None else _analyse_response)(options)
     except QuestionError as error:
-        lines = [
-            f"  {label}: --choices {shlex.quote(json.dumps(choices))}" for label, choices in error.question.options
-        ]
+        lines = [f"  {label}: --choices {shlex.quote(json.dumps(own))}" for label, own in error.question.options]
         raise InputError("\n".join([error.question.text, *lines])) from None
-    print(json.dumps(found.plain() | {"version": __version__}))
-    print(*found.answer, *found.warnings, sep="\n", file=sys.stderr)
+    print(json.dumps(found | {"version": __version__}))
+    print(*lines, sep="\n", file=sys.stderr)
 
 
 def _with_data_folder(options: argparse.Namespace) -> None:

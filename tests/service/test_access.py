@@ -34,10 +34,12 @@ def stored(lab):
     analysis = member.upload(f"{path}/analyses", long_csv(np.arange(0, 241, 24), np.eye(12, 11) + 1)).json()
     fit = member.upload(f"{path}/analyses", LARVAE.csv(), model="past").json()
     rehearsal = member.post(f"{path}/rehearsals", json={"repeats": 20}).json()
+    sheet = member.upload("/api/sheets", b"Temp,Mass\n15,3.1\n20,4.5\n25,5.2\n30,6.9").json()
     incubator = member.post("/api/incubators", json={"name": "Shelf", "low": 0, "high": 50}).json()
     member.ended(f"/api/rehearsals/{rehearsal['id']}")
     cell = member.ended(f"/api/tables/{table['id']}")["cells"][0]["design_id"]
     rows = {"d": design, "other": other, "t": table, "a": analysis, "fit": fit, "r": rehearsal, "incubator": incubator}
+    rows |= {"s": sheet, "part": sheet["analyses"][0]}
     return {key: row["id"] for key, row in rows.items()} | {"cell": cell}
 
 
@@ -50,7 +52,7 @@ def test_any_address_but_loopback_needs_the_passphrase():
 
 
 def test_outsiders_can_list_and_change_nothing(lab, stored):
-    open_to_all = re.compile(r"/healthz|/api/(designs|tables|analyses|rehearsals)/\{\w+\}(?!/logs)(/.*)?")
+    open_to_all = re.compile(r"/healthz|/api/(designs|tables|analyses|rehearsals|sheets)/\{\w+\}(?!/logs)(/.*)?")
     for path, operations in lab.client.json("/openapi.json")["paths"].items():
         for method in operations:
             reply = lab.client.request(method, re.sub(r"\{\w+\}", stored["d"], path))
@@ -58,6 +60,7 @@ def test_outsiders_can_list_and_change_nothing(lab, stored):
             assert (reply.status_code == 401) != bool(is_open), (method, path)
     design = f"/d/{stored['d']}"
     pages = ["/", "/new", "/tables", "/tables/new", "/analyses", "/rehearsals", "/incubators", "/import", "/u/0"]
+    pages += ["/sheets", "/sheets/0"]
     for path in pages + [f"{design}/{tab}" for tab in ("results", "runs", "rehearse", "details")]:
         assert lab.client.get(path).headers["location"].startswith("/login?next=")
         assert lab.client.post(path).status_code == 401
@@ -92,11 +95,13 @@ def test_outsiders_can_list_and_change_nothing(lab, stored):
             ],
         ),
         ("fit", ["/a/{}", "/a/{}/report", "/a/{}/runs", "/a/{}/forecast?p0=20", "/api/analyses/{}"]),
+        ("s", ["/s/{}", "/api/sheets/{}"]),
+        ("part", ["/a/{}", "/api/analyses/{}"]),
         ("r", ["/r/{}", "/api/rehearsals/{}", "/api/rehearsals/{}/simulated.csv"]),
     ],
 )
 def test_a_share_link_opens_and_reveals_no_other(lab, stored, kind, paths):
-    allowed = {stored[kind], stored["cell"]} if kind == "t" else {stored[kind]}
+    allowed = {stored[kind], stored[{"t": "cell", "s": "part"}.get(kind, kind)]}
     for path in paths:
         text = lab.client.get(path.format(stored[kind])).raise_for_status().text
         assert set(re.findall(r"\b[0-9a-f]{32}\b", text)) <= allowed, path

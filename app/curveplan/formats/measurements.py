@@ -137,8 +137,7 @@ def analyse(
     `design` is a Design, its JSON data, or the path of its JSON file. `measurements` is a file's path or its bytes.
     By default `response_kind` is what the file's headings and cells suggest.
     """
-    if not isinstance(design, Design):
-        design = design_from_json(json.dumps(design).encode() if isinstance(design, dict) else read_file(design))
+    design = design_of(design)
     content = measurements if isinstance(measurements, bytes) else read_file(measurements)
     name = "" if isinstance(measurements, bytes) else Path(measurements).name
     interpreter = open_upload(content, "responses", design.spec, parse(Choices, choices or {}), name)
@@ -152,6 +151,12 @@ def analyse(
         return Analysis(paper_findings(design.model, fit, responses.unit, warnings + more), (design.model, fit))
     conclusion = conclusion_of(experiment_of(design.spec, design.runs, responses, options))
     return Analysis(findings_of(conclusion, warnings), conclusion)
+
+
+def design_of(design: Design | dict[str, Any] | str | PathLike[str]) -> Design:
+    if isinstance(design, Design):
+        return design
+    return design_from_json(json.dumps(design).encode() if isinstance(design, dict) else read_file(design))
 
 
 def design_from_json(content: bytes) -> Design:

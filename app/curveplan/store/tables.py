@@ -124,6 +124,17 @@ class StoredAnalysis(Titled, table=True):
     job_id: int | None = Field(default=None, foreign_key="job.id")
 
 
+class StoredSheet(Titled, table=True):
+    """The several analyses of one upload, and its life tables. `details` names the analyses, which are rows of their
+    own, and has all that is needed to read the upload the same way again."""
+
+    __tablename__ = "sheet"
+
+    design_id: str = Field(foreign_key="design.id", index=True)
+    upload_id: str = Field(foreign_key="upload.id")
+    details: dict[str, Any] = Field(sa_type=JSON)
+
+
 class StoredRehearsal(Titled, table=True):
     __tablename__ = "rehearsal"
 

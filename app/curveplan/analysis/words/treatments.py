@@ -84,7 +84,7 @@ def compared(experiment: Experiment) -> tuple[Flags, float | None]:
     return best[1], best[2]
 
 
-def _median_time(seen: Observations) -> float | None:
+def median_time(seen: Observations) -> float | None:
     """Kaplan and Meier's, among those that could still get there."""
     is_open = np.zeros(len(seen.run), dtype=bool) if seen.unfinished is None else seen.unfinished.astype(bool)
     kept = ~is_open | (True if seen.fate is None else seen.fate < Fate.DIED)
@@ -104,7 +104,7 @@ def event_moments(seen: Observations) -> Floats:
 def average(experiment: Experiment, seen: Observations) -> float | None:
     """As `Treatment.mean`, for some of the experiment's readings."""
     if experiment.options.response_kind == "time":
-        return _median_time(seen)
+        return median_time(seen)
     if seen.totals is not None:
         return float(seen.values.sum() / max(seen.totals.sum(), 1e-300))
     return float(np.exp(np.log(seen.values).mean()) if experiment.options.scale == "log" else seen.values.mean())

@@ -83,6 +83,8 @@ class Choices(Strict):
     taken_at: Annotated[float, Field(gt=0, le=caps.MAGNITUDE)] | None = None
     excluded: Literal["leave out", "keep"] | None = None
     degrees: Literal["whole", "tenths", "hundredths"] | None = None
+    settings: Literal["apart", "together"] | None = None
+    logs: "Choices | None" = None
 
 
 class Layout(NamedTuple):

@@ -34,7 +34,7 @@ def _plain(text: str, most: int) -> str:
     return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())[:most]
 
 
-def _named(heading: str) -> Condition:
+def condition_named(heading: str) -> Condition:
     name = _plain(re.split(r"[(\[,]", heading)[0].replace("_", " "), 60)
     return Condition(name, _plain(read_heading(heading).unit.partition("(")[0], 30))
 
@@ -46,10 +46,10 @@ def _measured(groups: list[Quantity], probe: Interpreter) -> list[Condition]:
     ]
     is_any = len(groups) == 1 or not probe.columns("time")
     found = [TEMPERATURE._replace(unit=temperature_unit(own.heading.unit) or "°C") for own in warm]
-    return found + [_named(own.name) for own in others if is_any or own.heading.unit or own.says("condition")]
+    return found + [condition_named(own.name) for own in others if is_any or own.heading.unit or own.says("condition")]
 
 
-def _levels(column: Column) -> list[str]:
+def levels_in(column: Column) -> list[str]:
     """Each as it is first written."""
     texts = column.sample(4 * caps.LEVELS)
     return [next(text for text in texts if level_of(text) == level) for level in dict.fromkeys(map(level_of, texts))]
@@ -57,7 +57,7 @@ def _levels(column: Column) -> list[str]:
 
 def _is_category(column: Column, probe: Interpreter) -> bool:
     """Setpoints may have a few labels that several runs share."""
-    levels = _levels(column)
+    levels = levels_in(column)
     if (
         probe.known.purpose != "curves"
         or not probe.columns("run")
@@ -86,7 +86,7 @@ def conditions_in(probe: Interpreter) -> list[Condition]:
         [own for own in quantities_in(evidence, numeric) if could_be_factor(own) and not own.says("beside")], probe
     )
     worded = [columns[k] for k in evidence.free if k not in numeric and _is_category(columns[k], probe)]
-    found += [_named(column.heading)._replace(unit="", levels=_levels(column)) for column in worded]
+    found += [condition_named(column.heading)._replace(unit="", levels=levels_in(column)) for column in worded]
     distinct: dict[str, Condition] = {}
     for own in found:
         distinct.setdefault(own.name.casefold(), own)

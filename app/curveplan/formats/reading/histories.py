@@ -8,15 +8,17 @@ from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.headings import temperature_unit
 from curveplan.formats.reading.purposes import open_upload
 from curveplan.formats.reading.questions import Option, quoted
-from curveplan.model import caps
 from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES, Factor, Spec
 
 
 def read_unplanned(interpreter: Interpreter) -> dict[tuple[int, str], Readings]:
-    """By run, counted from 1, and factor. The interpreter's spec gives only the factors and the units."""
+    """By run, counted from 1, and factor. The interpreter's spec gives only the factors and the units.
+
+    If the runs have names already, the logs' labels are matched to those.
+    """
     interpreter.open_ended = True
-    found = read_series(interpreter, most_runs=caps.RUNS, any_labels=True)
+    found = read_series(interpreter, most_runs=interpreter.spec.runs, any_labels=not interpreter.known.run_names)
     flagged = [(series, dropouts(series, at_start=True)) for series in found]
     # A temperature cannot fall to 0 and come back between readings. Light can.
     is_sure = all(temperature_unit(interpreter.spec.factor(own.variable).unit) for own, bad in flagged if bad.any())

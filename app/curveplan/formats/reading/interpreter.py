@@ -65,6 +65,8 @@ class Interpreter:
         self.dropped = np.zeros(self.grid.size, dtype=bool)
         self.losses = Counter({"a remark or a total": self.grid.skipped})
         self.lost: dict[int, Flags] = {}
+        # Of a table of events: its last time of any, and the heading of the stage before the one that is read.
+        self.last_event, self.stage_before = 0.0, ""
 
     @cached_property
     def layout(self) -> Layout:
@@ -138,18 +140,18 @@ class Interpreter:
         inquiry.answers["columns"] = inquiry.remembered["columns"]
         return Layout(earlier)
 
+    def repair(self) -> None:
+        """Join the columns that hold one thing between them."""
+        self.grid, given = with_whole_numbers(self.grid, self.inquiry), self.choices.columns or []
+        extra = given[len(self.grid.columns) :]
+        if extra and self.choices.decimal != "point" and all(own.role == "ignore" for own in extra):
+            # They were counted before the halves of numbers were joined.
+            self.choices = self.choices.replace(columns=given[: len(self.grid.columns)])
+        self.grid = with_whole_dates(self.grid, self.choices.columns)
+
     def settle(self) -> None:
         """Work out the columns for good, asking where there is doubt."""
-        self.grid = with_whole_numbers(self.grid, self.inquiry)
-        if (
-            self.choices.columns
-            and 0 < len(self.grid.columns) < len(self.choices.columns)
-            and self.choices.decimal != "point"
-        ):
-            extra = self.choices.columns[len(self.grid.columns) :]
-            if all(own.role == "ignore" for own in extra):  # they were counted before the halves were joined
-                self.choices = self.choices.replace(columns=self.choices.columns[: len(self.grid.columns)])
-        self.grid = with_whole_dates(self.grid, self.choices.columns)
+        self.repair()
         self.layout = self._layout(self.inquiry)
         self.assignments = self.layout.assignments
 
@@ -164,6 +166,12 @@ class Interpreter:
     def given(self, choices: Choices) -> "Interpreter":
         """A fresh reading of the same cells."""
         return replace(self, choices=choices, notes=[], warnings=[], units={}, dated=False, time_units=set())
+
+    def with_choices(self, **more: object) -> "Interpreter":
+        """With more choices, and all that has been noted and asked so far."""
+        own = replace(self, choices=self.choices.replace(**more))
+        own.inquiry.decided = self.inquiry.decided
+        return own
 
     def part(self, grid: Grid, is_alone: bool) -> "Interpreter":
         """A reading of one of the tables, which shares this one's notes and answers."""
@@ -196,14 +204,9 @@ class Interpreter:
 
     @property
     def run_columns(self) -> list[Column]:
-        """A chamber that was used at a few settings was several runs. One with many has readings in their place."""
+        """With no column of chambers, each setting is one. A chamber that was used at several may be several runs."""
         runs, settings = self.columns("run"), self.columns("setting")
-        if not runs or not settings:
-            return runs or settings
-        chambers = group_codes(runs, self.grid.size)
-        most = min(12 * len(np.unique(chambers)), self.grid.size / 2)
-        varied = [own for own in settings if own.varies_within(chambers)]
-        return runs + [own for own in varied if len(np.unique(group_codes([*runs, own], self.grid.size))) <= most]
+        return runs + settings if not runs or self.choices.settings == "apart" else runs
 
     @property
     def groups(self) -> Integers:

@@ -60,7 +60,7 @@ class Recorded:
     starts: dict[int, float]
 
 
-def _placeholder(conditions: list[Condition]) -> Spec:
+def placeholder(conditions: list[Condition]) -> Spec:
     """For reading: only its factors' names and units count, and that times come in hours."""
     factors = [
         {"name": own.name} | ({"levels": own.levels} if own.levels else {"unit": own.unit, "low": 0, "high": 1})
@@ -87,7 +87,7 @@ def open_recorded(
     """
 
     def opened(conditions: list[Condition]) -> Interpreter:
-        interpreter = open_tables(tables, record, _placeholder(conditions), choices, name)
+        interpreter = open_tables(tables, record, placeholder(conditions), choices, name)
         return replace(interpreter, open_ended=True, known=replace(interpreter.known, runs=0))
 
     found = conditions_in(opened([TEMPERATURE]))
@@ -122,14 +122,25 @@ def read_recorded(interpreter: Interpreter, setup: Setup) -> Recorded:
     time_unit, duration, scale = _timescale(interpreter, setup, points)
     points = {key: Readings(own.times * scale, own.values) for key, own in points.items()}
     spec = interpreter.spec.replace(name=setup.name, runs=len(places), duration=duration, time_unit=time_unit)
-    if is_logged:
-        logs = _during(interpreter, spec, points)
-        most = min(STEPS, caps.KEPT_POINTS // len(logs) - 1)
-        runs = [{f.name: _summary(logs[n, f.name], duration, most) for f in spec.factors} for n in range(spec.runs)]
-    else:
-        logs, runs = {}, _planned(interpreter, spec, points)
+    logs, curves = logged_runs(interpreter, spec, points) if is_logged else ({}, {})
+    runs = [{f.name: curves[n, f.name] for f in spec.factors} for n in range(spec.runs * is_logged)]
+    labels = {label: places[number] for label, number in interpreter.run_labels.items() if number in places}
+    found = recorded_of(interpreter, spec, runs or _planned(interpreter, spec, points), logs, labels)
+    return replace(found, starts={places[number]: minute for number, minute in interpreter.starts.items()})
+
+
+def logged_runs(interpreter: Interpreter, spec: Spec, points: _Points) -> tuple[Logs, dict[tuple[int, str], Curve]]:
+    """The logs within the run, and their curves, by run from 0 and factor."""
+    logs = _during(interpreter, spec, points)
+    most = min(STEPS, caps.KEPT_POINTS // (spec.runs * len(spec.factors)) - 1)
+    return logs, {key: _summary(log, spec.duration, most) for key, log in logs.items()}
+
+
+def recorded_of(interpreter: Interpreter, spec: Spec, runs: list[Run], logs: Logs, labels: dict[str, int]) -> Recorded:
+    """With each factor's range, and without those that never differ."""
+    is_logged = len(logs) == len(runs) * len(spec.factors)
     factors = [_ranged(factor, [run[factor.name] for run in runs], is_logged) for factor in spec.factors]
-    if same := [factor.name for factor in factors if factor.low == factor.high]:
+    if same := [factor.name for factor in factors if not factor.levels and factor.low == factor.high]:
         if len(same) == len(factors):
             raise InputError(f"{same[0]} is the same in every run, so its effect cannot be seen. Check the column.")
         interpreter.inquiry.warn(f"Left out, as it is the same in every run: {', '.join(same)}.")
@@ -137,13 +148,8 @@ def read_recorded(interpreter: Interpreter, setup: Setup) -> Recorded:
         factors=[own for own in factors if own.name not in same],
         terms=[own for own in spec.terms if own.factors[0] not in same],
     )
-    return Recorded(
-        with_kept(spec, runs),
-        [{name: curve for name, curve in run.items() if name not in same} for run in runs],
-        {key: log for key, log in logs.items() if key[1] not in same},
-        {label: places[number] for label, number in interpreter.run_labels.items() if number in places},
-        {places[number]: minute for number, minute in interpreter.starts.items()},
-    )
+    runs = [{name: curve for name, curve in run.items() if name not in same} for run in runs]
+    return Recorded(with_kept(spec, runs), runs, {k: log for k, log in logs.items() if k[1] not in same}, labels, {})
 
 
 def _timescale(interpreter: Interpreter, setup: Setup, points: _Points) -> tuple[TimeUnit, float, float]:

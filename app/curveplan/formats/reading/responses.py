@@ -1,5 +1,6 @@
 """From an upload to the table of one response."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,8 @@ from curveplan.formats.reading.entries.shares import as_shares
 from curveplan.formats.reading.entries.table import Entries
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import outcomes
-from curveplan.formats.reading.notation.headings import TIME_UNITS, read_heading
+from curveplan.formats.reading.notation.headings import TIME_UNITS, read_heading, words_of
+from curveplan.formats.reading.notation.numbers import rough_numbers
 from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.grid import Column
 from curveplan.inference.observations import Observations
@@ -64,18 +66,16 @@ def likely_kind(interpreter: Interpreter) -> Kind:
 
 def _is_share(trial: Interpreter) -> bool:
     own, totals = trial.responses, trial.columns("value", "total")
-    beside = [
-        column
-        for column in (*totals, *trial.columns("value", "failures"))
-        if says(column.meaning.words, "total", "failures")
-    ]
     if not own or outcomes.has_fractions(own[0]) or outcomes.is_yes_no(own[0]):
         return bool(own)
-    is_plain = all(outcomes.is_whole(column) and not column.meaning.unit for column in (*own, *beside))
-    is_percentage = (
-        bool(totals) and says(own[0].heading.casefold(), "percent") and says(own[0].meaning.words, "counted")
-    )
-    return bool(beside) and (is_plain or is_percentage)
+    if trial.choices.roles and not totals and not trial.columns("value", "failures"):
+        return outcomes.is_flag(own[0])
+    beside = [*totals, *trial.columns("value", "failures")]
+    beside = [column for column in beside if trial.choices.roles or says(column.meaning.words, "total", "failures")]
+    if totals and says(own[0].heading.casefold(), "percent") and says(own[0].meaning.words, "counted"):
+        return bool(beside)
+    is_over = bool(totals) and (rough_numbers(own[0]) > rough_numbers(totals[0].filled_down)).mean() > 0.2
+    return bool(beside) and not is_over and all(outcomes.is_whole(c) and not c.meaning.unit for c in (*own, *beside))
 
 
 def read_entries(interpreter: Interpreter, kind: Kind) -> Entries:
@@ -140,6 +140,31 @@ def _check_times(interpreter: Interpreter, entries: Entries) -> None:
         )
 
 
+def _stage_in(heading: str) -> str:
+    """The "pupation" of "Days to pupation", "pupation_date" and "No. pupation"."""
+    words = re.sub(
+        r"^((times?|days?|hours?|age|dates?|n|no|number|new(ly)?) )+((to|until|till|at|of) )?", "", words_of(heading)
+    )
+    return (
+        re.sub(r" (date|day|time|on|at)$", "", words)
+        if says(words, "stage", "death") or words != words_of(heading)
+        else ""
+    )
+
+
+def _event_name(heading: str, kind: str, after: str | None) -> str:
+    """What is analysed, as "Time until adult" is of a column headed "date_adult"."""
+    stage, words = _stage_in(heading), words_of(heading)
+    if kind == "proportion":
+        is_death = says(words, "death", "left")
+        return "dead" if is_death else stage if stage.endswith("ed") else f"reaching {stage or 'the event'}"
+    if after:
+        return f"Time from {_stage_in(read_heading(after).words) or after} to {stage or heading}"
+    if says(words, "event"):
+        return heading[:1].upper() + heading[1:]
+    return "Time until death" if says(words, "left") else f"Time until {stage or 'the event'}"
+
+
 def _name_and_unit(interpreter: Interpreter) -> tuple[str, str]:
     part = interpreter.parts[0]
     heading = part.layout.quantity or (
@@ -148,5 +173,8 @@ def _name_and_unit(interpreter: Interpreter) -> tuple[str, str]:
     if not heading and len(interpreter.tables) > 1 and len(interpreter.parts) == 1:
         heading = part.grid.title
     name = " ".join(heading.replace("[", "(").partition("(")[0].replace("_", " ").split())[:60]
+    name = re.sub(r"(?<=[^\W\d]{2})\.(?=[^\W\d]{2})", " ", name)
+    if any(own.variable == "response" and own.role != "value" for own in part.assignments):
+        return _event_name(name, interpreter.kind, interpreter.inquiry.said("use").get("after")), ""
     unit = interpreter.units.get("response") or read_heading(heading).unit
     return name[:1].upper() + name[1:] or "Response", "" if interpreter.kind == "proportion" and unit == "%" else unit

@@ -4,18 +4,33 @@ The hidden field "choices" carries the answers so far. A button named "answer" r
 """
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 from curveplan.formats.reading.columns import Assignment, Choices
 from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.notation.times import time_named
 from curveplan.formats.reading.questions import Question, QuestionError
+from curveplan.formats.reading.tables.grid import Grid
 from curveplan.model.errors import InputError, parse
 from curveplan.web.deps import Values
 from curveplan.web.forms.values import Faults, by_field, number, text_of
 
 # The choices that have a field of their own.
-_TYPED = ("sheet", "run", "time_unit", "date_order", "decimal", "start", "timezone", "temperature_unit", "joined")
+_TYPED: tuple[str, ...] = (
+    "sheet",
+    "run",
+    "time_unit",
+    "date_order",
+    "decimal",
+    "start",
+    "timezone",
+    "temperature_unit",
+    "joined",
+)
+_TYPED += ("checked_every",)
+_DAMAGED = "The answers about this file were damaged on the way. Open its page again."
 
 
 def _document(text: str) -> dict[str, Any]:
@@ -24,11 +39,11 @@ def _document(text: str) -> dict[str, Any]:
             return found
     except (ValueError, RecursionError):
         pass
-    raise InputError("The answers about this file were damaged on the way. Open its page again.")
+    raise InputError(_DAMAGED)
 
 
 def _cell(own: Assignment) -> tuple[str, str]:
-    return f"value {own.variable}" if own.role == "value" else own.role, own.label or text_of(own.run)
+    return f"{own.role} {own.variable}" if own.variable else own.role, own.label or text_of(own.run)
 
 
 def _columns(values: Values) -> list[dict[str, str | None]]:
@@ -36,7 +51,7 @@ def _columns(values: Values) -> list[dict[str, str | None]]:
     cells: list[list[str]] = []
     while (given := values.get(f"c{len(cells)}")) is not None:
         cells.append([given, values.get(f"c{len(cells)}.run", "").strip()])
-    if json.dumps(cells) == values.get("shown_columns"):
+    if json.dumps(cells) == values.get("shown_columns") and values.get("look") != "columns":
         return []
     parts = [(*given.partition(" ")[::2], run) for given, run in cells]
     return [
@@ -45,16 +60,38 @@ def _columns(values: Values) -> list[dict[str, str | None]]:
     ]
 
 
+def role_fields(grid: Grid, roles: Sequence[str]) -> Values:
+    """Column k's role is in the field "rolek"."""
+    shown = {"roles": [[column.name, role] for column, role in zip(grid.columns, roles, strict=True)]}
+    return {f"role{k}": role for k, role in enumerate(roles)} | {"shown_roles": json.dumps(shown)}
+
+
+def _roles(values: Values) -> dict[str, str]:
+    """Columns that are headed by times change together, so that thirty days of tallies take one correction."""
+    try:
+        shown = [(str(name), str(role)) for name, role in _document(values["shown_roles"])["roles"]]
+    except (KeyError, TypeError, ValueError):
+        raise InputError(_DAMAGED) from None
+    said = [values.get(f"role{k}", role) for k, (_, role) in enumerate(shown)]
+    changed = [(name, role, own) for (name, role), own in zip(shown, said, strict=True) if own != role]
+    together = {role: own for name, role, own in changed if time_named(name) and own != "ignore"}
+    roles = {name: together.get(role, role) if time_named(name) else role for name, role in shown}
+    return roles | {name: own for name, _, own in changed}
+
+
 def answered(values: Values) -> Choices:
     """The choices that a form was sent with. The button "map" names a field of labels, whose runs are in "NAME.k"."""
     if "answer" in values:
         return parse(Choices, _document(values["answer"]))
     said = _document(values.get("choices", ""))
-    said |= {key: values[key].strip() or None for key in (*_TYPED, "keep_zeros") if key in values}
+    said |= {key: number(values[key]) for key in (*_TYPED, "keep_zeros") if key in values and key != "sheet"}
+    said |= {"sheet": values["sheet"].strip() or None} if "sheet" in values else {}
     if values.get("shown_sheet", "") != values.get("sheet", ""):  # another sheet has other columns
-        said = {key: value for key, value in said.items() if key not in ("columns", "tables", "use", "only")}
+        said = {key: value for key, value in said.items() if key not in ("columns", "roles", "tables", "use", "only")}
     elif columns := _columns(values):
         said["columns"] = columns
+    elif "shown_roles" in values:
+        said["roles"] = _roles(values)
     if name := values.get("map"):
         labels = _document(values.get(name, "")).get("labels")
         labels = labels if isinstance(labels, list) else []

@@ -20,12 +20,14 @@ from curveplan.web.services.schedules import store_diary
 router = APIRouter(dependencies=MEMBERS)
 _LISTS = {"/": ("d", "home.html"), "/tables": ("t", "tables.html"), "/analyses": ("a", "analyses.html")}
 _LISTS["/rehearsals"] = "r", "analyses.html"
+_LISTS["/sheets"] = "s", "analyses.html"
 
 
 @router.get("/")
 @router.get("/tables")
 @router.get("/analyses")
 @router.get("/rehearsals")
+@router.get("/sheets")
 def listing(desk: AtDesk, search: str = "", archived: bool = False, page: PageNumber = 1) -> Response:
     letter, template = _LISTS[desk.request.scope["path"]]
     rows, more = find_records(desk, KINDS[letter], search, archived, page)

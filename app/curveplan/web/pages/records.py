@@ -1,6 +1,6 @@
 """Rename, annotate, archive, withdraw and cancel, for every kind of stored thing."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from fastapi import APIRouter, Response
 
@@ -12,10 +12,12 @@ from curveplan.web.rendering import redirect
 from curveplan.web.services.designs import open_design
 from curveplan.web.services.records import KINDS, Details, change_details, path_of
 from curveplan.web.services.rehearsals import open_rehearsal
+from curveplan.web.services.sheets import open_stored
 from curveplan.web.services.tables import open_table
 
 router = APIRouter(dependencies=MEMBERS)
-Letter = Literal["d", "t", "a", "r"]
+Letter = Literal["d", "t", "a", "r", "s"]
+_CANCELLED: dict[str, Any] = {"d": open_design, "t": open_table, "r": open_rehearsal, "s": open_stored}
 
 
 @router.get("/{letter}/{row_id}/details")
@@ -37,6 +39,6 @@ def save_details(desk: AtDesk, letter: Letter, row_id: str, values: Posted) -> R
 
 
 @router.post("/{letter}/{row_id}/cancel")
-def cancel(desk: AtDesk, letter: Literal["d", "t", "r"], row_id: str) -> Response:
-    (open_design if letter == "d" else open_table if letter == "t" else open_rehearsal)(desk, row_id).cancel()
+def cancel(desk: AtDesk, letter: Literal["d", "t", "r", "s"], row_id: str) -> Response:
+    _CANCELLED[letter](desk, row_id).cancel()
     return redirect(f"/{letter}/{row_id}")

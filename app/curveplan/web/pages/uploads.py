@@ -15,16 +15,16 @@ from curveplan.formats.reading.responses import likely_kind
 from curveplan.model import caps
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Basis, Strict
-from curveplan.store.tables import StoredAnalysis, StoredLog, Upload
+from curveplan.store.tables import StoredAnalysis, StoredLog, StoredSheet, Upload
 from curveplan.web.api.shapes import PageNumber
 from curveplan.web.deps import MEMBERS, AtDesk, Desk, Posted, Values
-from curveplan.web.errors import REFUSALS
 from curveplan.web.figures.designs import log_figure
 from curveplan.web.figures.readings import reading_figures
 from curveplan.web.forms import answers, fitting
-from curveplan.web.forms.values import Faults, by_field, record_of
+from curveplan.web.forms.values import record_of
 from curveplan.web.pages.common import Paging, record_page
-from curveplan.web.rendering import redirect, render
+from curveplan.web.pages.looking import Look, Preview
+from curveplan.web.rendering import redirect
 from curveplan.web.services import layouts, uploads
 from curveplan.web.services.designs import open_design
 from curveplan.web.services.previews import previewed, previewed_json
@@ -62,6 +62,7 @@ def results_page(desk: AtDesk, design_id: str, page: PageNumber = 1) -> Response
         "design/results.html",
         source.row,
         spec=design.spec,
+        sheets=find_records(desk, StoredSheet, design_id=design_id)[0],
         analyses=find_records(desk, StoredAnalysis, design_id=design_id)[0],
         achieved=achieved,
         provenance=provenance,
@@ -93,62 +94,42 @@ def _kind(interpreter: Interpreter, values: Values) -> Values:
     return {"likely_kind": likely, "response_kind": str(said) if is_chosen else likely}
 
 
-def _show(desk: Desk, upload: Upload, values: Values, faults: Faults) -> Response:
-    source, purpose = open_design(desk, upload.design_id) if upload.design_id else None, cast(Purpose, upload.purpose)
-    interpreter, series, question, status = None, [], None, 422 if faults else 200
-    choices, refusal = answers.answered_in_part(values)
-    try:
-        if purpose == "curves" and is_json(upload.content):
-            series = previewed_json(upload.content)
-        elif source is None:
-            raise InputError("Setpoints need a model to be scored under. Go back, and choose a design to take it from.")
-        else:
-            interpreter = layouts.open_for(source, upload, purpose, choices)
-            if purpose == "responses":
-                defaults = {} if "likely_kind" in values else fitting.defaults(source, "amount")
-                values = defaults | values | _kind(interpreter, values)
-            series = previewed(source, interpreter, cast(Kind, values.get("response_kind", "amount")))
-    except InputError as error:
-        question = answers.question_in(error)
-        faults = {} if question else by_field(error, [])
-    return render(
-        desk.request,
-        "upload/form.html" if "hx-request" in desk.request.headers else "upload/page.html",
-        status,
-        upload=upload,
-        source=source,
-        interpreter=interpreter,
-        question=question,
-        series=series,
-        figures=reading_figures(series, source.spec.time_unit if source else ""),
-        values=values | answers.fields_of(choices, interpreter),
-        faults=refusal or faults,
-    )
+def _read(look: Look) -> None:
+    upload, purpose = look.upload, cast(Purpose, look.upload.purpose.replace("sheet", "responses"))
+    source = look.shown["source"] = open_design(look.desk, upload.design_id) if upload.design_id else None
+    if purpose == "curves" and is_json(upload.content):
+        series = previewed_json(upload.content)
+    elif source is None:
+        raise InputError("Setpoints need a model to be scored under. Go back, and choose a design to take it from.")
+    else:
+        look.interpreter = layouts.open_for(source, upload, purpose, look.choices)
+        if purpose == "responses":
+            defaults = {} if "likely_kind" in look.values else fitting.defaults(source, "amount")
+            look.values = defaults | look.values | _kind(look.interpreter, look.values)
+        series = previewed(source, look.interpreter, cast(Kind, look.values.get("response_kind", "amount")))
+    look.shown |= {"series": series, "figures": reading_figures(series, source.spec.time_unit if source else "")}
+
+
+def _store(desk: Desk, upload: Upload, values: Values) -> str:
+    source, choices = open_design(desk, upload.design_id) if upload.design_id else None, answers.answered(values)
+    if source is None or upload.purpose == "curves":
+        added = record_of(NextStep, values).add
+        return path_of(uploads.import_design(desk, upload, source.spec if source else None, choices, added))
+    if upload.purpose != "logs":
+        return path_of(fitting.start(source, upload, choices, values))
+    uploads.add_log(source, upload, choices)
+    return f"/d/{source.row.id}/results#loggers"
+
+
+_PREVIEW = Preview("upload", [*fitting.FIELDS, "add"], _read, _store)
 
 
 @router.get("/u/{upload_id}")
 def preview(desk: AtDesk, upload_id: str) -> Response:
-    return _show(desk, desk.find(Upload, upload_id), {}, {})
+    upload = desk.find(Upload, upload_id)
+    return redirect(f"/sheets/{upload.id}") if upload.purpose == "sheet" else _PREVIEW.show(desk, upload, {}, {})
 
 
 @router.post("/u/{upload_id}")
 def go_on(desk: AtDesk, upload_id: str, values: Posted) -> Response:
-    """Each answer or correction is posted here for a new preview. The last button posts the form itself."""
-    upload = desk.find(Upload, upload_id)
-    if "hx-request" in desk.request.headers or answers.is_answer(values):
-        return _show(desk, upload, values, {})
-    source = open_design(desk, upload.design_id) if upload.design_id else None
-    try:
-        choices = answers.answered(values)
-        if source is None or upload.purpose == "curves":
-            added = record_of(NextStep, values).add
-            return redirect(
-                path_of(uploads.import_design(desk, upload, source.spec if source else None, choices, added))
-            )
-        if upload.purpose == "responses":
-            return redirect(path_of(fitting.start(source, upload, choices, values)))
-        uploads.add_log(source, upload, choices)
-        return redirect(f"/d/{source.row.id}/results#loggers")
-    except REFUSALS as error:
-        desk.session.rollback()
-        return _show(desk, upload, values, by_field(error, [*fitting.FIELDS, "add"]))
+    return _PREVIEW.go_on(desk, upload_id, values)

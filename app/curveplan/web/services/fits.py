@@ -15,6 +15,8 @@ from curveplan.analysis.words.conclusion import FORMAT, Conclusion, stored_concl
 from curveplan.analysis.words.methods import methods, settings_text
 from curveplan.formats.measurements import experiment_of
 from curveplan.formats.reading.columns import Choices
+from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.responses import Responses
 from curveplan.formats.summary import CITATION
 from curveplan.inference.observations import Experiment, Options
 from curveplan.inference.result import Result
@@ -46,7 +48,12 @@ def _differs(run: Run, planned: Run) -> bool:
 
 def start_fit(source: OpenDesign, upload: Upload, choices: Choices, options: Options, logged: bool) -> StoredAnalysis:
     """The file is read here, so that its faults and questions come at once. The fit then waits for a worker."""
-    interpreter, responses = read_upload(source, upload, choices, options.response_kind)
+    return fit_reading(source, upload, *read_upload(source, upload, choices, options.response_kind), options, logged)
+
+
+def fit_reading(
+    source: OpenDesign, upload: Upload, interpreter: Interpreter, responses: Responses, options: Options, logged: bool
+) -> StoredAnalysis:
     runs = real_runs(source) if logged else source.design.runs
     job = queue_fit(source.desk, experiment := experiment_of(source.spec, runs, responses, options))
     details = {"logged": logged, "options": options.plain()}

@@ -95,6 +95,8 @@ def open_for(source: OpenDesign, upload: Upload, purpose: Purpose, choices: Choi
 def remember(source: OpenDesign, interpreter: Interpreter) -> None:
     """Add what was answered to the session, for the design's next file with the same headings."""
     said = {key: value for key, value in interpreter.choices.plain().items() if key not in _OF_ONE_FILE}
+    if said.pop("roles", None):  # each of a sheet's responses is read in turn, so none was preferred
+        said.pop("use", None)
     if not (answers := merged(said, interpreter.inquiry.answers)):
         return
     row = _row(source.desk, source.row.id, interpreter.fingerprint)

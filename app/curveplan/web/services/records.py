@@ -8,13 +8,19 @@ from sqlmodel import col, select, update
 
 from curveplan.model import caps
 from curveplan.model.spec import Name, Strict
-from curveplan.store.tables import StoredAnalysis, StoredDesign, StoredRehearsal, StoredTable, Titled
+from curveplan.store.tables import StoredAnalysis, StoredDesign, StoredRehearsal, StoredSheet, StoredTable, Titled
 from curveplan.web.deps import Desk
 
 Record = TypeVar("Record", bound=Titled)
 PAGE_SIZE = 25
 # By the first part of their share links.
-KINDS: dict[str, type[Titled]] = {"d": StoredDesign, "t": StoredTable, "a": StoredAnalysis, "r": StoredRehearsal}
+KINDS: dict[str, type[Titled]] = {
+    "d": StoredDesign,
+    "t": StoredTable,
+    "a": StoredAnalysis,
+    "r": StoredRehearsal,
+    "s": StoredSheet,
+}
 
 
 class Details(Strict):
@@ -35,6 +41,11 @@ def change_details(desk: Desk, row: Titled, details: Details) -> None:
         # A table's link gives out those of its cells, so they go and come back with it.
         cells = col(StoredDesign.id).in_([cell["design_id"] for cell in row.cells])
         desk.session.exec(update(StoredDesign).where(cells).values(withdrawn=details.withdrawn))
+    if isinstance(row, StoredSheet):  # and so does a sheet's, those of its analyses
+        own = col(StoredAnalysis.id).in_([part["id"] for part in row.details["parts"]])
+        for key, value in details.plain().items():
+            if key in ("withdrawn", "archived") and value != getattr(row, key):
+                desk.session.exec(update(StoredAnalysis).where(own).values({key: value}))
     row.sqlmodel_update(details.plain())
     row.index_words()
     desk.save(row)

@@ -52,6 +52,8 @@ def stages_of(desk: Desk, row: Titled) -> Stages:
     rehearsed, analysed = (_latest(desk, kind, design_id) for kind in (StoredRehearsal, StoredAnalysis))
     if analysed:
         run = run._replace(state="Done", is_done=True)
+    sheet = row.details.get("sheet") if isinstance(row, StoredAnalysis) else None
+    results = f"/s/{sheet}" if sheet else f"{home}/results"
     stages = [
         design,
         Stage(
@@ -62,9 +64,7 @@ def stages_of(desk: Desk, row: Titled) -> Stages:
             part in ("rehearse", "r"),
         ),
         run,
-        Stage(
-            "Results", f"{home}/results", "Done" if analysed else "None yet", bool(analysed), part in ("results", "a")
-        ),
+        Stage("Results", results, "Done" if analysed else "None yet", bool(analysed), part in ("results", "a")),
         Stage("Next round", f"{home}/runs", "If needed", False, part == "runs"),
     ]
     return Stages(stages, stages[4 if analysed else 3 if has_ended else 2 if rehearsed or has_begun else 1])

@@ -5,7 +5,7 @@ import sqlite3
 import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Annotated, cast
+from typing import Annotated, Literal, cast
 
 from fastapi import File, UploadFile
 from sqlalchemy import Engine, Integer, func, literal_column
@@ -39,7 +39,10 @@ def _name_of(file: UploadFile) -> str:
 
 
 def receive(
-    file: UploadFile | Sequence[UploadFile], purpose: Purpose, design_id: str | None, pasted: str = ""
+    file: UploadFile | Sequence[UploadFile],
+    purpose: Purpose | Literal["sheet"],
+    design_id: str | None,
+    pasted: str = "",
 ) -> Upload:
     """An upload's row, not yet added. Several files are kept as one ZIP, and a pasted table as a file."""
     # A browser sends a file with no name if none was chosen.

@@ -119,6 +119,12 @@ def _history(part: Interpreter, column: Column, rows: Integers, runs: Integers) 
     stage = next((k for k in line.stages if line.columns[k].name == after), None)
     before = since_start(line.nearest(target, later=False) if stage is None else line.reached(stage))
     status[(seen < 0) | (before < 0)] = _OUT_OF_ORDER
+    ends = np.fmax.reduce(
+        [since_start(own, k)[status != _OUT_OF_ORDER] for k, own in line.minutes.items()], None, initial=0
+    )
+    part.last_event = max(part.last_event, float(ends) / MINUTES[part.spec.time_unit])
+    if target in line.stages[1:]:
+        part.stage_before = line.columns[line.stages[line.stages.index(target) - 1]].name
     return np.column_stack([status, seen, before, since_start(line.nearest(target, later=True))])
 
 
@@ -226,8 +232,8 @@ def _from_tally(source: Interpreter, entries: Entries) -> Entries:
     )
     never = np.where(is_checked, 0, counts) + is_last * np.nan_to_num(totals - running_sums(counts, series)).clip(0)
     each = np.r_[counts * is_checked, never].astype(int)
-    if each.sum() > caps.UPLOAD_ROWS:
-        raise InputError(f"The tallies count more than {caps.UPLOAD_ROWS:,} individuals. Check the column.")
+    if each.sum() > caps.INDIVIDUALS:
+        raise InputError(f"The tallies count more than {caps.INDIVIDUALS:,} individuals. Check the column.")
     rest = Fate.WAITING if says(entries.column(0).meaning.words, "death", "left") else Fate.NEVER  # all die in the end
     status = np.repeat(np.repeat([REACHED, rest], len(times)), each)
     last = np.nan_to_num(largest(np.where(is_checked, times, np.nan), series), nan=source.spec.duration)

@@ -142,9 +142,29 @@ def _used(labels: Labels, keep: Sequence[str] = ()) -> Labels:
     return Labels([labels.names[k] for k in places.tolist()], np.searchsorted(places, labels.codes))
 
 
+def _shared_out(source: Interpreter, entries: Entries, name: str) -> Entries:
+    """Those that never became adults have no sex. To leave them out would hide the slowest, and whole cold runs."""
+    table, labels = entries.table, entries.table.groups[name]
+    unknown, levels = (labels.codes == 0) & np.asarray(table.unfinished), np.unique(labels.codes[labels.codes > 0])
+    if not unknown.any() or len(levels) < 2:
+        return entries
+    source.note(
+        f"{name} is not known for {unknown.sum():,} that did not get there. For the time, they are shared evenly "
+        "between its groups, since they show how long it can take."
+    )
+    codes, order = (
+        labels.codes.copy(),
+        np.lexsort((table.values[unknown], np.asarray(table.fate)[unknown], table.run[unknown])),
+    )
+    codes[np.flatnonzero(unknown)[order]] = np.resize(levels, len(order))
+    return entries.changed(groups=table.groups | {name: Labels(labels.names, codes)})
+
+
 def without_blanks(source: Interpreter, entries: Entries) -> Entries:
     """Without the entries whose group is not known, and the labels that tell nothing."""
     for name, labels in entries.table.groups.items():
+        if entries.table.unfinished is not None and says(words_of(name), "known later"):
+            entries = _shared_out(source, entries, name)
         blank, is_declared = entries.table.groups[name].codes == 0, name in source.known.groups
         if not is_declared and (blank.mean() > 0.5 or len(np.unique(labels.codes[labels.codes > 0])) < 2):
             source.note(f"{name} is not compared, as it is the same in all rows or blank in most.")
@@ -160,9 +180,17 @@ def without_blanks(source: Interpreter, entries: Entries) -> Entries:
     groups = {name: _used(own, source.known.groups.get(name, ())) for name, own in table.groups.items()}
     for name, own in groups.items():
         source.note(f"The groups of {name} are compared: {quoted(own.names, 6)}.")
-    return entries.changed(
+    found = entries.changed(
         groups=groups, vial=_telling(table.vial, table), individual=_telling(table.individual, table)
     )
+    if found.table.vial or groups:
+        each = np.bincount(table.run[np.unique(vials_of(found.table), return_index=True)[1]])
+        if each.max() > caps.VIALS_PER_RUN or each.sum() > caps.VIALS:
+            raise InputError(
+                f"This gives {each.sum():,} vials, and up to {each.max():,} in a run. There can be {caps.VIALS:,}, and "
+                f"{caps.VIALS_PER_RUN:,} in a run. Check the columns of vials and groups."
+            )
+    return found
 
 
 def _telling(labels: Labels | None, table: Observations) -> Labels | None:

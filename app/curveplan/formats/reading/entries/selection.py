@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from operator import attrgetter
+from pathlib import PurePath
 
 import numpy as np
 
@@ -131,15 +132,17 @@ def choose_tables(source: Interpreter, parts: list[Interpreter], why: str, pool:
     return [part for part in parts if part.grid.name in chosen["tables"]]
 
 
-def label_of(piece: Piece, is_apart: bool) -> str:
-    """Its own label, or else its table's run or name. Empty if nothing tells its run."""
-    part, name = piece.part, piece.part.grid.name
-    if piece.label:
-        return f"{name}{JOINER}{piece.label}" if is_apart else piece.label
+def label_of(part: Interpreter, label: str, is_apart: bool = False) -> str:
+    """The label that a table's rows have, or else its run or name. Empty if nothing tells their run."""
+    name = part.grid.name
+    if label:
+        return f"{name}{JOINER}{label}" if is_apart else label
     if is_apart:
         return name
     if part.named_run is not None:
         return str(part.named_run)
+    if part.known.is_alone and part.known.run_names and part.known.purpose == "logs":
+        return PurePath(part.grid.file or part.filename).stem
     return "" if part.known.is_alone or part.known.runs == 1 else name
 
 
@@ -147,7 +150,7 @@ def clash(source: Interpreter, pieces: Sequence[Piece]) -> bool:
     """Whether two tables give one run's readings for the same stretch of time, or for dates too far apart."""
     stretches: dict[tuple[str, str], dict[int, tuple[float, float]]] = {}
     for piece in pieces:
-        own = stretches.setdefault((label_of(piece, False), piece.variable), {})
+        own = stretches.setdefault((label_of(piece.part, piece.label), piece.variable), {})
         first, last = (0, 0) if piece.minutes is None else (piece.minutes.min(), piece.minutes.max())
         before = own.get(id(piece.part), (first, last))
         own[id(piece.part)] = min(first, before[0]), max(last, before[1])

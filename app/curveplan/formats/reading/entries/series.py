@@ -65,7 +65,8 @@ def gather(source: Interpreter, *, most_runs: int, needs_time: bool, any_labels:
         source.note(f"Read from {quoted([part.grid.name for part in source.parts])}.")
     if len({(piece.minutes is None, piece.part.dated and not source.choices.start) for piece in pieces}) > 1:
         raise InputError("Some of these tables have dates, and some do not. Give the start, or upload them apart.")
-    labels = [selection.label_of(piece, bool(source.inquiry.given.get("tables_apart"))) for piece in pieces]
+    is_apart = bool(source.inquiry.given.get("tables_apart"))
+    labels = [selection.label_of(piece.part, piece.label, is_apart) for piece in pieces]
     runs = source.run_labels = _runs(source, pieces, labels, any_labels)
     by_series: dict[tuple[int, str], list[Piece]] = {}
     for piece, label in zip(pieces, labels, strict=True):
@@ -137,6 +138,9 @@ def _runs(source: Interpreter, pieces: list[Piece], labels: list[str], any_label
         inquiry.warn(f"This is taken as run {distinct[0]}, from the file's name or title.")
     if any_labels:
         return number_labels(distinct, inquiry)
+    named = {**source.known.run_names, **{label: 0 for label, run in inquiry.said("runs").items() if not run}}
+    if source.choices.roles and named.keys() >= {*distinct}:  # the runs were read from this very sheet
+        return {label: named[label] for label in distinct}
 
     def place(label: str) -> str:
         piece = pieces[labels.index(label)]
@@ -145,6 +149,8 @@ def _runs(source: Interpreter, pieces: list[Piece], labels: list[str], any_label
         return f"“{label[:40]}”" + f", the heading of column {piece.column.letter}," * bool(piece.label)
 
     headings = [column.heading for column in pieces[0].part.run_columns]
+    if pieces[0].part.columns("setting") and not pieces[0].part.columns("run"):
+        headings = [*source.known.factors[:1]]
     is_numbered = all(not p.label or any(own.run for own in p.part.assignments) for p in pieces) and all(
         map(str.isdecimal, distinct)
     )

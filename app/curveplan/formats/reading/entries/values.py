@@ -49,11 +49,11 @@ def read_values(source: Interpreter, column: Column, variable: Variable, wanted:
         return Values(_counted(source, column, column.only(wanted)), np.zeros(len(wanted), dtype=bool))
     values, cell_unit = source.numbers(own := column.only(wanted))
     source.lose(column, own.filled & np.isnan(values), "a cell that is not a number")
-    converted = _in_unit(source, own, variable, values, cell_unit or column.meaning.unit)
+    found = _in_unit(source, own, variable, values, cell_unit or column.meaning.unit)
     if source.known.purpose != "curves":
-        converted[codes := _error_codes(source, own, variable, values, converted)] = np.nan
+        found[codes := _error_codes(source, own, variable, values, found)] = np.nan
         source.lose(column, codes, "an error code")
-    return Values(converted, values == 0)
+    return Values(found, values == 0)
 
 
 def _levels(source: Interpreter, column: Column, levels: list[str]) -> Floats:
@@ -115,7 +115,7 @@ def _in_unit(source: Interpreter, column: Column, variable: Variable, values: Fl
     return values
 
 
-def _converted(values: Floats, written: str, wanted: str) -> Floats:
+def converted(values: Floats, written: str, wanted: str) -> Floats:
     (zero, degree), (new_zero, new_degree) = _TEMPERATURES[written], _TEMPERATURES[wanted]
     return values if written == wanted else (values - zero) / degree * new_degree + new_zero
 
@@ -133,7 +133,7 @@ def _temperatures(
     scales = [temperature_unit(text or "-") for text in units.texts] if units else []
     if units and len(set(scales) - {None}) > 1 and not source.choices.temperature_unit:
         source.note(f"{variable.name} is converted to {wanted} row by row, as column {units.letter} says.")
-        each = [_converted(values, scale or wanted, wanted) for scale in scales]
+        each = [converted(values, scale or wanted, wanted) for scale in scales]
         return np.asarray(np.array(each)[units.codes, np.arange(len(values))])
     lines = [line for line in source.grid.preamble.splitlines() if line]
     above = {
@@ -147,7 +147,7 @@ def _temperatures(
         written = _doubted_scale(source, column, variable, real, stated or hinted) or written
     if written != wanted:
         source.note(f"{variable.name} is converted from {written} to {wanted}.")
-    return _converted(values, written, wanted)
+    return converted(values, written, wanted)
 
 
 def _doubted_scale(
@@ -159,9 +159,9 @@ def _doubted_scale(
     if source.open_ended:
         if stated:
             return None
-        low, high = _converted(np.array(_LIVEABLE), "°C", wanted)
+        low, high = converted(np.array(_LIVEABLE), "°C", wanted)
     reach = (high - low) / 2 + (0 if source.open_ended else 0.25 * (high - low) + 2)
-    away = {scale: abs(_converted(readings, scale, wanted) - (low + high) / 2) for scale in _TEMPERATURES}
+    away = {scale: abs(converted(readings, scale, wanted) - (low + high) / 2) for scale in _TEMPERATURES}
     fits = {scale: float((distances <= reach).mean()) for scale, distances in away.items()}
     best = max(fits, key=fits.__getitem__)
     is_within = (away[best] <= (high - low) / 2 + 3).mean() > 0.7

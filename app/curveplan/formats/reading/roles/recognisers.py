@@ -19,7 +19,7 @@ from curveplan.formats.reading.tables.grid import Column
 from curveplan.model import caps
 
 Roles = Iterator[tuple[str, float]]
-_SETTING = re.compile(r"[^\d-]{0,12}(-?\d+(?:[.,]\d+)?)\D{0,10}")
+_SETTING = re.compile(r"\D{0,12}?((?<![^\W\d])-\d+(?:[.,]\d+)?|\d+(?:[.,]\d+)?)\D{0,10}")
 
 
 def setting_in(text: str) -> float | None:
@@ -131,7 +131,7 @@ def chambers(_: Evidence, column: Column) -> Roles:
 def settings(evidence: Evidence, column: Column) -> Roles:
     """Few numbers that each come many times, under a heading that names a condition or a treatment."""
     words, sample = column.meaning.words, column.sample(caps.RUNS + 1)
-    if not 1 < len(sample) <= caps.RUNS or sum(setting_in(text) is not None for text in sample) < 0.8 * len(sample):
+    if not 1 < len(sample) <= caps.RUNS or sum(setting_in(text) is not None for text in sample) < 0.5 * len(sample):
         return
     is_repeated = 2 * len(sample) <= evidence.size
     if says(words, "temperature") or temperature_unit(column.meaning.unit or "-"):

@@ -12,6 +12,7 @@ from curveplan.formats.reading.roles.occasions import paired
 from curveplan.formats.reading.roles.quantities import without
 from curveplan.formats.reading.roles.scoring import SINGLE, Evidence, best_roles, runner_up, scores_of
 from curveplan.formats.reading.tables.grid import Grid
+from curveplan.model import caps
 from curveplan.model.errors import InputError
 
 Roles = Mapping[str, Role]
@@ -71,8 +72,23 @@ def check_roles(grid: Grid, roles: Roles) -> None:
         if role not in ("setting", "run", "total") and own.count(cast(Role, role)) > 1:
             twice = [name for name, each in zip(names, own, strict=True) if each == role]
             raise InputError(f"{quoted(twice)} have the same role, {role}. Give it to one of them.", "roles")
-    if not targets(grid, roles):
+    if not (found := targets(grid, roles)):
         raise InputError("No column has anything to analyse. Mark a response, a stage or a tally.", "roles")
+    responses = sum(target.role == "response" for target in found)
+    for count, most, what, remedy in (
+        (len(found) - responses, caps.STAGES, "stages", "Ignore some"),
+        (responses, caps.RESPONSES, "responses", "Ignore some"),
+        (own.count("group"), caps.GROUPS, "columns of groups", "Ignore some"),
+        (grid.size, caps.INDIVIDUALS, "rows", "Split the sheet"),
+        (
+            grid.size * sum(len(target.places) for target in found),
+            caps.SHEET_READINGS,
+            "readings",
+            "Ignore some columns",
+        ),
+    ):
+        if count > most:
+            raise InputError(f"This sheet has {count:,} {what}, and the most is {most:,}. {remedy}.", "roles")
 
 
 def targets(grid: Grid, roles: Roles) -> list[Target]:

@@ -129,6 +129,9 @@ class _Finder:
         texts = self.cells.row(head[data])
         if sum(bool(_DATE.match(text) or ((own := time_in_heading(text)) and own[1])) for text in texts) > 2:
             return data, True  # such as "0 h, 12 h, 24 h"
+        words = [k for k, text in enumerate(texts) if kind_of(text) == WORD and text.casefold() not in NO_VALUE]
+        if sum(self._holds_values(k, head[data + 1 :]) for k in words) > 1:
+            return data, True  # such as "Dish, Temp, 1, 2, 3"
         if data == 0 or widths[data - 1] < 2:
             return data, False
         return data - 1, True

@@ -1,0 +1,162 @@
+"""The runs of a sheet that has no design: which rows are whose, and what each was held at."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from curveplan.formats.reading.conditions import TEMPERATURE, Condition, condition_named, levels_in
+from curveplan.formats.reading.entries import selection
+from curveplan.formats.reading.entries.labels import row_labels
+from curveplan.formats.reading.entries.values import converted
+from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.notation.headings import level_of, natural, run_number, temperature_unit
+from curveplan.formats.reading.questions import Option
+from curveplan.formats.reading.recorded import Setup
+from curveplan.formats.reading.roles.recognisers import setting_in
+from curveplan.formats.reading.roles.words import says
+from curveplan.formats.reading.tables.grid import MISSING, Column, group_codes
+from curveplan.model import caps
+from curveplan.model.arrays import Floats
+from curveplan.model.errors import InputError
+
+# Settings that differ within a chamber by less than this share of the whole range are readings of one setting.
+_WANDER = 0.15
+
+
+@dataclass(frozen=True)
+class SheetRuns:
+    """`labels` has each label's run, from 1. `settings` is (runs, conditions), with NaN where no number is given."""
+
+    conditions: list[Condition]
+    labels: dict[str, int]
+    settings: Floats
+
+
+def _numbers(column: Column, levels: list[str] | None = None) -> Floats:
+    """Each row's setting, or its level's place. NaN if it has none."""
+    column, places = column.filled_down, {level_of(level): k for k, level in enumerate(levels or [])}
+    found = [places.get(level_of(text)) if levels else setting_in(text) for text in column.texts]
+    return np.array(found, dtype=float)[column.codes]
+
+
+def _wander(part: Interpreter, column: Column) -> float:
+    """The most by which it differs within a chamber, as a share of its range."""
+    chambers, values = group_codes(part.columns("run"), part.grid.size), _numbers(column)
+    if np.isnan(values).all() or np.nanmin(values) == np.nanmax(values):
+        return float(column.filled_down.varies_within(chambers))
+    highest, lowest = np.full((2, chambers.max() + 1), np.nan)
+    np.fmax.at(highest, chambers, values)
+    np.fmin.at(lowest, chambers, values)
+    return float(np.nanmax(highest - lowest) / (np.nanmax(values) - np.nanmin(values)))
+
+
+def are_settings_apart(source: Interpreter) -> bool:
+    """Whether a chamber that has several settings was several runs, as when it is used again."""
+    source.settle()
+    for column in source.columns("setting") if source.columns("run") else []:
+        if not (wander := _wander(source, column)):
+            continue
+        occasions = group_codes([*source.columns("run"), *source.columns("time")], source.grid.size)
+        could_have_changed = bool(source.columns("time")) and not column.filled_down.varies_within(occasions)
+        options = [Option("One run", {"settings": "together"}), Option("A run for each", {"settings": "apart"})]
+        text = f"Some chambers have several values of “{column.name}”. How many runs was such a chamber?"
+        if source.inquiry.decide(text, options, 0 if wander < _WANDER else None if could_have_changed else 1):
+            source.note(f"A chamber with several values of “{column.name}” is taken as a run for each.")
+            return True
+    return False
+
+
+def _settings_of(part: Interpreter) -> list[Column]:
+    """A table with no column of runs or settings may be named for its setting, as a tab called "25 °C" is."""
+    if part.run_columns or part.known.is_alone:
+        return part.columns("setting")
+    return [replace(part.grid.columns[0], heading="", lines=(), texts=[part.grid.name], codes=0 * part.groups)]
+
+
+def _written_scale(column: Column) -> str | None:
+    cells = (temperature_unit(text.lstrip("0123456789.,- ") or "-") for text in column.sample(5))
+    return temperature_unit(column.meaning.unit or "-") or next(filter(None, cells), None)
+
+
+def _condition(source: Interpreter, columns: list[Column], setup: Setup, *, may_be_worded: bool) -> Condition:
+    """`columns` has it in each table. `setup` is empty for all but the first condition."""
+    column, texts = columns[0], [text for own in columns for text in own.sample(caps.RUNS)]
+    found, scale, words = condition_named(column.heading or "Treatment"), _written_scale(column), column.meaning.words
+    if may_be_worded and all(setting_in(text) is None for text in texts):
+        if len(levels := levels_in(column.with_texts(texts) if columns[1:] else column)) > caps.LEVELS:
+            raise InputError(f"“{column.name}” has no numbers, and over {caps.LEVELS} labels. Check its role.", "roles")
+        return Condition(setup.factor or found.name, "", levels)
+    is_unnamed = not (words and not says(words, "treatment", "setpoint")) and not found.unit
+    if scale or is_unnamed or says(words, "temperature"):
+        found = TEMPERATURE._replace(unit=scale or TEMPERATURE.unit)
+    found = Condition((setup.factor or "").strip() or found.name, found.unit if setup.unit is None else setup.unit)
+    if is_unnamed and not (scale or setup.factor or says(words, "temperature")):
+        source.inquiry.warn(f"The sheet does not name the condition. It is taken to be {found.label}.")
+    return found
+
+
+def _row_settings(source: Interpreter, column: Column, condition: Condition) -> Floats:
+    values = _numbers(column, condition.levels)
+    written, wanted = _written_scale(column), temperature_unit(condition.unit or "-")
+    if written and wanted and written != wanted:
+        source.note(f"{condition.name} is converted from {written} to {wanted}.")
+        return converted(values, written, wanted)
+    return values
+
+
+def _label_settings(part: Interpreter, conditions: list[Condition]) -> dict[str, Floats]:
+    """Each label's mean settings. One that changed by much has none."""
+    columns, is_apart = _settings_of(part), bool(part.choices.tables_apart)
+    labels = row_labels(part.run_columns) if part.run_columns else columns[0].with_texts([""])
+    means = np.full((len(labels.texts), len(conditions)), np.nan)
+    for k, (column, condition) in enumerate(zip(columns, conditions, strict=False)):
+        is_known = np.isfinite(values := _row_settings(part, column, condition))
+        counts = np.bincount(labels.codes, is_known, len(means))
+        means[:, k] = np.bincount(labels.codes, np.nan_to_num(values), len(means)) / np.where(counts, counts, np.nan)
+        if (gaps := np.nan_to_num(abs(values - means[labels.codes, k]))).max() > 1e-9:
+            part.note(f"“{column.name}” differs a little within runs, so each run's mean is its setting.")
+            means[labels.codes[gaps > _WANDER * (np.nanmax(values) - np.nanmin(values))], k] = np.nan
+    return {
+        selection.label_of(part, text, is_apart): own
+        for text, own in zip(labels.texts, means.round(9), strict=True)
+        if not part.run_columns or text.casefold() not in MISSING
+    }
+
+
+def _numbered(found: dict[str, Floats], is_by_setting: bool) -> dict[str, int]:
+    """The sheet's own numbers if they run from 1, and else in the order of the settings."""
+    numbers = {label: run_number(label) or 0 for label in found}
+    if not is_by_setting and sorted({*numbers.values()}) == [*range(1, len({*numbers.values()}) + 1)]:
+        return numbers
+
+    def key(label: str) -> tuple[list[float], list[str]]:
+        is_named = not is_by_setting or np.isnan(found[label]).any()
+        return np.nan_to_num(found[label], nan=np.inf).tolist(), natural(level_of(label)) * int(is_named)
+
+    order = dict.fromkeys(repr(own) for own in sorted(map(key, found)))
+    runs = {own: n for n, own in enumerate(order, start=1)}
+    return {label: runs[repr(key(label))] for label in found}
+
+
+def read_runs(source: Interpreter, setup: Setup, *, has_logs: bool) -> SheetRuns:
+    parts = selection.candidates(source)
+    for part in parts:
+        part.settle()
+    if not parts[0].run_columns and len(parts) == 1:
+        raise InputError("No column tells the runs apart. Mark the column of settings, such as temperatures.", "roles")
+    conditions = [
+        _condition(source, [*own], Setup() if k else setup, may_be_worded=bool(k) or not has_logs)
+        for k, own in enumerate(zip(*map(_settings_of, parts), strict=False))
+    ] or [Condition(setup.factor or TEMPERATURE.name, TEMPERATURE.unit if setup.unit is None else setup.unit)]
+    for k, own in enumerate(conditions):  # such as a day and a night temperature
+        if own.name in (other.name for other in conditions[:k]):
+            conditions[k] = own._replace(name=condition_named(_settings_of(parts[0])[k].heading).name + f" {k + 1}")
+    dropped = {label for label, run in (source.choices.runs or {}).items() if not run}
+    found = {k: own for part in parts for k, own in _label_settings(part, conditions).items() if k not in dropped}
+    labels = _numbered(found, is_by_setting=not parts[0].columns("run") and not source.choices.tables_apart)
+    if (count := max(labels.values(), default=0)) > caps.RUNS:
+        raise InputError(f"This gives {count:,} runs, and the most is {caps.RUNS}. Check the column of runs.", "roles")
+    settings = np.full((count, len(conditions)), np.nan)
+    for label, run in labels.items():
+        settings[run - 1] = np.fmax(settings[run - 1], found[label])
+    return SheetRuns(conditions, labels, settings)

@@ -1,0 +1,177 @@
+"""From a sheet, and perhaps its loggers' files, to its runs and all that was measured in them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from curveplan.analysis.quality.loggers import Logs
+from curveplan.analysis.readings import Readings
+from curveplan.formats.reading.columns import Choices
+from curveplan.formats.reading.conditions import TEMPERATURE
+from curveplan.formats.reading.entries.timing import UNNAMED_UNIT
+from curveplan.formats.reading.histories import read_unplanned
+from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.purposes import open_tables
+from curveplan.formats.reading.questions import Option, Question, QuestionError, quoted
+from curveplan.formats.reading.recorded import Recorded, Setup, TimeUnit, logged_runs, placeholder, recorded_of
+from curveplan.formats.reading.roles.sheet import check_roles, guess_roles
+from curveplan.formats.reading.sheets.measures import Measure, Measures, read_measures
+from curveplan.formats.reading.sheets.runs import SheetRuns, are_settings_apart, read_runs
+from curveplan.formats.reading.tables.grid import Tables
+from curveplan.model.curves import Curve
+from curveplan.model.errors import InputError
+from curveplan.model.spec import MINUTES, Spec
+from curveplan.model.wording import counted, run_list
+
+# In the unit of time: longer than any run, for the first look at a sheet.
+_ENDLESS = 10.0**6
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`recorded` is None if the runs are a design's. `unread` has the reason for each column that gives nothing."""
+
+    source: Interpreter
+    measures: list[Measure]
+    unread: dict[str, str]
+    recorded: Recorded | None = None
+    log_reading: Interpreter | None = None
+
+    @property
+    def of_runs(self) -> list[Interpreter]:
+        """The readings on which every analysis rests."""
+        return [self.source, *filter(None, [self.log_reading])]
+
+    @property
+    def readings(self) -> list[Interpreter]:
+        return [*self.of_runs, *(own.reading for own in self.measures)]
+
+    @property
+    def decided(self) -> list[Question]:
+        """What was settled about the sheet itself."""
+        return [
+            *{
+                k: own
+                for each in self.readings
+                if each is not self.log_reading
+                for k, own in each.inquiry.decided.items()
+            }.values()
+        ]
+
+    @property
+    def notes(self) -> list[str]:
+        return [*dict.fromkeys(note for own in self.readings for note in own.notes)]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*dict.fromkeys(warning for own in self.readings for warning in own.warnings)]
+
+
+def open_sheet(tables: Tables, choices: Choices, name: str = "") -> Interpreter:
+    """For a sheet that has no design."""
+    source = open_tables(tables, "responses", placeholder([TEMPERATURE]), choices, name)
+    return replace(source, open_ended=True, known=replace(source.known, runs=0, factors=()))
+
+
+def with_roles(source: Interpreter, *, may_ask: bool = True) -> Interpreter:
+    """With a role for each heading in its choices: as given, or else guessed."""
+    source.repair()
+    inquiry = replace(source.inquiry, guessing=not may_ask)
+    return source.with_choices(roles=source.choices.roles or guess_roles(source.grid, source.known, inquiry))
+
+
+def read_sheet(source: Interpreter, setup: Setup, logs: Tables | None = None, log_name: str = "") -> Sheet:
+    source = with_roles(source)
+    check_roles(source.grid, source.choices.roles or {})
+    if not source.open_ended:
+        _check_design(source.spec, setup)
+        return _sheet(source, read_measures(source))
+    source = source.with_choices(settings="apart" if are_settings_apart(source) else "together")
+    runs = read_runs(source, setup, has_logs=logs is not None)
+    if len(runs.settings) < 3:
+        raise InputError(
+            f"This gives {counted(len(runs.settings), 'run')}. Runs are the replicates, so at least 3 are needed. "
+            "Check the columns of chambers and settings.",
+            "roles",
+        )
+    source.known = replace(source.known, runs=len(runs.settings), run_names=runs.labels)
+    source.spec = placeholder(runs.conditions).replace(name=setup.name, runs=len(runs.settings))
+    unit, duration = _timescale(source, setup)
+    source.spec = source.spec.replace(time_unit=unit)
+    log_reading, points = _read_logs(source, runs, logs, log_name) if logs else (None, {})
+    if not (duration := duration or max((float(own.times[-1]) for own in points.values()), default=0)):
+        source.note(f"The sheet has no times, so the runs are given a length of 1 {unit}. You can give the real one.")
+    source.spec = source.spec.replace(duration=duration or 1)
+    recorded = _recorded(source, runs, *(logged_runs(log_reading, source.spec, points) if log_reading else ({}, {})))
+    return replace(_sheet(source, read_measures(source)), recorded=recorded, log_reading=log_reading)
+
+
+def _sheet(source: Interpreter, measures: Measures) -> Sheet:
+    return Sheet(source, measures.found, {name: str(error) for name, error in measures.unread.items()})
+
+
+def _check_design(spec: Spec, setup: Setup) -> None:
+    for key in ("duration", "time_unit"):
+        if getattr(setup, key) not in (None, own := getattr(spec, key)):
+            raise InputError(f"The design's {key.replace('_', ' ')} is {own}. Leave it out.", "setup", key)
+
+
+def _first_look(source: Interpreter, unit: TimeUnit) -> Measures:
+    trial = source.given(source.choices)
+    trial.spec = source.spec.replace(time_unit=unit, duration=_ENDLESS)
+    return read_measures(trial, is_whole=False)
+
+
+def _usual_unit(readings: Sequence[Interpreter], days: float) -> TimeUnit:
+    """The longest that the sheet's times are written in. Dates and clocks go by the length of the runs."""
+    longest = max((size for own in readings for size in own.time_units), default=None)
+    if longest is None:
+        return "d" if days > 4 or not days else "h" if days > 0.125 else "min"
+    return "d" if longest >= 1440 else "h" if longest >= 60 else "min"
+
+
+def _timescale(source: Interpreter, setup: Setup) -> tuple[TimeUnit, float]:
+    """The unit of time, and the duration or else 0. They take a first look at the sheet unless both are given."""
+    if setup.time_unit and setup.duration:
+        return setup.time_unit, setup.duration
+    seen = _first_look(source, setup.time_unit or "d")
+    readings = [own.reading for own in seen.found]
+    if not setup.time_unit and any(UNNAMED_UNIT in own.inquiry.topics for own in readings):
+        source.inquiry.warn("The sheet's times name no unit, and are taken as days. Check the unit of time.")
+    unit = setup.time_unit or _usual_unit(readings, seen.last_time)
+    return unit, setup.duration or float(f"{seen.last_time * MINUTES[setup.time_unit or 'd'] / MINUTES[unit]:.12g}")
+
+
+def _read_logs(
+    source: Interpreter, runs: SheetRuns, logs: Tables, name: str
+) -> tuple[Interpreter, dict[tuple[int, str], Readings]]:
+    """Of the first condition. Their labels are matched to the sheet's, and answers about them go under "logs"."""
+    spec = source.spec.replace(factors=source.spec.factors[:1], terms=source.spec.terms[:1])
+    reading = open_tables(logs, "logs", spec, source.choices.logs or Choices(), name)
+    reading.known = replace(reading.known, run_names=runs.labels)
+    try:
+        return reading, read_unplanned(reading)
+    except QuestionError as error:
+        given = {key: value for key, value in source.inquiry.given.items() if key != "logs"}
+        options = [Option(label, given | {"logs": own}) for label, own in error.question.options]
+        raise QuestionError(Question(f"In the logs: {error}", options)) from None
+
+
+def _recorded(source: Interpreter, runs: SheetRuns, logged: Logs, curves: dict[tuple[int, str], Curve]) -> Recorded:
+    """A run's log takes the place of its constant setting."""
+    spec = source.spec
+    if curves:
+        source.note(f"The logs give {spec.factors[0].name} in {run_list(n + 1 for n, _ in curves)}.")
+    for (n, k), setting in np.ndenumerate(runs.settings):
+        if np.isfinite(setting):
+            curves.setdefault((n, spec.factors[k].name), Curve.constant(setting, spec.duration))
+    for factor in spec.factors:
+        if lacking := [label for label, n in runs.labels.items() if (n - 1, factor.name) not in curves]:
+            text = f"No constant {factor.name} is given for {quoted(lacking)}. Mark its column, or add logger files."
+            if 2 * len(lacking) > len(runs.labels):
+                raise InputError(text, "roles")
+            options = [Option(f"Leave out {quoted(lacking)}", {"runs": dict.fromkeys(lacking, 0)})]
+            raise QuestionError(source.inquiry.question(text, options))
+    whole = [{factor.name: curves[n, factor.name] for factor in spec.factors} for n in range(spec.runs)]
+    return recorded_of(source, spec, whole, logged, runs.labels)
