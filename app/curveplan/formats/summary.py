@@ -1,15 +1,18 @@
 """A design in words: its settings, its run sheet, and a methods paragraph."""
 
+from curveplan.formats.allowance import in_time
 from curveplan.formats.delimited import Value
 from curveplan.formats.setpoints import shown
 from curveplan.model.blocks import placement
 from curveplan.model.design import Design
 from curveplan.model.spec import Spec
+from curveplan.model.vials import vials_of, vials_per_run
 from curveplan.model.wording import (
     CRITERIA,
     at_least,
     describe_effect,
     describe_factor,
+    describe_groups,
     describe_limits,
     describe_organism,
     describe_sampling,
@@ -32,6 +35,8 @@ def settings(spec: Spec) -> list[tuple[str, str]]:
         lines.append(("Also learns", f"the rate at each setting, for up to {100 * spec.hedge:g}% of the efficiency"))
     if known := describe_organism(spec):
         lines.append(("Already known", known))
+    if groups := describe_groups(spec):
+        lines.append(("Each run holds", groups))
     if spec.sampling:
         lines.append(("Sampling", describe_sampling(spec)))
     if spec.penalty:
@@ -50,7 +55,8 @@ def run_sheet(design: Design) -> list[list[Value]]:
     """A header, then each run's place, its constant settings, and with a sampling plan, how many animals it needs."""
     spec, place = design.spec, placement(design.spec)
     constants = [factor for factor in spec.factors if factor.is_constant]
-    animals = {"animals needed": spec.sampling.animals * len(spec.sampling.times)} if spec.sampling else {}
+    plan = spec.sampling
+    animals = {"animals needed": plan.animals * len(plan.times) * vials_per_run(spec)} if plan else {}
     rows: list[list[Value]] = [["run", "round", "chamber", *(factor.label for factor in constants), *animals, "note"]]
     for n, run in enumerate(design.runs):
         note = "kept: already done" if n in spec.kept else ""
@@ -59,6 +65,13 @@ def run_sheet(design: Design) -> list[list[Value]]:
         values = [shown(factor, run[factor.name].coefficients[0]) for factor in constants]
         rows.append([n + 1, int(place["round"][n]) + 1, int(place["chamber"][n]) + 1, *values, *animals.values(), note])
     return rows
+
+
+def vial_rows(spec: Spec, runs: list[int]) -> list[list[Value]]:
+    """A header, then each vial of these runs, counted from 0, with its groups and its place in the chamber."""
+    vials = (vial for n in in_time(runs) for vial in vials_of(spec, n))
+    header: list[Value] = ["run", "vial", *(group.name for group in spec.groups), "place"]
+    return [header, *([vial.run, vial.number, *vial.levels.values(), vial.place] for vial in vials)]
 
 
 def methods(design: Design, version: str, bound: float | None) -> str:
@@ -76,6 +89,8 @@ def methods(design: Design, version: str, bound: float | None) -> str:
         sentences.append(f"Their roughness was penalised with λ = {spec.penalty:g}, in coded units.")
     if spec.block_by:
         sentences.append(f"Runs were blocked by {' and '.join(spec.block_by)}, in {spec.chambers} chambers.")
+    if groups := describe_groups(spec):
+        sentences.append(f"Each run held {groups}.")
     if spec.sampling:
         sentences.append(f"The sampling plan was {describe_sampling(spec)}.")
     if spec.free_runs:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from itertools import groupby
 
 from curveplan.model.spec import Basis, Criterion, Daily, ExposureLimit, Factor, Spec
+from curveplan.model.vials import vials_per_run
 
 SHAPES = {0: "steps", 1: "ramps", 2: "smooth", 3: "very smooth"}
 CRITERIA: dict[Criterion, tuple[str, str]] = {
@@ -104,8 +105,19 @@ def describe_sampling(spec: Spec) -> str:
     when = f"at {listed(f'{time:g}' for time in times)}"
     if len(times) > 8:
         when = f"at {len(times):,} times from {times[0]:g} to {times[-1]:g}"
-    needed = f"{animals * len(times):,} for each run, if none is measured twice"
-    return f"{counted(animals, 'animal')} {when} {spec.time_unit} ({needed})"
+    vials = vials_per_run(spec)
+    needed = f"{animals * len(times) * vials:,} for each run, if none is measured twice"
+    source = f" from each of a run's {vials:,} vials" * (vials > 1)
+    return f"{counted(animals, 'animal')}{source} {when} {spec.time_unit} ({needed})"
+
+
+def describe_groups(spec: Spec) -> str:
+    """Such as "2 vials of each Diet (Liver, Agar), at places drawn at random". Empty if a run is one vial."""
+    if vials_per_run(spec) == 1:
+        return ""
+    named = listed(f"{group.name} ({', '.join(group.levels)})" for group in spec.groups)
+    which = f" of each {'combination of ' * (len(spec.groups) > 1)}{named}" * bool(named)
+    return f"{counted(spec.sampling.vials if spec.sampling else 1, 'vial')}{which}, at places drawn at random"
 
 
 def describe_organism(spec: Spec) -> str:

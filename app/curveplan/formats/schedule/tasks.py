@@ -11,10 +11,13 @@ from curveplan.formats.schedule.clocks import time_of
 from curveplan.formats.schedule.schedule import Place, Round, Schedule
 from curveplan.model.blocks import placement
 from curveplan.model.errors import InputError
+from curveplan.model.vials import by_place, vials_of, vials_per_run
 from curveplan.model.wording import describe_setting, listed
 
 Kind = Literal["prepare", "load", "start", "move", "measure", "finish"]
 MOST_TASKS = 3_000
+# With more vials in a run than this, a list of them is no help beside their labels.
+_VIALS_LISTED = 60
 # A task is still the one to do for this long after it is due, or until halfway to the next.
 GRACE = timedelta(hours=3)
 
@@ -86,7 +89,8 @@ def _actions(schedule: Schedule, own: Round) -> Iterator[tuple[float, Action]]:
     yield from _moves(schedule, own)
     if spec.sampling:
         which = f"each {'tray' if schedule.moved else 'run'}" if len(own.runs) > 1 else _named(schedule, own.runs)
-        count = spec.sampling.animals
+        count, vials = spec.sampling.animals, vials_per_run(spec)
+        which = f"each of the {vials:,} vials of {which}" if vials > 1 else which
         text = f"Measure {count} {schedule.diary.timetable.individuals} from {which}."
         for time in (min(time, spec.duration) for time in spec.sampling.times):
             real = time_of(schedule.due(own, time) - own.start, spec.time_unit)
@@ -102,8 +106,10 @@ def _setting_up(schedule: Schedule, own: Round) -> Iterator[Action]:
     design, spec = schedule.design, schedule.design.spec
     numbers, chambers = [n + 1 for n in own.runs], placement(spec)["chamber"]
     if needed := spec.sampling and spec.sampling.animals > 1 and spec.sampling.animals * len(spec.sampling.times):
-        what = f"{needed:,} {schedule.diary.timetable.individuals} for each {'tray' if schedule.moved else 'run'}"
+        holder = "vial" if vials_per_run(spec) > 1 else "tray" if schedule.moved else "run"
+        what = f"{needed:,} {schedule.diary.timetable.individuals} for each {holder}"
         yield Action("prepare", numbers, f"Have at least {what}, if measured ones are not put back.")
+    yield from _vials(schedule, own)
     for factor in (factor for factor in spec.factors if factor.is_constant):
         alike: dict[float, list[int]] = defaultdict(list)
         for n in own.runs:
@@ -127,6 +133,22 @@ def _setting_up(schedule: Schedule, own: Round) -> Iterator[Action]:
     else:
         which = f"round {own.number}: " if len(schedule.rounds) > 1 else ""
         yield Action("start", numbers, f"Start {which}{_named(schedule, own.runs)}.")
+
+
+def _vials(schedule: Schedule, own: Round) -> Iterator[Action]:
+    spec, numbers = schedule.design.spec, [n + 1 for n in own.runs]
+    if (count := vials_per_run(spec)) == 1:
+        return
+    if count > _VIALS_LISTED:
+        yield Action("prepare", numbers, f"Fill and set out the {count:,} vials of each run as their labels say.")
+        return
+    for contents, alike in groupby(vials_of(spec, own.runs[0]) if spec.groups else [], lambda vial: vial.contents):
+        named = [vial.number for vial in alike]
+        which = f"vial{'s' * (len(named) > 1)} {listed(named)} of {_named(schedule, own.runs)}"
+        yield Action("prepare", numbers, f"Set up {which} with {contents}.")
+    for n in own.runs:
+        order = ", ".join(str(vial.number) for vial in by_place(spec, n))
+        yield Action("prepare", [n + 1], f"Set out the vials of {_named(schedule, [n])} in the order {order}.")
 
 
 def _moves(schedule: Schedule, own: Round) -> Iterator[tuple[float, Action]]:

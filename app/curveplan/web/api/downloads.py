@@ -4,7 +4,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Response
 
+from curveplan.formats.delimited import csv_bytes
 from curveplan.formats.sketch import design_image
+from curveplan.formats.summary import vial_rows
 from curveplan.formats.workbook import workbook
 from curveplan.model import caps
 from curveplan.model.errors import InputError
@@ -74,6 +76,15 @@ def excel(export: Exported) -> Response:
     address = link(source.desk.request, f"/d/{source.row.id}")
     made = export.programmes(export.runs, caps.WORKBOOK_ROWS)
     return download(workbook(source.design, export.runs, made, address), source.row.name, "workbook.xlsx")
+
+
+@router.get("/vials.csv")
+def vials(export: Exported) -> Response:
+    """Each vial of each run, with its groups and its place in the chamber."""
+    rows = vial_rows(export.source.spec, export.runs)
+    return download(
+        csv_bytes(rows, decimal_comma=export.options.decimal == "comma"), export.source.row.name, "vials.csv"
+    )
 
 
 @router.get("/design.json")

@@ -18,6 +18,7 @@ from curveplan.formats.sketch import run_sketch
 from curveplan.model import caps
 from curveplan.model.blocks import placement
 from curveplan.model.errors import InputError
+from curveplan.model.vials import by_place, vials_per_run
 from curveplan.web.deps import Asked, AtDesk, Values
 from curveplan.web.figures.designs import curves_figure
 from curveplan.web.forms.values import by_field, record_of, text_of, values_of
@@ -132,6 +133,7 @@ def run_sheet(desk: AtDesk, design_id: str, asked: Asked) -> Response:
     runs = [
         {
             "facts": list(zip(header, places[n], strict=True)),
+            "vials": by_place(design.spec, n) if vials_per_run(design.spec) > 1 else [],
             "programmes": [(each, run_sketch(design, n, each.factor)) for each in by_run.get(n, [])],
         }
         for n in in_time(export.runs)

@@ -1,7 +1,7 @@
 """The schedule as people read it: at the bench, on paper, and on the trays."""
 
 from datetime import UTC, datetime, timedelta
-from functools import partial
+from functools import cache, partial
 from typing import Annotated, Any
 
 import segno
@@ -14,6 +14,7 @@ from curveplan.formats.schedule.tasks import Task, next_task, tasks_of
 from curveplan.formats.schedule.timetable import Timetable
 from curveplan.formats.setpoints import chosen_runs
 from curveplan.model.errors import InputError
+from curveplan.model.vials import vials_of, vials_per_run
 from curveplan.model.wording import counted
 from curveplan.web.api.shapes import PageNumber
 from curveplan.web.deps import AtDesk, Values
@@ -117,9 +118,19 @@ def show_schedule(
 
 @router.get("")
 def schedule_page(
-    desk: AtDesk, design_id: str, run: int | None = None, skip: Annotated[int, Query(ge=0, le=10**6)] = 0
+    desk: AtDesk,
+    design_id: str,
+    run: int | None = None,
+    skip: Annotated[int, Query(ge=0, le=10**6)] = 0,
+    vial: int | None = None,
 ) -> Response:
-    return show_schedule(open_design(desk, design_id), run=run, skip=skip)
+    source = open_design(desk, design_id)
+    vials = [] if run is None or vial is None else vials_of(source.spec, chosen_runs(source.spec, run)[0])
+    if vial is not None and not 1 <= vial <= len(vials):
+        raise InputError(
+            f"There is no vial {vial}. Give a run, and a vial from 1 to {vials_per_run(source.spec)}.", "vial"
+        )
+    return show_schedule(source, run=run, skip=skip, vial=vials[vial - 1] if vial else None)
 
 
 def _code(address: str) -> str:
@@ -139,9 +150,17 @@ def sheet(desk: AtDesk, design_id: str) -> Response:
 @router.get("/labels")
 def labels(desk: AtDesk, design_id: str, page: PageNumber = 1) -> Response:
     found = open_schedule(open_design(desk, design_id))
-    runs = found.schedule.runs
-    pages = [runs[first : first + LABELS_A_PAGE] for first in range(0, len(runs), LABELS_A_PAGE)]
-    page = min(page, len(pages))
-    codes = {n: _code(f"{found.link}?run={n + 1}") for n in in_time(pages[page - 1])}
-    context = clock_words(found.schedule) | {"codes": codes, "pages": pages, "page": page}
+    spec, runs = found.source.spec, found.schedule.runs
+    # Each run has a label of its own, which is number 0, and then one for each vial if it has several.
+    each = vials_per_run(spec) + (vials_per_run(spec) > 1)
+    pages = [
+        range(first, min(first + LABELS_A_PAGE, each * len(runs)))
+        for first in range(0, each * len(runs), LABELS_A_PAGE)
+    ]
+    page, vials, shown = min(page, len(pages)), cache(partial(vials_of, spec)), []
+    for k in in_time(pages[page - 1]):
+        n, number = runs[k // each], k % each
+        address = f"{found.link}?run={n + 1}" + f"&vial={number}" * bool(number)
+        shown.append((n, vials(n)[number - 1] if number else None, _code(address)))
+    context = clock_words(found.schedule) | {"labels": shown, "pages": pages, "page": page, "has_vials": each > 1}
     return record_page(desk, "schedule/labels.html", found.source.row, **context)
