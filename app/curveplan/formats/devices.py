@@ -32,7 +32,7 @@ def memmert_programme(design: Design, run: int, options: Options) -> Programme:
     factor = controlled_factor(design.spec, options.factor)
     incubator = _incubator(options, factor)
     incubator = incubator.replace(resolution=ceil((incubator.resolution or 0.1) * 10 - 1e-9) / 10)
-    keyed = replace(options, convention="end", incubator=incubator, factor=factor.name, jump_minutes=1)
+    keyed = replace(options, convention="end", incubator=incubator, factor=factor.name, jump_minutes=1, repeat=True)
     (programme,) = programmes(design, [run], keyed, only=factor)
     return programme
 
@@ -46,7 +46,8 @@ def memmert(design: Design, run: int, options: Options) -> DeviceFile:
         other_channels = 0, 100, 0, 1000, 0
         row = kind, hours_minutes(segment.minutes), round(10 * segment.setpoint), *other_channels
         lines.append("\t".join(map(str, row)))
-    return DeviceFile("\r\n".join([*lines, "RepeatCount=1", ""]), programme.factor, programme.curve, programme.gap)
+    text = "\r\n".join([*lines, f"RepeatCount={programme.repeats}", ""])
+    return DeviceFile(text, programme.factor, programme.curve, programme.gap)
 
 
 def _config(incubator: Incubator) -> list[str]:

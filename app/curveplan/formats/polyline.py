@@ -1,5 +1,7 @@
 """Curves as few straight pieces. A polyline is a Curve of degree 1, in which a jump repeats its time."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from curveplan.formats.allowance import check_time
@@ -35,7 +37,26 @@ def straightened(curve: Curve, tolerance: float) -> Curve:
     if curve.degree < 2:
         return merged(*curve.outline())
     times = _samples(curve, tolerance / 20)
-    values, corners = curve(times), [0]
+    values = curve(times)
+    corners = _corners(times, values, tolerance)
+    return merged(times[corners], values[corners])
+
+
+def thinned(line: Curve, tolerance: float, anchors: Floats) -> Curve:
+    """A finely sampled polyline as chords within `tolerance`. It keeps its jumps, and its points at the `anchors`."""
+    times, values = line.times, line.coefficients
+    jumps, kept = np.flatnonzero(np.diff(times) == 0), np.searchsorted(times, anchors - 1e-9 * line.duration)
+    corners = [0]
+    for first, last in pairwise(np.unique(np.r_[0, jumps, jumps + 1, kept, len(times) - 1].clip(0, len(times) - 1))):
+        part = slice(first, last + 1)
+        inner = _corners(times[part], values[part], tolerance)[1:] if last > first + 1 else [1]
+        corners += [first + k for k in inner]
+    return merged(times[corners], values[corners])
+
+
+def _corners(times: Floats, values: Floats, tolerance: float) -> list[int]:
+    """The points between which chords stay within `tolerance` of all the others. Times increase."""
+    corners = [0]
     while (at := corners[-1]) < len(times) - 1:
         check_time()
         for reach in (64, 4000):  # most chords end within the first
@@ -46,7 +67,19 @@ def straightened(curve: Curve, tolerance: float) -> Curve:
             if low[-1] > high[-1]:
                 break
         corners.append(at + 1 + int(np.flatnonzero((low <= rise / run) & (rise / run <= high))[-1]))
-    return merged(times[corners], values[corners])
+    return corners
+
+
+def repeated(day: Curve, duration: float) -> Curve:
+    """Steps or a polyline, over and over until `duration`."""
+    starts = day.duration * np.arange(np.ceil(duration / day.duration - 1e-9))
+    own = day.times if day.degree else day.times[:-1]
+    times, values = np.maximum.accumulate((starts[:, None] + own).ravel()), np.tile(day.coefficients, len(starts))
+    inside = times < duration * (1 - 1e-12)
+    if day.degree == 0:
+        return Curve(0, np.append(times[inside], duration), values[inside])
+    last = np.interp(duration - starts[-1] - 1e-12 * duration, own, day.coefficients)
+    return merged(np.append(times[inside], duration), np.append(values[inside], last))
 
 
 def staircase(line: Curve, tolerance: float, shortest: float = 0) -> Curve:
@@ -78,7 +111,7 @@ def largest_gap(curve: Curve, other: Curve, jump_time: float) -> float:
     """The most that `other` differs from `curve`, apart from within `jump_time` of one of the curve's steps."""
     edges = np.union1d(curve.times, other.times)
     times = (edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(1e-6, 1 - 1e-6, 17)).ravel()
-    if curve.degree == 0 and len(jumps := curve.times[1:-1]):
+    if len(jumps := curve.times[1:][np.diff(curve.times) == 0] if curve.degree else curve.times[1:-1]):
         after = np.searchsorted(jumps, times)
         nearest = np.minimum(abs(times - jumps[after - 1]), abs(times - jumps[after % len(jumps)]))
         times = times[nearest > jump_time + 1e-8 * curve.duration]

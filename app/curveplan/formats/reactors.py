@@ -9,8 +9,8 @@ import yaml
 
 from curveplan.formats import polyline
 from curveplan.formats.allowance import in_time
-from curveplan.formats.programme import Options, controlled_factor, programmes
-from curveplan.model import caps
+from curveplan.formats.programme import Options, controlled_factor, in_lines, programmes
+from curveplan.model import caps, daily
 from curveplan.model.blocks import placement
 from curveplan.model.curves import Curve
 from curveplan.model.design import Design
@@ -31,22 +31,29 @@ _WIDEST = 0.25
 
 
 class Steps(NamedTuple):
-    """The thermostat's targets in one run, counted from 0, and how far they stray from the plan."""
+    """The thermostat's targets in one run, counted from 0, and how far they stray from the plan.
+
+    If every day is alike, `day` has the first one's targets.
+    """
 
     run: int
     factor: Factor
     curve: Curve
     gap: float
+    day: Curve | None = None
 
 
 def steps(design: Design, run: int, options: Options) -> Steps:
     """The device has no ramps, so they become steps: within the tolerance, or as near as its cycle allows."""
     factor = controlled_factor(design.spec, options.factor)
     if options.incubator:
-        programmes(design, [run], replace(options, convention=None, factor=factor.name), only=factor)  # or refuses
-    plan, allowed = design.runs[run][factor.name], options.allowed_gap(factor)
+        programmes(
+            design, [run], replace(options, convention=None, factor=factor.name, repeat=True), factor
+        )  # or refuses
+    day = daily.repeated_day(design.spec, design.runs[run], factor.name)
+    plan, allowed = day or design.summed(run, factor.name), options.allowed_gap(factor)
     per_unit = 60 * MINUTES[design.spec.time_unit]
-    line = polyline.straightened(plan, 0.2 * allowed)
+    line = in_lines(design.spec, factor.name, plan, 0.2 * allowed)
     low, high = line.coefficients.min().round(3), line.coefficients.max().round(3)
     if low < COLDEST or high > HOTTEST:
         raise InputError(
@@ -55,13 +62,14 @@ def steps(design: Design, run: int, options: Options) -> Steps:
         )
     # The extra second leaves room for rounding.
     shortest = max((CYCLE_SECONDS + 1) / per_unit, plan.duration / caps.REACTOR_STEPS)
-    stairs = polyline.staircase(line, 0.7 * allowed, shortest)
+    stairs = polyline.staircase(line, 0.7 * allowed or 1, shortest)
     stairs = polyline.lengthened(Curve(0, np.round(stairs.times * per_unit), stairs.coefficients), CYCLE_SECONDS)
     if stairs.duration >= CYCLE_SECONDS:
         curve = Curve(0, stairs.times / per_unit, stairs.coefficients.round(3))
         gap = polyline.largest_gap(plan, curve, 0.5 / per_unit)
         if gap <= max(allowed, _WIDEST * (factor.high - factor.low) if plan.degree else 0) + 0.001:
-            return Steps(run, factor, curve, gap)
+            whole = polyline.repeated(curve, design.spec.duration) if day else curve
+            return Steps(run, factor, whole, gap, curve if day else None)
     raise InputError(
         f"Run {run + 1} changes too quickly for a Pioreactor, whose thermostat acts only every {CYCLE_SECONDS} "
         "seconds. Edit a copy of the design to have fewer breakpoints or longer runs."
@@ -137,28 +145,40 @@ def profile(spec: Spec, title: str, made: Sequence[Steps], reactors: dict[int, s
     ]
     if reactors[made[0].run] is None:
         (only,) = made
-        lines += ["common:", *(f"  {line}" for line in _jobs(spec, only.curve))]
+        lines += ["common:", *(f"  {line}" for line in _jobs(spec, only))]
     else:
         lines.append("pioreactors:")
         for each in in_time(made):
-            lines += [f"  {_quoted(reactors[each.run])}:", *(f"    {line}" for line in _jobs(spec, each.curve))]
+            lines += [f"  {_quoted(reactors[each.run])}:", *(f"    {line}" for line in _jobs(spec, each))]
     return "\n".join([*lines, ""])
 
 
-def _jobs(spec: Spec, curve: Curve) -> list[str]:
-    first, *later, end = map(_elapsed, np.round(curve.times * 60 * MINUTES[spec.time_unit]).tolist())
-    start, *targets = (f"target_temperature: {target + 0:.3f}" for target in curve.coefficients.tolist())
+def _jobs(spec: Spec, made: Steps) -> list[str]:
+    *seconds, end = np.round(made.curve.times * 60 * MINUTES[spec.time_unit]).tolist()
+    targets = [f"target_temperature: {target + 0:.3f}" for target in made.curve.coefficients.tolist()]
+
+    def updates(first: int, last: int, since: float = 0) -> list[str]:
+        return [
+            line for k in range(first, last) for line in _action("update", _elapsed(seconds[k] - since), targets[k])
+        ]
+
+    # A loop starts at the first change, and only whole loops are asked for, so that none outlasts the run.
+    loop, size = [], len(made.day.coefficients) if made.day else len(seconds)
+    if loops := (len(seconds) - 1) // size:
+        loop = [*_action("repeat", _elapsed(seconds[1])), "      every: 1440m", f"      max_time: {1440 * loops}m"]
+        loop += ["      actions:", *(f"  {line}" for line in updates(1, size + 1, seconds[1]))]
     return [
         "jobs:",
         "  stirring:",
         "    actions:",
-        *_action("start", first),
-        *_action("stop", end),
+        *_action("start", "0m"),
+        *_action("stop", _elapsed(end)),
         "  temperature_automation:",
         "    actions:",
-        *_action("start", first, "automation_name: thermostat", start),
-        *(line for t, target in zip(later, targets, strict=True) for line in _action("update", t, target)),
-        *_action("stop", end),
+        *_action("start", "0m", "automation_name: thermostat", targets[0]),
+        *loop,
+        *updates(1 + loops * size, len(seconds)),
+        *_action("stop", _elapsed(end)),
     ]
 
 

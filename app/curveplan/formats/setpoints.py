@@ -1,4 +1,4 @@
-"""Every factor's value at regular times."""
+"""Every factor's value at regular times. One with daily patterns on it holds the sum."""
 
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from curveplan.formats.delimited import Value
-from curveplan.model import caps
+from curveplan.model import caps, daily
 from curveplan.model.arrays import Floats
 from curveplan.model.design import Design
 from curveplan.model.errors import InputError
@@ -22,8 +22,13 @@ def round_step(duration: float, parts: int) -> float:
 
 
 def default_step(spec: Spec) -> float:
-    """Fine enough that the file alone determines equally spaced curves."""
-    return round_step(spec.duration, max(200, 3 * max(factor.basis.functions for factor in spec.factors)))
+    """Fine enough that the file alone determines equally spaced curves, and has a row at each edge of a pulse."""
+    step = round_step(spec.duration, max(200, 3 * max(factor.basis.functions for factor in spec.factors)))
+    if not (patterns := [factor.daily for factor in spec.factors if factor.daily]):
+        return step
+    edges = [round(60 * edge) for each in patterns if each.hours for edge in (each.at, each.hours)]
+    fits = [n for n in (30, 15, 10, 5) if not any(edge % n for edge in edges) and n <= step * MINUTES[spec.time_unit]]
+    return min(step, max(fits, default=1) / MINUTES[spec.time_unit])
 
 
 def sample_times(duration: float, step: float) -> Floats:
@@ -98,7 +103,8 @@ def setpoint_rows(
         for n in runs:
             for first in range(0, len(times), 5000):
                 part = slice(first, first + 5000)
-                values = [[shown(f, x) for x in design.runs[n][f.name](times[part]).tolist()] for f in spec.factors]
+                sums = [daily.summed_at(spec, design.runs[n], factor.name, times[part]) for factor in spec.factors]
+                values = [[shown(f, x) for x in own.tolist()] for f, own in zip(spec.factors, sums, strict=True)]
                 for row in zip(times[part].tolist(), *values, *clocks(first), strict=True):
                     yield [n + 1, *row]
 

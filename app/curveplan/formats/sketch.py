@@ -6,6 +6,7 @@ from html import escape
 import numpy as np
 
 from curveplan.formats.allowance import in_time
+from curveplan.model import daily
 from curveplan.model.arrays import Floats
 from curveplan.model.design import Design
 from curveplan.model.spec import Factor
@@ -24,7 +25,7 @@ def sketch(
     low, high = min(values.min(), span[0] if span else 0), max(values.max(), span[1] if span else 1)
 
     def height(y: Floats) -> Floats:
-        return np.asarray(_BOTTOM - (y - low) / (high - low) * (_BOTTOM - _TOP))
+        return np.asarray(_BOTTOM - (y - low) / (high - low or 1) * (_BOTTOM - _TOP))
 
     parts = [f'<text x="{_LEFT}" y="14" font-weight="600">{escape(title[:44])}</text>']
     for edge, y in zip(span or (), height(np.array(span or ())), strict=True):
@@ -45,7 +46,7 @@ def sketch(
 
 
 def run_sketch(design: Design, run: int, factor: Factor) -> str:
-    spec, curve = design.spec, design.runs[run][factor.name]
+    spec, curve = design.spec, design.drawn(run, factor.name)
     level = f" = {factor.levels[round(curve.coefficients[0])]}" if factor.levels else ""
     title = f"Run {run + 1}: {factor.label}{level}"
     return sketch(title, [curve.outline()], (factor.low, factor.high), spec.duration, spec.time_unit)
@@ -53,7 +54,7 @@ def run_sketch(design: Design, run: int, factor: Factor) -> str:
 
 def design_image(design: Design) -> str:
     """Every run and factor, on one sheet."""
-    factors = design.spec.factors
+    factors = daily.set_factors(design.spec)
     panels = [run_sketch(design, run, factor) for run in in_time(range(design.spec.runs)) for factor in factors]
     across = len(factors) * max(1, 4 // len(factors))
     placed = "".join(

@@ -3,6 +3,7 @@
 from curveplan.formats.allowance import in_time
 from curveplan.formats.delimited import Value
 from curveplan.formats.setpoints import shown
+from curveplan.model import daily
 from curveplan.model.blocks import placement
 from curveplan.model.design import Design
 from curveplan.model.spec import Spec
@@ -13,6 +14,7 @@ from curveplan.model.wording import (
     describe_effect,
     describe_factor,
     describe_groups,
+    describe_hedge,
     describe_limits,
     describe_organism,
     describe_sampling,
@@ -32,7 +34,7 @@ def settings(spec: Spec) -> list[tuple[str, str]]:
     lines += [(f"Effect of {term.label}", describe_effect(term.basis)) for term in spec.terms]
     lines.append(("Criterion", f"{spec.criterion}: {CRITERIA[spec.criterion][0].lower()}"))
     if spec.hedge:
-        lines.append(("Also learns", f"the rate at each setting, for up to {100 * spec.hedge:g}% of the efficiency"))
+        lines.append(("Also learns", f"{describe_hedge(spec)}, for up to {100 * spec.hedge:g}% of the efficiency"))
     if known := describe_organism(spec):
         lines.append(("Already known", known))
     if groups := describe_groups(spec):
@@ -46,6 +48,8 @@ def settings(spec: Spec) -> list[tuple[str, str]]:
         lines.append(
             ("Chambers", f"{spec.chambers}" + (f", allowing for differences between {blocks}" if blocks else ""))
         )
+    if spec.controls:
+        lines.append(("Controls", f"{run_list(n + 1 for n in spec.control_runs)}, with no cycle or shock"))
     if spec.kept:
         lines.append(("Kept as given", run_list(n + 1 for n in spec.kept)))
     return [*lines, ("Search", f"{spec.effort} effort, seed {spec.seed}")]
@@ -54,12 +58,12 @@ def settings(spec: Spec) -> list[tuple[str, str]]:
 def run_sheet(design: Design) -> list[list[Value]]:
     """A header, then each run's place, its constant settings, and with a sampling plan, how many animals it needs."""
     spec, place = design.spec, placement(design.spec)
-    constants = [factor for factor in spec.factors if factor.is_constant]
-    plan = spec.sampling
+    constants = daily.held_factors(spec)
+    plan, controls = spec.sampling, spec.control_runs
     animals = {"animals needed": plan.animals * len(plan.times) * vials_per_run(spec)} if plan else {}
     rows: list[list[Value]] = [["run", "round", "chamber", *(factor.label for factor in constants), *animals, "note"]]
     for n, run in enumerate(design.runs):
-        note = "kept: already done" if n in spec.kept else ""
+        note = "kept: already done" if n in spec.kept else "control" if n in controls else ""
         if not note and design.replicates[n]:
             note = f"same as {run_list(design.replicates[n])}"
         values = [shown(factor, run[factor.name].coefficients[0]) for factor in constants]
@@ -70,8 +74,8 @@ def run_sheet(design: Design) -> list[list[Value]]:
 def vial_rows(spec: Spec, runs: list[int]) -> list[list[Value]]:
     """A header, then each vial of these runs, counted from 0, with its groups and its place in the chamber."""
     vials = (vial for n in in_time(runs) for vial in vials_of(spec, n))
-    header: list[Value] = ["run", "vial", *(group.name for group in spec.groups), "place"]
-    return [header, *([vial.run, vial.number, *vial.levels.values(), vial.place] for vial in vials)]
+    rows: list[list[Value]] = [[vial.run, vial.number, *vial.levels.values(), vial.place] for vial in vials]
+    return [["run", "vial", *(group.name for group in spec.groups), "place"], *rows]
 
 
 def methods(design: Design, version: str, bound: float | None) -> str:
@@ -89,6 +93,8 @@ def methods(design: Design, version: str, bound: float | None) -> str:
         sentences.append(f"Their roughness was penalised with λ = {spec.penalty:g}, in coded units.")
     if spec.block_by:
         sentences.append(f"Runs were blocked by {' and '.join(spec.block_by)}, in {spec.chambers} chambers.")
+    if spec.controls:
+        sentences.append(f"The controls, {run_list(n + 1 for n in spec.control_runs)}, had no cycle or shock.")
     if groups := describe_groups(spec):
         sentences.append(f"Each run held {groups}.")
     if spec.sampling:
@@ -102,7 +108,7 @@ def methods(design: Design, version: str, bound: float | None) -> str:
         if spec.hedge:
             sentences.append(
                 f"Up to {100 * spec.hedge:g}% of the best efficiency was given up, so that the runs would also show "
-                "the rate of development at each setting."
+                f"{describe_hedge(spec)}."
             )
     else:
         sentences.append(f"Curveplan {version} gave this design the {spec.criterion} value {design.value:.5g}.")

@@ -32,7 +32,7 @@ def workbook(design: Design, runs: list[int], made: list[Programme], link: str) 
     _add(book, "Run sheet", [header, *(places[n] for n in runs)], [8, 8, 10, *[24] * (len(header) - 3)])
     if vials_per_run(spec) > 1:
         _add(book, "Vials", summary.vial_rows(spec, runs), [8, 8, *[18] * len(spec.groups), 8])
-    _add(book, "Programmes", programme_rows(made), [6, 22, *[14] * 9])
+    _add(book, "Programmes", programme_rows(made, any(each.repeats > 1 for each in made)), [6, 22, *[14] * 9])
     _add(book, "Measurements", blanks, [8, *[14] * (len(blanks[0]) - 1)])
     output = io.BytesIO()
     book.save(output)

@@ -70,6 +70,22 @@ def set_factors(spec: Spec) -> list[Factor]:
     return [as_summed(spec, factor) for factor in spec.factors if not factor.daily]
 
 
+def is_shared(spec: Spec, name: str) -> bool:
+    """Whether every run has the same of this factor, as with a light cycle."""
+    return all(factor.fixed is not None for factor in [spec.factor(name), *spec.patterns_on(name)])
+
+
+def changing_factors(spec: Spec) -> list[Factor]:
+    """The set factors whose curves tell one run from another."""
+    return [factor for factor in set_factors(spec) if not factor.is_constant and not is_shared(spec, factor.name)]
+
+
+def held_factors(spec: Spec) -> list[Factor]:
+    """Those that are one number or level for a run, such as a diet, or a cycle's mean and swing."""
+    constant = [factor for factor in spec.factors if factor.is_constant]
+    return [f for f in constant if f.fixed is None or not (f.daily or spec.patterns_on(f.name))]
+
+
 def summed_at(spec: Spec, run: Run, name: str, times: Floats) -> Floats:
     """The sum's exact values at `times`."""
     total = run[name](times)
@@ -82,6 +98,39 @@ def summed_at(spec: Spec, run: Run, name: str, times: Floats) -> Floats:
 def summed(spec: Spec, run: Run, name: str, points: int = _POINTS) -> Curve:
     """The sum as steps, or else as straight lines in which a jump repeats its time, with `points` a day on a bend."""
     return _combined(spec, run, name, run[name], 1, points)
+
+
+def repeated_day(spec: Spec, run: Run, name: str) -> Curve | None:
+    """The sum through the first day, if the run has two days or more, and every day has the same pattern."""
+    day, patterns = 24 / spec.hours_per_unit, [run[factor.name] for factor in spec.patterns_on(name)]
+    is_alike = not any(np.ptp(curve.coefficients) for curve in [run[name], *patterns])
+    if spec.duration < 2 * day or not is_alike or not any(curve.coefficients[0] for curve in patterns):
+        return None
+    return summed(spec, {key: Curve.constant(curve.coefficients[0], day) for key, curve in run.items()}, name)
+
+
+def as_happened(spec: Spec, run: Run, name: str, total: Curve) -> Run:
+    """The run whose sum is this log or history. A shock that never got halfway, within 12 h, counts as not given."""
+    real, (times, values) = dict(run), total.outline()
+    for factor in spec.patterns_on(name):
+        if not (factor.daily and factor.daily.hours) or factor.fixed is not None or run[factor.name].degree:
+            continue
+        planned, windows = run[factor.name], pulses(spec, factor.daily)
+        excess = values - summed_at(spec, real | {factor.name: Curve.constant(0, spec.duration)}, name, times)
+        middles = windows.mean(axis=1)
+        days = np.r_[0, (windows[1:, 0] + windows[:-1, 1]) / 2, spec.duration]
+        cuts = np.array(np.searchsorted(times, days))
+        is_missed = np.array(
+            [
+                height != 0 and (np.r_[excess[a:b], np.interp(middle, times, excess)] / height).max() < 0.5
+                for height, middle, a, b in zip(planned(middles), middles, cuts, cuts[1:], strict=False)
+            ]
+        )
+        if is_missed.any():
+            edges = np.union1d(planned.times.round(9), days.round(9))
+            inside = (edges[1:] + edges[:-1]) / 2
+            real[factor.name] = Curve(0, edges, planned(inside) * ~is_missed[np.searchsorted(days, inside) - 1])
+    return real | {name: without_patterns(spec, real, name, total)}
 
 
 def without_patterns(spec: Spec, run: Run, name: str, total: Curve) -> Curve:

@@ -90,6 +90,10 @@ class Design:
         """What the incubator must do for a factor in one run, counted from 0: its curve with its daily patterns."""
         return daily.summed(self.spec, self.runs[run], name)
 
+    def drawn(self, run: int, name: str) -> Curve:
+        """The same, in only as many points as a plot needs."""
+        return daily.summed(self.spec, self.runs[run], name, 24)
+
     @cached_property
     def variables(self) -> Floats:
         """The free runs as the search sees them: shape (free runs, model.variables)."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import groupby
 
-from curveplan.model.spec import Basis, Criterion, Daily, ExposureLimit, Factor, Spec
+from curveplan.model.spec import Basis, Criterion, Daily, ExposureLimit, Factor, Organism, Spec
 from curveplan.model.vials import vials_per_run
 
 SHAPES = {0: "steps", 1: "ramps", 2: "smooth", 3: "very smooth"}
@@ -120,6 +120,14 @@ def describe_groups(spec: Spec) -> str:
     return f"{counted(spec.sampling.vials if spec.sampling else 1, 'vial')}{which}, at places drawn at random"
 
 
+def describe_hedge(spec: Spec) -> str:
+    """What a hedge is meant to learn."""
+    known = spec.organism or Organism()
+    aims = [f"where the {'optimum' if known.shape.kind == 'hump' else 'knee'} lies"] if known.shape else []
+    aims += ["the edges of the sensitive window"] * bool(known.window)
+    return listed(["the rate of development at each setting"] * bool(known.rate or not aims) + aims)
+
+
 def describe_organism(spec: Spec) -> str:
     known, factor = spec.organism, spec.clock_factor
     if known is None or factor is None:
@@ -131,6 +139,12 @@ def describe_organism(spec: Spec) -> str:
     if known.stage_length and not known.growth:
         where = "mid-range" if known.stage_setting is None else describe_setting(factor, known.stage_setting)
         parts.append(f"the stage lasts {known.stage_length:g} {spec.time_unit} at {where}")
+    if shape := known.shape:
+        bend = {"hump": "peaks near", "knee above": "sets in above", "knee below": "sets in below"}[shape.kind]
+        parts.append(f"the effect {bend} {describe_setting(factor, shape.at)}")
+    if window := known.window:
+        axis = " of development at mid-range" * (window.axis == "age")
+        parts.append(f"it matters most from {window.start:g} to {window.end:g} {spec.time_unit}{axis}")
     return "; ".join(parts)
 
 

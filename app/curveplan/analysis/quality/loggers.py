@@ -6,6 +6,7 @@ import numpy as np
 
 from curveplan.analysis.quality.alternatives import efficiency
 from curveplan.analysis.readings import Readings
+from curveplan.model import daily
 from curveplan.model.arrays import Floats
 from curveplan.model.curves import Curve, Run
 from curveplan.model.design import Design
@@ -32,7 +33,7 @@ class Tracking:
 class Achieved:
     """`matrix` is Z for the logged curves. `efficiency` is against the plan, and None if they are singular.
 
-    `runs` has every run's curves as logged, with the plan wherever there is no log.
+    `runs` has every run's curves as logged, with the plan wherever there is no log. Daily patterns are taken out.
     """
 
     tracking: list[Tracking]
@@ -74,8 +75,9 @@ def compare_logs(design: Design, logs: Logs) -> Achieved:
     """Runs and factors without a log are taken to have followed the plan."""
     runs, tracking = [dict(run) for run in design.runs], []
     for (n, name), readings in sorted(logs.items()):
-        log, plan = readings.averaged(), design.runs[n][name]
-        runs[n][name], coverage = as_run(plan, _pooled(log))
+        log, plan = readings.averaged(), design.summed(n, name)
+        logged, coverage = as_run(plan, _pooled(log))
+        runs[n] = daily.as_happened(design.spec, runs[n], name, logged)
         errors = log.values - plan(log.times)
         summary = float(errors.mean()), float(np.sqrt((errors**2).mean())), float(abs(errors).max())
         tracking.append(Tracking(n + 1, name, coverage, *summary, log.thinned(400)))

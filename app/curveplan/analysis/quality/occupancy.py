@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from curveplan.model import daily
 from curveplan.model.arrays import Floats
 from curveplan.model.design import Design
 from curveplan.model.spec import Factor
@@ -14,13 +15,15 @@ def time_at_settings(design: Design, factor: Factor) -> tuple[list[str], Floats]
 
     Kept runs count towards the nearest, wherever they lie.
     """
+    factor = daily.as_summed(design.spec, design.spec.factor(factor.name))
     if factor.values and len(factor.values) <= 4 * BANDS:
         settings = np.array(factor.values)
         labels, borders = [f"{value:g}" for value in settings], (settings[1:] + settings[:-1]) / 2
     else:
         edges = np.linspace(factor.low, factor.high, BANDS + 1)
         labels, borders = [f"{edges[k]:g} to {edges[k + 1]:g}" for k in range(BANDS)], edges[1:-1]
-    below = np.mean([_share_below(*run[factor.name].outline(), borders) for run in design.runs], axis=0)
+    curves = [design.drawn(n, factor.name) for n in range(design.spec.runs)]
+    below = np.mean([_share_below(*curve.outline(), borders) for curve in curves], axis=0)
     return labels, np.diff(np.r_[0, below, 1]).clip(0)
 
 

@@ -13,6 +13,7 @@ from curveplan.model.version import __version__
 from curveplan.model.wording import listed
 
 _TITLES = {"load": "load programmes", "start": "start", "move": "move trays", "measure": "measure", "finish": "finish"}
+_TITLES["shock"] = "programmed shock"
 _LENGTH, _WARNING = timedelta(minutes=15), timedelta(minutes=10)
 
 

@@ -8,6 +8,7 @@ from curveplan.formats.allowance import in_time
 from curveplan.formats.schedule.clocks import time_of
 from curveplan.formats.schedule.schedule import Schedule
 from curveplan.formats.schedule.timetable import IncubatorLog
+from curveplan.model import daily
 from curveplan.model.arrays import Floats
 from curveplan.model.curves import Curve, Run
 from curveplan.model.spec import MINUTES
@@ -32,7 +33,8 @@ def real_runs(schedule: Schedule) -> list[Run]:
                 stays = schedule.stays(n)
                 times = np.array([*(time_of(stay.since - own.start, spec.time_unit) for stay in stays), spec.duration])
                 steps = Curve(0, times, np.array([stay.place[position] for stay in stays]))
-                runs[n][factor.name] = _through(steps, {key: curve for key, curve in logged.items() if curve})
+                total = _through(steps, {key: curve for key, curve in logged.items() if curve})
+                runs[n] = daily.as_happened(spec, runs[n], factor.name, total)
     return runs
 
 

@@ -14,6 +14,7 @@ from curveplan.formats.schedule import clocks
 from curveplan.formats.schedule.timetable import Diary, MoveNote, Slip
 from curveplan.formats.schedule.visits import Visits, read_visits
 from curveplan.formats.setpoints import time_zone
+from curveplan.model import daily
 from curveplan.model.blocks import placement
 from curveplan.model.design import Design
 from curveplan.model.errors import InputError
@@ -74,22 +75,20 @@ class Schedule:
     def runs(self) -> list[int]:
         """Those still to do. A design that was given whole has only kept runs, and is there to be run."""
         spec = self.design.spec
-        return spec.free_runs if spec.free_runs and not self.diary.timetable.with_kept else list(range(spec.runs))
+        return spec.new_runs if spec.new_runs and not self.diary.timetable.with_kept else list(range(spec.runs))
 
     @cached_property
     def moved(self) -> list[Factor]:
-        """The factors that are changed by moving trays."""
-        way, runs = self.diary.timetable.way, [self.design.runs[n] for n in self.runs]
-        stepped = [
-            factor
-            for factor in self.design.spec.factors
-            if not factor.is_constant and all(run[factor.name].degree == 0 for run in runs)
-        ]
+        """The factors that are changed by moving trays, with any daily patterns added."""
+        design, way = self.design, self.diary.timetable.way
+        changing = daily.changing_factors(design.spec)
+        stepped = [f for f in changing if all(design.drawn(n, f.name).degree == 0 for n in self.runs)]
+        by_trays = [f.name for f in design.spec.factors if f.values and not f.is_constant]
         if way == "trays" and not stepped:
             raise InputError(
                 "Moving trays makes steps, and these curves are not steps. Edit a copy, and choose trays there.", "way"
             )
-        return [] if way == "programmed" else [f for f in stepped if f.values] or (stepped if way else [])
+        return [] if way == "programmed" else [f for f in stepped if f.name in by_trays] or (stepped if way else [])
 
     @cached_property
     def rounds(self) -> list[Round]:
@@ -118,10 +117,15 @@ class Schedule:
         return rounds
 
     def _next_start(self, first: datetime, earliest: datetime) -> datetime:
-        """Trays repeat the first round's weekday and hour, since their moves were planned around that week."""
+        """Trays repeat the first round's weekday and hour, since their moves were planned around that week.
+
+        Daily patterns repeat its hour, so that they come at the same time of day.
+        """
         local = first.astimezone(self.zone)
         if self.moved and self.visits and len(set(self.visits.by_day)) > 1:
             starts = Visits(tuple((local.time(),) * (day == local.weekday()) for day in range(7)))
+        elif self.visits and any(factor.daily for factor in self.design.spec.factors):
+            starts = Visits(tuple((local.time(),) * bool(day) for day in self.visits.by_day))
         else:
             starts = self.visits if self.visits and not self.moved else Visits(((local.time(),),) * 7)
         return next(starts.since(earliest, self.zone))
@@ -134,8 +138,12 @@ class Schedule:
         return start + clocks.span_of(time, self.design.spec.time_unit)
 
     def due(self, own: Round, time: float) -> datetime:
-        """When a task with trays is to be done. One that was planned for a visit keeps to it when the clocks change."""
+        """When a task with trays is to be done. When the clocks change, visits and shocks keep their hour."""
         real, first = self.instant(own.start, time), self.rounds[0].start
+        if (onset := self._onsets.get(round(time, 9))) is not None and own.start < real < own.end:
+            span = self.instant(own.start, onset) - own.start
+            due = clocks.later_on_the_clock(own.start, span, self.zone) + (real - own.start - span)
+            return due if own.start < due < own.end else real
         if not (self.moved and self.visits and own.start < real < own.end):
             return real
         as_first = clocks.wall_clock(self.instant(first, time), self.zone) - clocks.wall_clock(first, self.zone)
@@ -144,6 +152,14 @@ class Schedule:
             if own.start < due < own.end and next(self.visits.since(due, self.zone)) == due:
                 return due
         return real
+
+    @cached_property
+    def _onsets(self) -> dict[float, float]:
+        """When each shock that trays are carried to begins, by either of its ends. So it keeps its length."""
+        spec = self.design.spec
+        patterns = [each.daily for factor in self.moved for each in spec.patterns_on(factor.name) if each.daily]
+        windows = [window for pattern in patterns for window in daily.pulses(spec, pattern).round(9).tolist()]
+        return {edge: window[0] for window in windows for edge in window}
 
     @property
     def follows_plan(self) -> bool:
@@ -166,7 +182,7 @@ class Schedule:
         """For each tray, its first place and each planned change of place, with their times."""
         routes = {}
         for n in self.runs if self.moved else []:
-            curves = [self.design.runs[n][factor.name] for factor in self.moved]
+            curves = [self.design.summed(n, factor.name) for factor in self.moved]
             times = np.unique(np.concatenate([curve.times[:-1] for curve in curves]).round(9))
             places = np.column_stack([curve(times) for curve in curves])
             changes = np.flatnonzero(np.r_[True, np.diff(places, axis=0).any(axis=1)])

@@ -7,14 +7,15 @@ from datetime import datetime, timedelta
 from itertools import groupby
 from typing import Literal
 
-from curveplan.formats.schedule.clocks import time_of
+from curveplan.formats.schedule.clocks import clock_text, time_of
 from curveplan.formats.schedule.schedule import Place, Round, Schedule
+from curveplan.model import daily
 from curveplan.model.blocks import placement
 from curveplan.model.errors import InputError
 from curveplan.model.vials import by_place, vials_of, vials_per_run
 from curveplan.model.wording import describe_setting, listed
 
-Kind = Literal["prepare", "load", "start", "move", "measure", "finish"]
+Kind = Literal["prepare", "load", "start", "move", "measure", "finish", "shock"]
 MOST_TASKS = 3_000
 # With more vials in a run than this, a list of them is no help beside their labels.
 _VIALS_LISTED = 60
@@ -46,6 +47,10 @@ class Task:
     @property
     def text(self) -> str:
         return " ".join(action.text for action in self.actions)
+
+    @property
+    def needs_someone(self) -> bool:
+        return any(action.kind != "shock" for action in self.actions)
 
     @property
     def has_moves(self) -> bool:
@@ -87,6 +92,7 @@ def _actions(schedule: Schedule, own: Round) -> Iterator[tuple[float, Action]]:
     spec, numbers = schedule.design.spec, [n + 1 for n in own.runs]
     yield from ((0.0, action) for action in _setting_up(schedule, own))
     yield from _moves(schedule, own)
+    yield from _shocks(schedule, own)
     if spec.sampling:
         which = f"each {'tray' if schedule.moved else 'run'}" if len(own.runs) > 1 else _named(schedule, own.runs)
         count, vials = spec.sampling.animals, vials_per_run(spec)
@@ -110,16 +116,17 @@ def _setting_up(schedule: Schedule, own: Round) -> Iterator[Action]:
         what = f"{needed:,} {schedule.diary.timetable.individuals} for each {holder}"
         yield Action("prepare", numbers, f"Have at least {what}, if measured ones are not put back.")
     yield from _vials(schedule, own)
-    for factor in (factor for factor in spec.factors if factor.is_constant):
+    for factor in (factor for factor in daily.set_factors(spec) if factor.is_constant):
         alike: dict[float, list[int]] = defaultdict(list)
         for n in own.runs:
             alike[float(design.runs[n][factor.name].coefficients[0])].append(n)
         for value, runs in sorted(alike.items()):
             text = f"Set up {_named(schedule, runs)} with {factor.name}: {describe_setting(factor, value)}."
             yield Action("prepare", [n + 1 for n in runs], text)
-    programmed = [factor for factor in spec.factors if not factor.is_constant and factor not in schedule.moved]
+    yield from (Action("prepare", numbers, text) for text in _daily_hours(schedule, own))
+    programmed = [factor for factor in daily.changing_factors(spec) if factor not in schedule.moved]
     for n in own.runs if programmed else []:
-        firsts = listed(describe_setting(f, design.runs[n][f.name].coefficients[0]) for f in programmed)
+        firsts = listed(describe_setting(f, design.drawn(n, f.name).coefficients[0]) for f in programmed)
         if schedule.moved:
             text = f"Load the programme of {listed(f.name for f in programmed)} for tray {n + 1}, from {firsts}."
         else:
@@ -133,6 +140,41 @@ def _setting_up(schedule: Schedule, own: Round) -> Iterator[Action]:
     else:
         which = f"round {own.number}: " if len(schedule.rounds) > 1 else ""
         yield Action("start", numbers, f"Start {which}{_named(schedule, own.runs)}.")
+
+
+def _daily_hours(schedule: Schedule, own: Round) -> Iterator[str]:
+    """Each programmed pattern on the lab's clock, as it is when the round starts."""
+    spec, moved = schedule.design.spec, [factor.name for factor in schedule.moved]
+    for factor in spec.factors:
+        if (pattern := factor.daily) is None or pattern.on in moved:
+            continue
+        hours = pattern.at, pattern.at + (pattern.hours or 0)
+        since, until = (clock_text(own.start + timedelta(hours=hour), schedule.zone) for hour in hours)
+        base = spec.factor(pattern.on)
+        if pattern.hours is None:
+            yield f"The daily cycle of {base.name} will peak at {since}."
+        elif daily.is_shared(spec, base.name) and len(spec.patterns_on(base.name)) == 1:
+            on, off = (describe_setting(base, base.low + height) for height in (factor.low, 0))
+            yield f"Set {base.name} in every incubator to {on} from {since} to {until}, and else to {off}."
+        else:
+            yield f"{factor.name} will come from {since} to {until}."
+
+
+def _shocks(schedule: Schedule, own: Round) -> Iterator[tuple[float, Action]]:
+    """Programmed pulses that come on some days only. Nobody need be in, but nobody should open the door."""
+    design, spec, moved = schedule.design, schedule.design.spec, [factor.name for factor in schedule.moved]
+    for factor in spec.varied:
+        if (pattern := factor.daily) is None or pattern.on in moved or factor.is_constant:
+            continue
+        windows, alike = daily.pulses(spec, pattern), defaultdict(list)
+        for n in own.runs:
+            levels = daily.summed_at(spec, design.runs[n], pattern.on, windows.mean(axis=1)).round(6)
+            for k in design.runs[n][factor.name](windows.mean(axis=1)).nonzero()[0]:
+                alike[*windows[k].tolist(), levels[k]].append(n)
+        for (since, until, level), runs in sorted(alike.items()):
+            where = f"{describe_setting(spec.factor(pattern.on), level)} in {_named(schedule, runs)}"
+            ends = clock_text(schedule.instant(own.start, until), schedule.zone)
+            yield since, Action("shock", [n + 1 for n in runs], f"{factor.name}: {where} until {ends}, by programme.")
 
 
 def _vials(schedule: Schedule, own: Round) -> Iterator[Action]:

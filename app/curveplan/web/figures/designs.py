@@ -29,14 +29,15 @@ def curves_figure(spec: Spec, factor: Factor, curves: dict[str, Curve], *more: J
 
 
 def run_figure(design: Design, run: int, factor: Factor) -> Json:
-    return curves_figure(design.spec, factor, {f"Run {run + 1}": design.runs[run][factor.name]})
+    return curves_figure(design.spec, factor, {f"Run {run + 1}": design.drawn(run, factor.name)})
 
 
 def overlay_figure(design: Design, factor: Factor) -> Json:
     """As many runs as a page can carry, which but for the very largest designs is all of them."""
-    points = np.cumsum([len(run[factor.name].outline()[0]) for run in in_time(design.runs)])
+    drawn = [design.drawn(n, factor.name) for n in in_time(range(design.spec.runs))]
+    points = np.cumsum([len(curve.outline()[0]) for curve in drawn])
     most = max(1, int(np.searchsorted(points, OVERLAY_POINTS, side="right")))
-    curves = {f"Run {n}": run[factor.name] for n, run in enumerate(design.runs[:most], start=1)}
+    curves = {f"Run {n}": curve for n, curve in enumerate(drawn[:most], start=1)}
     overlay = curves_figure(design.spec, factor, curves, legend=True)
     if most < design.spec.runs:
         overlay["layout"]["xaxis"]["title"]["text"] += f", for the first {most} of {design.spec.runs} runs"
@@ -54,7 +55,7 @@ def settings_figure(design: Design, factor: Factor) -> Json:
 
 def log_figure(design: Design, log: Tracking) -> Json:
     logged = line("Logged", log.shown.times, log.shown.values, 1, dash=2)
-    planned = {"Planned": design.runs[log.run - 1][log.factor]}
+    planned = {"Planned": design.drawn(log.run - 1, log.factor)}
     return curves_figure(design.spec, design.spec.factor(log.factor), planned, logged, legend=True)
 
 

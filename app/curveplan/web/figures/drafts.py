@@ -6,6 +6,7 @@ import numpy as np
 
 from curveplan.analysis.quality import precision
 from curveplan.formats.sketch import sketch
+from curveplan.model import daily
 from curveplan.model.curves import Curve
 from curveplan.model.design import Design
 from curveplan.model.spec import Factor
@@ -31,11 +32,10 @@ def draft_view(design: Design) -> DraftView | None:
     spec = design.spec
     if (covariance := design.model.covariance(design.matrix)) is None:
         return None
-    errors, shown = precision.relative_errors(design.model, covariance), spec.free_runs[:RUNS_DRAWN] or [0]
+    errors, shown = precision.relative_errors(design.model, covariance), spec.new_runs[:RUNS_DRAWN] or [0]
     curves = [
-        (factor, [_points(factor, design.runs[n][factor.name]) for n in shown])
-        for factor in spec.factors
-        if not factor.is_constant
+        (factor, [_points(factor, design.drawn(n, factor.name)) for n in shown])
+        for factor in daily.changing_factors(spec) or [f for f in spec.varied if not f.levels][:1]
     ]
     lines = [(precision.GRID[::2] * spec.duration, own[::2]) for own in errors.values()][:6]
     top = float(np.ceil(10 * max(own.max() for _, own in lines)) / 10)

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Response
 from curveplan.analysis.quality.advice import unpenalised_effects
 from curveplan.formats import summary
 from curveplan.formats.setpoints import shown
+from curveplan.model import daily
 from curveplan.model.blocks import placement
 from curveplan.model.design import Design
 from curveplan.store.tables import ACTIVE
@@ -22,13 +23,13 @@ View = Literal["panels", "overlay", "table"]
 
 def _curves(design: Design, view: View, page: int) -> dict[str, Any]:
     spec, paging, place = design.spec, Paging(design.spec.runs, page), placement(design.spec)
-    dynamic = [factor for factor in spec.factors if not factor.is_constant]
-    constant = [factor for factor in spec.factors if factor.is_constant]
+    dynamic, constant, controls = daily.changing_factors(spec), daily.held_factors(spec), spec.control_runs
     runs = [
         {
             "number": n + 1,
             "place": f"Round {place['round'][n] + 1}, chamber {place['chamber'][n] + 1}" if spec.chambers else "",
             "kept": n in spec.kept,
+            "is_control": n in controls,
             "same": design.replicates[n],
             "settings": [(factor, shown(factor, design.runs[n][factor.name].coefficients[0])) for factor in constant],
             "figures": [(factor, run_figure(design, n, factor)) for factor in dynamic],

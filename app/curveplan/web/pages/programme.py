@@ -15,7 +15,7 @@ from curveplan.formats.devices import memmert_programme
 from curveplan.formats.programme import Programme
 from curveplan.formats.reactors import Steps
 from curveplan.formats.sketch import run_sketch
-from curveplan.model import caps
+from curveplan.model import caps, daily
 from curveplan.model.blocks import placement
 from curveplan.model.errors import InputError
 from curveplan.model.vials import by_place, vials_per_run
@@ -61,7 +61,8 @@ def _cost(export: Export, run: int, own: Sequence[Programme | Steps]) -> dict[st
         count += sum(len(each.curve.times) for each in more)
     else:
         efficiency = programme.delivered_efficiency(design, {(e.run, e.factor.name): e.curve for e in made})
-    gaps = [(f, max((each.gap for each in made if each.factor is f), default=0)) for f in design.spec.factors]
+    factors = daily.set_factors(design.spec)
+    gaps = [(f, max((each.gap for each in made if each.factor == f), default=0)) for f in factors]
     return {"gaps": [(f, gap) for f, gap in gaps if gap > 1e-9 * (f.high - f.low)], "efficiency": efficiency}
 
 
@@ -95,7 +96,7 @@ def _preview(export: Export) -> dict[str, Any]:
     figures = []
     for each in own:
         if not each.factor.is_constant:
-            curves = {"Planned": design.runs[run][each.factor.name], "Programmed": each.curve}
+            curves = {"Planned": design.drawn(run, each.factor.name), "Programmed": each.curve}
             figures.append((each.factor, figure := curves_figure(design.spec, each.factor, curves, legend=True)))
             figure["data"][1]["line"]["dash"] = "dot"
     return common | _cost(export, run, own) | {"figures": figures}
@@ -105,7 +106,8 @@ def _preview(export: Export) -> dict[str, Any]:
 def programme_page(desk: AtDesk, design_id: str, asked: Asked) -> Response:
     source = open_design(desk, design_id)
     spec = source.design.spec
-    values = values_of(ExportOptions(run=1, convention="end")) | {"step": text_of(setpoints.default_step(spec))} | asked
+    usual = ExportOptions(run=1, convention="end", repeat=any(factor.daily for factor in spec.factors))
+    values = values_of(usual) | {"step": text_of(setpoints.default_step(spec))} | asked
     try:
         preview, faults = _preview(_export(source, values)), {}
     except InputError as error:

@@ -13,6 +13,7 @@ from curveplan.formats.schedule.schedule import Schedule
 from curveplan.formats.schedule.tasks import Task, next_task, tasks_of
 from curveplan.formats.schedule.timetable import Timetable
 from curveplan.formats.setpoints import chosen_runs
+from curveplan.model import daily
 from curveplan.model.errors import InputError
 from curveplan.model.vials import vials_of, vials_per_run
 from curveplan.model.wording import counted
@@ -51,7 +52,7 @@ def how_soon(gap: timedelta) -> str:
 def _cautions(schedule: Schedule, tasks: list[Task]) -> list[str]:
     """What is easily overlooked in a list of dates."""
     cautions, zone, visits = [], schedule.zone, schedule.visits
-    if away := [task for task in tasks if visits and not visits.cover(task.due, zone)]:
+    if away := [task for task in tasks if visits and task.needs_someone and not visits.cover(task.due, zone)]:
         cautions.append(
             f"Nobody is in for {counted(len(away), 'task')}, from {schedule.when(away[0].due)}. "
             "Arrange cover, choose another start, or edit a copy of the design to change its times."
@@ -61,6 +62,9 @@ def _cautions(schedule: Schedule, tasks: list[Task]) -> list[str]:
         cautions.append(
             f"The clocks change before {schedule.when(changed.due)}. The times here allow for that: go by the clock."
         )
+        moved = [factor.name for factor in schedule.moved]
+        if any(factor.daily and factor.daily.on not in moved for factor in schedule.design.spec.factors):
+            cautions.append("A programme keeps real time, so its daily pattern then shifts on the clock.")
     return cautions
 
 
@@ -112,7 +116,7 @@ def show_schedule(
         **{"spec": spec} | (view or {}) | more,
         values=timetable_values(timetable) if typed is None else typed,
         faults=faults or {},
-        has_steps=any(factor.basis.order == 1 and not factor.is_constant for factor in spec.factors),
+        has_steps=any(factor.basis.order == 1 for factor in daily.changing_factors(spec)),
     )
 
 
@@ -163,4 +167,5 @@ def labels(desk: AtDesk, design_id: str, page: PageNumber = 1) -> Response:
         address = f"{found.link}?run={n + 1}" + f"&vial={number}" * bool(number)
         shown.append((n, vials(n)[number - 1] if number else None, _code(address)))
     context = clock_words(found.schedule) | {"labels": shown, "pages": pages, "page": page, "has_vials": each > 1}
+    context["held"] = daily.held_factors(spec)
     return record_page(desk, "schedule/labels.html", found.source.row, **context)

@@ -41,7 +41,8 @@ def real_runs(source: OpenDesign) -> list[Run]:
     runs = [dict(run) for run in trays or source.design.runs]
     if achieved:
         for log in achieved.tracking:
-            runs[log.run - 1][log.factor] = achieved.runs[log.run - 1][log.factor]
+            for name in [log.factor, *(factor.name for factor in source.spec.patterns_on(log.factor))]:
+                runs[log.run - 1][name] = achieved.runs[log.run - 1][name]
     return runs
 
 

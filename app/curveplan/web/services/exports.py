@@ -52,6 +52,7 @@ class ExportOptions(Strict):
         | None
     ) = None
     round: Annotated[int, Field(ge=1, le=caps.RUNS, description="The runs of one round, counted from 1.")] | None = None
+    repeat: Annotated[bool, Field(description="A programme whose days are alike holds one, and `repeats`.")] = False
     per: Annotated[Literal["run", "round"], Field(description="What each of a ZIP's profiles holds.")] = "run"
 
 
@@ -73,7 +74,7 @@ class Export:
     def programme_options(self) -> programme.Options:
         given = self.options
         incubator = find_incubator(self.source.desk, given.incubator) if given.incubator else None
-        return programme.Options(given.convention, given.tolerance, incubator, given.factor)
+        return programme.Options(given.convention, given.tolerance, incubator, given.factor, repeat=given.repeat)
 
     @cached_property
     def reactor_names(self) -> list[str]:
@@ -115,7 +116,7 @@ class Export:
         given, comma = self.options, self.options.decimal == "comma"
         if kind == "programme":
             made = programme.each_programme(self.source.design, runs, self.programme_options)
-            return csv_bytes(programme.programme_rows(made), decimal_comma=comma)
+            return csv_bytes(programme.programme_rows(made, given.repeat), decimal_comma=comma)
         if kind == "setpoints":
             rows = setpoints.setpoint_rows(self.source.design, given.step, runs, given.start, given.timezone)
             return csv_chunks(rows, decimal_comma=comma)
