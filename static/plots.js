@@ -40,6 +40,7 @@
       // Step back, or the axes fall outside a narrow frame.
       for (const along of "xyz") layout.scene.camera.eye[along] *= 1.5;
     }
+    if (layout.height) plot.querySelector(".canvas").style.height = `${layout.height}px`;
     const config = { responsive: true, displayModeBar: false, scrollZoom: false };
     await Plotly.newPlot(plot.querySelector(".canvas"), data, { ...layout, template }, config);
   }

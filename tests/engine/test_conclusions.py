@@ -165,7 +165,9 @@ def test_a_thermostat_that_keeps_time_with_the_grid_is_averaged():
 def test_two_settings_give_no_threshold_and_no_sure_word_on_those_between():
     found = LARVAE.but(held=(16, 28) * 4).conclusion()
     assert found.result.development.threshold is None
-    assert found.answer.sentences[0].endswith("it is faster at 28 °C than at 16 °C.")
+    assert found.answer.sentences[0].endswith(
+        "it is faster at 28 °C than at 16 °C, and two settings cannot show the shape between."
+    )
     assert "only two settings" in warnings_of(found.result)[0]
     between = Histories.of(LARVAE.spec, [{"Temperature": Curve.constant(22, 240)}])
     assert "the rate there is a guess" in outside_tried(found.result, between)[0]

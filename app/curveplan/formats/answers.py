@@ -10,16 +10,19 @@ from curveplan.analysis.paper.result import GRID, Fit
 from curveplan.analysis.words.account import Account
 from curveplan.analysis.words.cautions import limits_of, warnings_of
 from curveplan.analysis.words.conclusion import Conclusion
+from curveplan.analysis.words.cycles import CycledRun
+from curveplan.analysis.words.differences import Difference
 from curveplan.analysis.words.methods import methods
 from curveplan.analysis.words.process import DEVELOPMENT, process_of
 from curveplan.analysis.words.treatments import Treatment
+from curveplan.analysis.words.windows import own_window, window_of
 from curveplan.formats.delimited import Value
 from curveplan.formats.tables import effect_unit
-from curveplan.inference.checks import Checks
+from curveplan.inference.checks import Checks, is_clear
 from curveplan.inference.links import Scale
 from curveplan.inference.observations import Kind
-from curveplan.inference.rates import Interval, Milestone
-from curveplan.inference.result import Result
+from curveplan.inference.rates import Development, Interval, Milestone
+from curveplan.inference.result import Result, ShapeKind
 from curveplan.model.design import nullable
 from curveplan.model.faces import faces_of
 from curveplan.model.matrix import Model
@@ -38,10 +41,10 @@ class SurfaceOut(BaseModel):
 
 
 class TestOut(BaseModel):
-    """`decided_by` is a run without which the verdict changes."""
+    """`decided_by` is a run without which the verdict changes. Only a daily pattern is tested `beyond`."""
 
     factors: list[str]
-    question: Literal["effect", "timing"]
+    question: Literal["effect", "timing", "beyond"]
     p_value: float | None
     decided_by: int | None
 
@@ -64,6 +67,47 @@ class DevelopmentOut(BaseModel):
     optimum: Interval | None
     milestone: Milestone | None
     beyond_p_value: float | None
+    lower_limit: Interval | None = None
+    upper_limit: Interval | None = None
+    breadth: Interval | None = None
+    q10: Interval | None = None
+    tenfold: Interval | None = None
+
+
+class ShapeOut(BaseModel):
+    """`at` is a peak or a knee. A steep effect grows `tenfold` in so many units: the z value if it `is_hazard`."""
+
+    factors: list[str]
+    kind: ShapeKind
+    probability: float
+    at: Interval | None
+    tenfold: Interval | None
+    is_hazard: bool
+    lower_limit: Interval | None
+    upper_limit: Interval | None
+    breadth: Interval | None
+
+
+class WindowOut(BaseModel):
+    """From `start` to `end` in a run held at `setting`. `shares` has them as shares of the `whole` of development."""
+
+    factors: list[str]
+    axis: Literal["time", "age"] | None
+    start: float
+    end: float
+    setting: float | None = None
+    shares: tuple[float, float] | None = None
+    whole: float | None = None
+
+
+class LevelOut(BaseModel):
+    """`pace` and `size` are multiples of the average level's."""
+
+    factor: str
+    level: str
+    pace: Interval | None
+    size: Interval | None
+    development: DevelopmentOut | None
 
 
 class Findings(BaseModel):
@@ -87,6 +131,11 @@ class Findings(BaseModel):
     account: Account | None = None
     treatments: list[Treatment] = []
     methods: str = ""
+    shapes: list[ShapeOut] = []
+    window: WindowOut | None = None
+    levels: list[LevelOut] = []
+    differences: list[Difference] = []
+    cycles: list[CycledRun] = []
 
 
 def paper_findings(model: Model, fit: Fit, unit: str, warnings: list[str]) -> Findings:
@@ -120,17 +169,26 @@ def linear_unit(result: Result) -> str:
     return {"linear": result.unit, "log": "natural log", "logit": "log odds"}[result.scale]
 
 
-def _development(result: Result) -> DevelopmentOut | None:
-    if (clock := result.development) is None:
+def _development(clock: Development | None, beyond: float | None = None) -> DevelopmentOut | None:
+    if clock is None:
         return None
-    curves: dict[str, Any] = {key: getattr(clock, key).tolist() for key in ("settings", "rate", "lower", "upper")}
+    given: dict[str, Any] = {key: value for key, value in vars(clock).items() if key in DevelopmentOut.model_fields}
+    given |= {key: getattr(clock, key).tolist() for key in ("settings", "rate", "lower", "upper")}
     return DevelopmentOut(
-        **curves,
-        **{key: getattr(clock, key) for key in ("factor", "reference", "threshold", "optimum", "milestone")},
-        time_spent=clock.spent.tolist(),
-        threshold_is_extrapolated=clock.is_extrapolated,
-        beyond_p_value=next((test.p_value for test in result.tests if test.question == "beyond"), None),
+        **given, time_spent=clock.spent.tolist(), threshold_is_extrapolated=clock.is_extrapolated, beyond_p_value=beyond
     )
+
+
+def _window(conclusion: Conclusion) -> WindowOut | None:
+    """The one in the sentences. Earlier releases looked for a window only in time, and so name no axis."""
+    result, answer = conclusion.result, conclusion.answer
+    term = result.window.term if result.window else answer.term
+    if not is_clear(result.p_value(term, "timing")):
+        return None
+    own, is_quoted = own_window(result, term), answer.finding == "window" and answer.term == term
+    start, end = (answer.stretch.start, answer.stretch.end) if is_quoted and answer.stretch else window_of(result, term)
+    more: dict[str, Any] = {key: getattr(own, key, None) for key in ("axis", "setting", "shares", "whole")}
+    return WindowOut(factors=result.spec.terms[term].factors, start=start, end=end, **more)
 
 
 def findings_of(conclusion: Conclusion, warnings: list[str]) -> Findings:
@@ -152,8 +210,10 @@ def findings_of(conclusion: Conclusion, warnings: list[str]) -> Findings:
             factors=terms[test.term].factors, question=test.question, p_value=test.p_value, decided_by=test.decided_by
         )
         for test in result.tests
-        if test.question != "beyond"
+        if test.question != "beyond" or result.spec.factor(terms[test.term].factors[0]).daily
     ]
+    clock = result.development
+    beyond = (result.p_value(k, "beyond") for k, term in enumerate(terms) if clock and term.factors == [clock.factor])
     return Findings(
         s=result.s.tolist(),
         t=result.t.tolist(),
@@ -167,7 +227,14 @@ def findings_of(conclusion: Conclusion, warnings: list[str]) -> Findings:
         scale=result.scale,
         answer=conclusion.answer.sentences,
         tests=tests,
-        development=_development(result),
+        development=_development(clock, next(beyond, None)),
+        shapes=[ShapeOut(factors=terms[own.term].factors, **vars(own)) for own in result.shapes],
+        window=_window(conclusion),
+        levels=[
+            LevelOut.model_validate(vars(own) | {"development": _development(own.development)}) for own in result.levels
+        ],
+        differences=conclusion.differences,
+        cycles=conclusion.cycles,
         checks=result.checks,
         cannot_tell=limits_of(result),
         account=conclusion.account,

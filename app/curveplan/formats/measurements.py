@@ -131,6 +131,7 @@ def analyse(
     scale: str = "linear",
     clock: str | None = None,
     choices: dict[str, Any] | None = None,
+    shared_chambers: bool = False,
 ) -> Analysis:
     """Fit measurements, and say whether and when the factors matter. Raises InputError, with the cause.
 
@@ -142,7 +143,7 @@ def analyse(
     name = "" if isinstance(measurements, bytes) else Path(measurements).name
     interpreter = open_upload(content, "responses", design.spec, parse(Choices, choices or {}), name)
     kind = response_kind or ("amount" if model == "paper" else likely_kind(interpreter))
-    options = options_of(model, response_kind=kind, scale=scale, clock=clock)
+    options = options_of(model, response_kind=kind, scale=scale, clock=clock, shared_chambers=shared_chambers)
     responses = read_responses(interpreter, kind)
     warnings = list(dict.fromkeys(interpreter.warnings))
     if options is None:

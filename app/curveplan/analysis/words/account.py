@@ -20,7 +20,8 @@ _FATES = {
 class Account:
     """`rows` are readings, or individuals for a time to an event. `vials` and `followed` individuals are 0 unless the
     file named them. `unfinished` counts those not seen to have the event, by the lower-case name of their `Fate`, and
-    `between_checks` those whose time is an interval. `left_out` is None where the release kept no such count."""
+    `between_checks` those whose time is an interval. `left_out` is None where the release kept no such count.
+    `programmes` counts the runs that differ in their settings."""
 
     runs: int
     rows: int
@@ -29,6 +30,7 @@ class Account:
     unfinished: dict[str, int]
     between_checks: int
     left_out: dict[str, int] | None
+    programmes: int | None = None
 
     @property
     def reached(self) -> int:
@@ -47,6 +49,7 @@ def account_of(experiment: Experiment) -> Account:
     fates = np.bincount(np.zeros(is_open.sum(), int) if seen.fate is None else seen.fate[is_open], minlength=len(Fate))
     vial = [seen.vial] if seen.vial else list(seen.groups.values())
     individuals = int(units_of(seen, *vial, seen.individual).max()) + 1
+    settings = np.hstack(list(experiment.histories.settings.values()))
     return Account(
         runs=len(np.unique(seen.run)),
         rows=len(seen.run),
@@ -55,6 +58,7 @@ def account_of(experiment: Experiment) -> Account:
         unfinished={fate.name.lower(): int(fates[fate]) for fate in Fate if fates[fate]},
         between_checks=0 if seen.since is None else int((seen.since < seen.values)[~is_open].sum()),
         left_out={reason: count for reason, count in seen.left_out.items() if count},
+        programmes=len(np.unique(settings[np.unique(seen.run)].round(9), axis=0)),
     )
 
 

@@ -1,5 +1,6 @@
 """A result in two or three sentences: whether it matters, when, how much, and how sure."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -7,16 +8,10 @@ import numpy as np
 
 from curveplan.analysis.words.bounds import effect_bound, is_ruled_out, largest_quarter, stretch_bound, widest
 from curveplan.analysis.words.cautions import GROSS, miss_text
-from curveplan.analysis.words.phrases import (
-    between,
-    change_text,
-    is_temperature,
-    more,
-    p_text,
-    response_name,
-    setting_text,
-    span_text,
-)
+from curveplan.analysis.words.cycles import cycle_of, cycle_sentences
+from curveplan.analysis.words.differences import Difference, differences_of
+from curveplan.analysis.words.groups import are_alike, interaction_sentence, level_sentence
+from curveplan.analysis.words.phrases import change_text, is_temperature, more, p_text, response_name, setting_text
 from curveplan.analysis.words.process import process_of
 from curveplan.analysis.words.questions import (
     Stretch,
@@ -25,13 +20,13 @@ from curveplan.analysis.words.questions import (
     stepped,
     stretch_change,
     strongest,
-    usual_run,
+    usual_settings,
 )
+from curveplan.analysis.words.shapes import is_bent, limits_sentence, pace_text, profile_sentence, shape_of, shape_text
+from curveplan.analysis.words.windows import axis_sentence, is_shock, own_window, when_text, window_of
 from curveplan.inference.checks import LEVEL, is_clear
 from curveplan.inference.prediction import change
-from curveplan.inference.rates import Development
 from curveplan.inference.result import Question, Result
-from curveplan.model.curves import Curve
 from curveplan.model.exposure import Histories
 from curveplan.model.spec import Factor
 
@@ -49,14 +44,22 @@ class Answer:
     time: float | None = None
 
 
+def _has_levels(result: Result, term: int) -> bool:
+    return any(result.spec.factor(name).levels for name in result.spec.terms[term].factors)
+
+
 def _leading_term(result: Result) -> int:
-    """The clock's, or else the first main effect that is clear, with changing factors first."""
+    """Of those with numbers: a shock's, or the clock's, or else the first main effect that is clear."""
     spec, clock = result.spec, result.development
 
     def rank(k: int) -> tuple[bool, ...]:
         names, p = spec.terms[k].factors, result.p_value(k, "effect")
+        is_clocks = clock is not None and names == [clock.factor]
+        is_first = is_shock(result, k) and is_clear(p)
         return (
-            not clock or names != [clock.factor],
+            _has_levels(result, k),
+            not is_first,
+            not is_clocks,
             len(names) > 1,
             not is_clear(p),
             p is None,
@@ -72,38 +75,36 @@ def _step(result: Result, factor: Factor) -> float:
     return round_step(min(np.ptp(result.tried[factor.name]) / 5, halves))
 
 
-def window_of(result: Result, term: int, time: float | None = None) -> tuple[float, float]:
-    """Where the effect on the response at `time` is at least a third of its peak. By default, where it stands out most.
+def _telling(
+    result: Result, term: int, factor: Factor, start: float, end: float, *, beyond_clock: bool = False
+) -> Stretch:
+    """A step that shows the effect. One that bends, or a shock's, shows only towards an end of the range."""
+    stretch = Stretch(factor=factor.name, by=_step(result, factor), start=start, end=end)
+    if not (is_bent(result, term) or is_shock(result, term)):
+        return stretch
+    usual, grain = usual_settings(result)[factor.name], round_step(np.ptp(result.tried[factor.name]) / 15)
 
-    The sentence and the figure both take their window from here.
-    """
-    surface = next(own for own in result.surfaces if own.term == term)
-    estimate = np.nan_to_num(surface.estimate)
-    strength = estimate**2 / np.maximum(np.nan_to_num(surface.error), 1e-300)
-    column = None if time is None else int(abs(result.t - time).argmin())
-    if surface.clear.any() and (column is None or surface.clear[:, column].any()):
-        strength = strength * abs(surface.clear)
-    column = int(strength.sum(axis=0).argmax()) if column is None else column
-    peak = int(strength[:, column].argmax())
-    weak = np.flatnonzero(estimate[:, column] * np.sign(estimate[peak, column]) < abs(estimate[peak, column]) / 3)
-    first, last = weak[weak < peak].max(initial=-1) + 1, weak[weak > peak].min(initial=len(result.s)) - 1
-    grain = 10 ** np.floor(np.log10(result.spec.duration / 15))
-    start, end = (float(f"{np.round(result.s[k] / grain) * grain:.6g}") for k in (first, last))
-    start = min(start, result.spec.duration - grain)
-    return start, min(max(end, start + grain), result.spec.duration)
+    def size(own: Stretch) -> float:
+        found = stretch_change(result, own, quotable_times(result), beyond_clock=beyond_clock)
+        ends = np.nan_to_num([found.lower - found.is_ratio, found.is_ratio - found.upper], nan=-np.inf)
+        return float(ends.max())
+
+    targets = [usual + share * (edge - usual) for edge in result.tried[factor.name] for share in (1, 0.75, 0.5)]
+    steps = {float(f"{np.round(target / grain) * grain - usual:.6g}") for target in targets}
+    fitting = [by for by in sorted(steps) if grain / 2 < abs(by) <= factor.high - factor.low]
+    return max((stretch.replace(by=by) for by in fitting), key=size, default=stretch)
 
 
 def _sensitive(result: Result, term: int, factor: Factor, *, beyond_clock: bool = False) -> tuple[Stretch, float]:
     """The window, as it is at the time of measurement that best shows it, and that time."""
-    start, end = window_of(result, term)
-    stretch = Stretch(factor=factor.name, by=_step(result, factor), start=start, end=end)
+    stretch = _telling(result, term, factor, *window_of(result, term), beyond_clock=beyond_clock)
     found = stretch_change(result, stretch, quotable_times(result), beyond_clock=beyond_clock)
     start, end = window_of(result, term, time := float(found.times[strongest(found)]))
     return stretch.replace(start=start, end=end), time
 
 
 def _unsure_when(result: Result, term: int) -> str:
-    is_marked = any(own.clear.any() for own in result.surfaces if own.term == term)
+    is_marked = own_window(result, term) or any(own.clear.any() for own in result.surfaces if own.term == term)
     return "" if is_marked else ", at a guess, since no single stretch is clear by itself"
 
 
@@ -112,25 +113,30 @@ def _capital(sentence: str) -> str:
 
 
 def _example(
-    result: Result, stretch: Stretch, time: float | None, *, beyond_clock: bool = False
+    result: Result, term: int, stretch: Stretch, time: float | None, *, beyond_clock: bool = False
 ) -> tuple[list[str], float]:
     times = quotable_times(result) if time is None else np.array([time])
     found = stretch_change(result, stretch, times, beyond_clock=beyond_clock)
     k, factor = strongest(found), result.spec.factor(stretch.factor)
-    when = "throughout" if stretch.end - stretch.start >= result.spec.duration else "in that stretch"
+    is_whole, usual = stretch.end - stretch.start >= result.spec.duration, usual_settings(result)[factor.name]
+    when, to = "throughout" if is_whole else "in that stretch", setting_text(result, factor, usual + stretch.by)
+    what = f"Making {more(factor, stretch.by)} {when}"
+    if is_shock(result, term) and not usual:
+        what = f"A {factor.name.lower()} of {to} on {'every day' if is_whole else 'each such day'}"
+    elif is_bent(result, term):
+        what = f"Holding {factor.name} at {to} {when}, in place of {setting_text(result, factor, usual)},"
     text, aside = change_text(result, found, k), ", apart from the change of pace" * beyond_clock
-    return [f"Making {more(factor, stretch.by)} {when} {text}{aside}."] * bool(text), float(found.times[k])
+    return [f"{what} {text}{aside}."] * bool(text), float(found.times[k])
 
 
-def _between_levels(result: Result, factor: Factor, term: int) -> list[str]:
-    levels = factor.levels or []
-    effects = np.array([np.nansum(own.estimate[:, -1]) for own in result.surfaces if own.term == term])
-    tried = np.clip(np.arange(len(levels)), *result.tried[factor.name]).astype(int)
-    pair = tried[effects[tried].argmin()], tried[effects[tried].argmax()]
-    runs = [usual_run(result) | {factor.name: Curve.constant(k, result.spec.duration)} for k in pair]
-    found = change(result, Histories.of(result.spec, runs), quotable_times(result))
-    text = change_text(result, found, strongest(found))
-    return [f"{levels[pair[1]]} in place of {levels[pair[0]]} {text}."] * bool(text)
+def _how_it_bends(
+    result: Result, term: int, stretch: Stretch, time: float | None, *, beyond_clock: bool = False
+) -> list[str]:
+    """For changing runs, where the step in the `stretch` shows which way it goes."""
+    times = quotable_times(result) if time is None else np.array([time])
+    found = stretch_change(result, stretch, times, beyond_clock=beyond_clock)
+    text = shape_text(result, term, rises=(found.value[strongest(found)] > found.is_ratio) == (stretch.by > 0))
+    return [f"As {stretch.factor} goes up, {response_name(result)} {text}."] * bool(text)
 
 
 def _order(result: Result, factor: Factor, term: int, p: float) -> Answer:
@@ -172,7 +178,9 @@ def _nothing_found(result: Result, k: int, p: float) -> Answer:
     sentences += [f"{bound.text(result)} (95% interval)."] if bound else []
     if timing is not None and timing < LEVEL:
         sentences.append(f"There is a hint that timing counts ({p_text(timing)}), which more runs could confirm.")
-    if len(term.factors) > 1 or factor.levels:
+    if (shape := shape_of(result, k)) and shape.kind == "two settings":
+        sentences.append("The runs had only two settings, which would miss a hump between them.")
+    if len(term.factors) > 1:
         return Answer(sentences, "none", k)
     stretch = Stretch(factor=factor.name, by=_step(result, factor), start=0, end=result.spec.duration)
     return Answer(sentences, "none", k, stretch, float(bound.found.times[bound.k]) if bound else None)
@@ -184,46 +192,47 @@ def _past(result: Result, k: int) -> Answer:
     if effect is None:
         cause = "too few of them differ in it, apart from the other factors and blocks"
         return Answer([f"These runs cannot tell whether {term.label} affects {name}: {cause}."], "untestable", k)
-    is_simple = len(term.factors) == 1 and not factor.levels
+    is_simple = len(term.factors) == 1
     if is_simple and not result.supports[k].average and (is_clear(timing) or not is_clear(effect)):
         return _order(result, factor, k, effect if timing is None else timing)
     if not is_clear(effect):
         return _nothing_found(result, k, effect)
     opening = f"{term.label} affects {name} ({p_text(effect)})"
-    if timing is not None and timing < LEVEL:
+    if is_clear(timing):
         stretch, time = _sensitive(result, k, factor) if is_simple else (None, None)
         span = (stretch.start, stretch.end) if stretch else window_of(result, k)
-        opening += f", and when it comes matters ({p_text(timing)}): most from {span_text(result, *span)}"
-        sizes = _example(result, stretch, time)[0] if stretch else []
-        return Answer([f"{opening}{_unsure_when(result, k)}.", *sizes], "window", k, stretch, time)
+        opening += f", and when it comes matters ({p_text(timing)}): most {when_text(result, k, *span)}"
+        sizes = [*_example(result, k, stretch, time)[0], *_how_it_bends(result, k, stretch, time)] if stretch else []
+        return Answer(
+            [f"{opening}{_unsure_when(result, k)}.", *sizes, *axis_sentence(result, k)], "window", k, stretch, time
+        )
     if not is_simple:
-        sizes = _between_levels(result, factor, k) if len(term.factors) == 1 else []
-        return Answer([opening + ".", *sizes], "effect", k)
+        return Answer([opening + "."], "effect", k)
+    stretch = _telling(result, k, factor, 0, spec.duration)
+    sizes, time = _example(result, k, stretch, None)
+    if not result.supports[k].timing and not factor.daily:
+        return Answer(_held(result, k, opening, sizes), "effect", k, stretch, time)
     if timing is not None and is_ruled_out(result, k, "timing"):
         most = np.ceil(20 * largest_quarter(result, factor)) / 20
         opening += f", at all times much alike ({p_text(timing)}): no quarter of the run holds over {most:.0%} of it"
     else:
         opening += ", but these runs cannot tell when it matters" + ("" if timing is None else f" ({p_text(timing)})")
-    stretch = Stretch(factor=factor.name, by=_step(result, factor), start=0, end=spec.duration)
-    sizes, time = _example(result, stretch, None)
-    return Answer([opening + ".", *sizes], "effect", k, stretch, time)
+    return Answer([opening + ".", *sizes, *_how_it_bends(result, k, stretch, time)], "effect", k, stretch, time)
 
 
-def _pace(result: Result, clock: Development, factor: Factor) -> str:
-    """The fastest or slowest setting against the reference, unless no run was near that."""
-    at = int(clock.rate.argmax() if clock.lower[clock.rate.argmax()] > 1.05 else clock.rate.argmin())
-    if clock.has_two_settings:
-        low, high = (setting_text(result, factor, setting) for setting in clock.settings[[0, -1]])
-        return f"it is {'faster' if clock.rate[-1] > clock.rate[0] else 'slower'} at {high} than at {low}."
-    here, usual = (setting_text(result, factor, setting) for setting in (clock.settings[at], clock.reference))
-    rate, lower, upper = between(clock.rate[at], clock.lower[at], clock.upper[at], null=1)
-    return f"at {here} it is {rate} times as fast as at {usual} (95% interval {lower} to {upper})."
+def _held(result: Result, k: int, opening: str, sizes: list[str]) -> list[str]:
+    """For a clear effect in runs that were each held at one setting."""
+    factor, shape = result.spec.factor(result.spec.terms[k].factors[0]), shape_of(result, k)
+    profile = profile_sentence(result, factor)
+    if shape and shape.kind == "two settings":
+        return [f"{opening}.", *profile, "Two settings cannot show its shape: there may be a hump or a knee between."]
+    if text := shape_text(result, k):
+        return [f"{opening}: it {text}.", *profile]
+    return [f"{opening}.", *sizes, *profile]
 
 
-def _only_the_pace(result: Result, k: int, factor: Factor) -> str:
+def _only_the_pace(result: Result, timing: float, factor: Factor) -> str:
     """Where nothing was found beyond the clock."""
-    if (timing := result.p_value(k, "timing")) is None:
-        return "These runs cannot show whether it matters when the change comes."
     bound = stretch_bound(result, factor)
     size = f": apart from the pace, {bound.text(result)}" if bound else ""
     if bound and bound.is_small and not result.checks.misses:
@@ -237,41 +246,63 @@ def _development(result: Result, k: int) -> Answer:
     factor, effect = result.spec.factor(clock.factor), result.p_value(k, "effect")
     timing, beyond = result.p_value(k, "timing"), result.p_value(k, "beyond")
     opening = f"{factor.name} sets the pace of {process.noun}{'' if effect is None else f' ({p_text(effect)})'}: "
-    opening += _pace(result, clock, factor)
+    opening += f"{pace_text(result, clock, factor)}."
+    limits = limits_sentence(result, clock, factor)
     if is_clear(timing):
         stretch, time = _sensitive(result, k, factor, beyond_clock=True)
-        span = span_text(result, stretch.start, stretch.end) + _unsure_when(result, k)
-        second = f"Beyond that, one stretch of time matters more than the others ({p_text(timing)}): {span}."
-        sizes, _ = _example(result, stretch, time, beyond_clock=True)
-        return Answer([opening, second, *sizes], "window", k, stretch, time)
-    stretch = Stretch(factor=factor.name, by=_step(result, factor), start=0, end=result.spec.duration)
+        span = when_text(result, k, stretch.start, stretch.end) + _unsure_when(result, k)
+        second = f"Beyond that, one stretch matters more than the others ({p_text(timing)}): {span}."
+        sizes, _ = _example(result, k, stretch, time, beyond_clock=True)
+        bends = _how_it_bends(result, k, stretch, time, beyond_clock=True)
+        return Answer([opening, second, *sizes, *bends, *axis_sentence(result, k)], "window", k, stretch, time)
     if is_clear(beyond):
-        second = f"It also changes {name} at the same {process.age} ({p_text(beyond)}), "
-        second += "though these runs cannot tell when" + ("." if timing is None else f" ({p_text(timing)}).")
-        sizes, time = _example(result, stretch, None, beyond_clock=True)
-        return Answer([opening, second, *sizes], "size", k, stretch, time)
-    return Answer([opening, _only_the_pace(result, k, factor)], "clock", k, stretch)
+        stretch = _telling(result, k, factor, 0, result.spec.duration, beyond_clock=True)
+        unsure = "" if timing is None else f", though these runs cannot tell when ({p_text(timing)})"
+        second = f"It also changes {name} at the same {process.age} ({p_text(beyond)}){unsure}."
+        sizes, time = _example(result, k, stretch, None, beyond_clock=True)
+        return Answer([opening, *limits, second, *sizes], "size", k, stretch, time)
+    stretch = Stretch(factor=factor.name, by=_step(result, factor), start=0, end=result.spec.duration)
+    if timing is None:
+        profile = profile_sentence(result, factor) if result.is_event else []
+        return Answer([opening, *limits, *profile], "clock", k, stretch)
+    return Answer([opening, _only_the_pace(result, timing, factor), *limits], "clock", k, stretch)
 
 
-def verdict_of(result: Result, term: int, question: Question) -> str:
+def verdict_of(result: Result, term: int, question: Question, differences: Sequence[Difference] = ()) -> str:
     """A test in a few words, such as "Cannot tell (p = 0.31)"."""
     if (p := result.p_value(term, question)) is None:
         return "Cannot tell"
-    words = "Yes" if p < LEVEL else "Little or not at all" if is_ruled_out(result, term, question) else "Cannot tell"
-    return f"{words} ({p_text(p)})"
+    own = [each for each in differences if [each.factor] == result.spec.terms[term].factors and question == "effect"]
+    is_small = p >= LEVEL and (are_alike(result, own) or is_ruled_out(result, term, question))
+    return f"{'Yes' if p < LEVEL else 'Little or not at all' if is_small else 'Cannot tell'} ({p_text(p)})"
 
 
-def _others(result: Result, leading: int) -> list[str]:
+def _others(result: Result, told: set[int]) -> list[str]:
     groups: dict[str, list[str]] = {}
     for k, term in enumerate(result.spec.terms):
         p, timing = result.p_value(k, "effect"), result.p_value(k, "timing")
-        if k != leading:
+        if k not in told:
             note = f"; its timing too, {p_text(timing)}" if is_clear(p) and is_clear(timing) else ""
             heading = "Also clear" if is_clear(p) else "These runs cannot tell"
             if p is not None and p >= LEVEL and is_ruled_out(result, k, "effect"):
                 heading = "Little or no effect"
             groups.setdefault(heading, []).append(term.label + ("" if p is None else f" ({p_text(p)}{note})"))
     return [" ".join(f"{heading}: {', '.join(labels)}." for heading, labels in sorted(groups.items()))] * bool(groups)
+
+
+def _asides(result: Result, leading: int, differences: list[Difference]) -> dict[int, list[str]]:
+    """By term, for cycles and categories. The clear come first."""
+    found, cycle, clock = {}, cycle_of(result), result.development
+    for k, term in enumerate(result.spec.terms):
+        if cycle and term.factors == [cycle.name] and result.p_value(k, "beyond") is not None:
+            found[k] = cycle_sentences(result, k)
+        elif _has_levels(result, k) and len(term.factors) == 1:
+            found[k] = [level_sentence(result, k, differences)]
+        elif _has_levels(result, k) and is_clear(result.p_value(k, "effect")):
+            found[k] = [interaction_sentence(result, k, differences)]
+        elif clock and term.factors == [clock.factor] and k != leading:
+            found[k] = _development(result, k).sentences[:1]
+    return dict(sorted(found.items(), key=lambda item: not is_clear(result.p_value(item[0], "effect"))))
 
 
 def _misfit(result: Result) -> list[str]:
@@ -282,8 +313,21 @@ def _misfit(result: Result) -> list[str]:
     return [warning] * (result.checks.misfit < GROSS)
 
 
-def answer_of(result: Result) -> Answer:
+def answer_of(result: Result, differences: list[Difference] | None = None) -> Answer:
+    """The first three sentences stand by themselves: a misfit, the leading factor, and then groups and cycles."""
     k = _leading_term(result)
-    is_clocks = result.development is not None and result.spec.terms[k].factors == [result.development.factor]
-    found = _development(result, k) if is_clocks else _past(result, k)
-    return replace(found, sentences=[*_misfit(result), *map(_capital, found.sentences), *_others(result, k)])
+    asides = _asides(result, k, differences_of(result) if differences is None else differences)
+    if result.development is not None and result.spec.terms[k].factors == [result.development.factor]:
+        found = _development(result, k)
+    elif k in asides or _has_levels(result, k):
+        found = Answer([], "effect" if is_clear(result.p_value(k, "effect")) else "none", k)
+    else:
+        found = _past(result, k)
+    firsts, rest = [own[0] for own in asides.values()], [text for own in asides.values() for text in own[1:]]
+    # A window needs its second sentence. Otherwise that gives way to what was asked about besides.
+    kept = 2 if found.finding == "window" else 1
+    is_second = found.finding in ("none", "untestable") and any(is_clear(result.p_value(n, "effect")) for n in asides)
+    head = [*firsts[:1], *found.sentences[:2], *firsts[1:]] if is_second else [*found.sentences[:kept], *firsts]
+    told = {*asides, *[k] * bool(found.sentences)}
+    sentences = [*_misfit(result), *head, *rest, *found.sentences[2 if is_second else kept :], *_others(result, told)]
+    return replace(found, sentences=[*map(_capital, sentences)])

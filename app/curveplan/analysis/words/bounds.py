@@ -34,12 +34,16 @@ class Bound:
     def is_small(self) -> bool:
         return self.share <= SMALL
 
+    @property
+    def reach(self) -> float:
+        return float(_far(self.found)[self.k])
+
     def text(self, result: Result) -> str:
         """Such as "going from 15 to 30 °C could change Mass by anything from −2.1 to +5.7 mg"."""
         found, k = self.found, self.k
         what = response_at(result, found.times[k])
         if self.is_small:
-            return f"{self.comparison} changes {what} by at most {size_text(result, found, float(_far(found)[k]))}"
+            return f"{self.comparison} changes {what} by at most {size_text(result, found, self.reach)}"
         return f"{self.comparison} could change {what} by anything from {signed_range(result, found, k)}"
 
 
@@ -50,10 +54,16 @@ def _far(found: Change) -> Floats:
 
 def widest(result: Result, pairs: dict[str, list[Run]], *, beyond_clock: bool = False) -> Bound | None:
     """Of these comparisons and all the times, the one whose interval reaches furthest."""
+    histories = {words: Histories.of(result.spec, runs) for words, runs in pairs.items()}
+    return widest_of(result, histories, beyond_clock=beyond_clock)
+
+
+def widest_of(result: Result, pairs: dict[str, Histories], *, beyond_clock: bool = False) -> Bound | None:
+    """An unclear effect is drawn towards zero in the fit, which must not pass for evidence that it is small."""
     whole = 1.0 if result.scale != "linear" else float(np.nanmax(abs(result.measured.fitted), initial=1e-300))
     bounds = []
-    for comparison, runs in pairs.items():
-        found = change(result, Histories.of(result.spec, runs), quotable_times(result), beyond_clock=beyond_clock)
+    for comparison, pair in pairs.items():
+        found = change(result, pair, quotable_times(result), beyond_clock=beyond_clock, unshrunk=True)
         if np.isfinite(far := _far(found)).any():
             bounds.append(Bound(comparison, found, int(np.nanargmax(far)), float(np.nanmax(far)) / whole))
     return max(bounds, key=lambda bound: bound.share, default=None)
@@ -64,19 +74,16 @@ def held_at(result: Result, name: str, value: float) -> Run:
 
 
 def effect_bound(result: Result, factor: Factor) -> Bound | None:
-    """Between the runs' lowest, middle and highest average settings, so that a hump counts too, or between levels."""
+    """Between the runs' lowest, middle and highest average settings, so that a hump counts too."""
     averages = result.halves[factor.name].mean(axis=1)
-    if factor.levels:
-        first, *others = np.unique(averages.round()).astype(int).tolist()
-        pairs = {f"{factor.levels[k]} in place of {factor.levels[first]}": (first, k) for k in others[:12]}
-    else:
-        low, high = averages.min(), averages.max()
-        middle = averages[abs(averages - (low + high) / 2).argmin()]
-        pairs = {
-            f"going from {setting_text(result, factor, a, unit=False)} to {setting_text(result, factor, b)}": (a, b)
-            for a, b in ((low, high), (low, middle), (middle, high))
-            if a < b
-        }
+    low, high = averages.min(), averages.max()
+    middle = averages[abs(averages - (low + high) / 2).argmin()]
+    what = f"{factor.name} going" if factor.daily else "going"
+    pairs = {
+        f"{what} from {setting_text(result, factor, a, unit=False)} to {setting_text(result, factor, b)}": (a, b)
+        for a, b in ((low, high), (low, middle), (middle, high))
+        if a < b
+    }
     return widest(result, {words: [held_at(result, factor.name, x) for x in pair] for words, pair in pairs.items()})
 
 
@@ -102,7 +109,9 @@ def largest_quarter(result: Result, factor: Factor) -> float:
     by, end, runs = _quarters(result, factor)
     spread = stepped(result, factor.name, [0, end], [by / 4])
     pairs = [[usual_run(result), spread], *([spread, run] for run in runs)]
-    even, *packed = (change(result, Histories.of(result.spec, pair), quotable_times(result)) for pair in pairs)
+    even, *packed = (
+        change(result, Histories.of(result.spec, pair), quotable_times(result), unshrunk=True) for pair in pairs
+    )
     if not np.isfinite(sizes := abs(even.value - even.is_ratio)).any() or not np.nanmax(sizes):
         return np.inf
     k = int(np.nanargmax(sizes))
@@ -113,7 +122,7 @@ def is_ruled_out(result: Result, term: int, question: Question) -> bool:
     """For a test that found nothing: whether the model fits, and the data allow no more than a small effect."""
     names = result.spec.terms[term].factors
     factor, clock = result.spec.factor(names[0]), result.development
-    if result.checks.misses or len(names) > 1:
+    if result.checks.misses or len(names) > 1 or factor.levels:
         return False
     if question == "effect":
         bound = effect_bound(result, factor)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from curveplan.analysis.words.account import Account
 from curveplan.analysis.words.phrases import p_text, rounded, setting_text, time_text, with_unit
 from curveplan.analysis.words.process import DEVELOPMENT, process_of
 from curveplan.inference.result import NoClock, Result
-from curveplan.model.wording import run_list
+from curveplan.model.wording import listed, run_list
 
 # A misfit below this p-value leads the answer. Of fits that do suit their data, one in a thousand would be maligned.
 GROSS = 0.001
@@ -29,6 +30,12 @@ def model_note(result: Result) -> str | None:
     is_apt = result.options.model == "development" or process_of(result) is DEVELOPMENT
     reason = _NO_CLOCK[result.no_clock].format(clock="development clock" if is_apt else "varying pace")
     return f"{reason}, so the fit is without one."
+
+
+def may_have_shared(result: Result, account: Account | None) -> bool:
+    """Whether some runs had the same settings, and nobody has said which chambers they were in."""
+    has_twins = account is not None and (account.programmes or account.runs) < account.runs
+    return has_twins and not result.options.shared_chambers and result.spec.chambers is None
 
 
 def warnings_of(result: Result) -> list[str]:
@@ -76,23 +83,50 @@ def warnings_of(result: Result) -> list[str]:
     return found
 
 
+def _of_layout(result: Result) -> list[str]:
+    """What follows from where the groups and the runs were."""
+    measured, found = result.measured, []
+    if result.options.shared_chambers:
+        found.append(
+            "Runs with the same settings shared a chamber, so they count as its vials. A chamber's quirks cannot be "
+            "told from its setting, except that they would not lie on a smooth curve."
+        )
+    for name in result.groups:
+        if name in result.confounded:
+            found.append(
+                f"Each chamber held only one level of {name}, so it is tested against the differences between "
+                "chambers, which is less sensitive than a comparison within them."
+            )
+        elif (codes := measured.levels.get(name)) is not None:
+            levels = result.spec.factor(name).levels or []
+            absent = {level: np.setdiff1d(measured.run, measured.run[codes == k]) for k, level in enumerate(levels)}
+            gaps = [f"{level} in {run_list(runs + 1)}" for level, runs in absent.items() if len(runs)]
+            gaps = [*gaps[:4], *[f"{len(gaps) - 4} more levels in some runs"] * (len(gaps) > 4)]
+            found += [f"There are no measurements of {listed(gaps)}, so the fit there is borrowed."] * bool(gaps)
+    return found
+
+
 def limits_of(result: Result) -> list[str]:
     """What these runs cannot tell apart."""
-    spec, clock, found = result.spec, result.development, []
+    spec, clock, found = result.spec, result.development, _of_layout(result)
     end = result.posterior.structure.end * spec.duration
     for term, support in zip(spec.terms, result.supports, strict=True):
-        has_levels = all(spec.factor(name).levels for name in term.factors)
+        has_levels = bool(set(term.factors) & set(result.groups)) or all(
+            spec.factor(name).levels for name in term.factors
+        )
         if not (support.average or support.timing):
             found.append(
                 f"The effect of {term.label} cannot be told: it hardly differs between runs, or only together with "
                 "another factor or a block."
             )
+        elif has_levels:
+            continue
         elif not support.average:
             found.append(
                 f"The runs have nearly the same average {term.label}, so only one time against another can be told, "
                 "and not the effect at any one time."
             )
-        elif not support.timing and not has_levels:
+        elif not support.timing:
             is_assumed = len(term.factors) > 1 or bool(clock and clock.factor in term.factors)
             assumed = " Predictions for changing histories assume that it does not." * is_assumed
             found.append(
@@ -104,6 +138,11 @@ def limits_of(result: Result) -> list[str]:
                 f"For {1 - support.seen.mean():.0%} of the run, the effect of {term.label} cannot be told from that at "
                 "other times. Nothing is marked there."
             )
+    found += [
+        f"The runs had only two settings of {spec.terms[own.term].label}, which cannot show a hump or a knee."
+        for own in result.shapes
+        if own.kind == "two settings"
+    ]
     if end < 0.9 * spec.duration and not result.is_event:
         found.append(
             f"Nothing was measured after {time_text(result, end)}, so the effect of later settings is unknown."

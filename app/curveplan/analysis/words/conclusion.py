@@ -5,6 +5,8 @@ from typing import Any
 
 from curveplan.analysis.words.account import Account, account_of
 from curveplan.analysis.words.answer import Answer, answer_of
+from curveplan.analysis.words.cycles import CycledRun, cycled_runs
+from curveplan.analysis.words.differences import Difference, differences_of
 from curveplan.analysis.words.treatments import Treatment, treatments_of
 from curveplan.inference.conclude import conclude
 from curveplan.inference.observations import Experiment
@@ -26,6 +28,8 @@ class Conclusion:
     format: int = 1
     account: Account | None = None
     treatments: list[Treatment] = field(default_factory=list)
+    differences: list[Difference] = field(default_factory=list)
+    cycles: list[CycledRun] = field(default_factory=list)
 
     def completed(self, experiment: Experiment) -> "Conclusion":
         """With what format 1 did not store, from the experiment that was fitted. It counted no rows left out."""
@@ -36,7 +40,9 @@ class Conclusion:
 def conclusion_of(experiment: Experiment) -> Conclusion:
     with one_thread():
         result = conclude(experiment)
-        return Conclusion(result, answer_of(result), FORMAT, account_of(experiment), treatments_of(experiment))
+        differences, cycles = differences_of(result), cycled_runs(result, experiment)
+        answer, account, treatments = answer_of(result, differences), account_of(experiment), treatments_of(experiment)
+        return Conclusion(result, answer, FORMAT, account, treatments, differences, cycles)
 
 
 def stored_conclusion(stored: dict[str, Any]) -> Conclusion:

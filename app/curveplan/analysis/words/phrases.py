@@ -1,5 +1,7 @@
 """Numbers from a result, as a biologist would write them."""
 
+import re
+
 import numpy as np
 
 from curveplan.inference.prediction import Change, Prediction
@@ -84,7 +86,7 @@ def is_temperature(factor: Factor) -> bool:
 
 def more(factor: Factor, by: float) -> str:
     """What follows "making", such as "it 3 °C warmer"."""
-    if is_temperature(factor):
+    if is_temperature(factor) and not factor.daily:
         return f"it {abs(by):g} {factor.unit} {'warmer' if by > 0 else 'cooler'}"
     return f"{factor.name} {with_unit(f'{abs(by):g}', factor.unit)} {'higher' if by > 0 else 'lower'}"
 
@@ -92,7 +94,12 @@ def more(factor: Factor, by: float) -> str:
 def response_name(result: Result) -> str:
     if result.name in ("", "Response"):
         return "the response"
-    return f"the proportion {result.name}" if result.scale == "logit" else result.name
+    if result.scale != "logit":
+        return result.name
+    name = result.name.lower() if result.name.split(" ")[0].istitle() and result.name[1:].islower() else result.name
+    if re.match(r"(?:share|proportion|fraction|percent\w*|\w+(?:al|ity|ion|ence|ing rate))\b", name):
+        return name
+    return f"the proportion {'of ' * bool(re.fullmatch('[a-z]+s', name))}{name}"
 
 
 def response_label(result: Result) -> str:
@@ -107,8 +114,13 @@ def response_at(result: Result, time: float) -> str:
 
 def change_unit(result: Result, found: Change) -> tuple[float, str]:
     """What to multiply a change by, once a ratio has lost its 1, and the unit that it then has."""
-    if found.is_ratio or result.scale == "logit":
-        return 100, "%" if found.is_ratio else "percentage points"
+    return (100, "%") if found.is_ratio else change_unit_of(result)
+
+
+def change_unit_of(result: Result) -> tuple[float, str]:
+    """The same for a difference in the response."""
+    if result.scale == "logit":
+        return 100, "percentage points"
     return 1, result.spec.time_unit if result.is_event else result.unit
 
 
@@ -120,8 +132,23 @@ def size_text(result: Result, found: Change, size: float) -> str:
 def signed_range(result: Result, found: Change, k: int) -> str:
     """Such as "−2.1 to +5.7 mg"."""
     scale, unit = change_unit(result, found)
-    ends = (rounded(scale * (own[k] - found.is_ratio)) for own in (found.lower, found.upper))
-    return with_unit(" to ".join(end if end.startswith("−") else f"+{end}" for end in ends), unit)
+    return with_unit(signed_span(*(scale * (own[k] - found.is_ratio) for own in (found.lower, found.upper))), unit)
+
+
+def signed_span(lower: float, upper: float) -> str:
+    ends = (
+        rounded(end, max(abs(lower), abs(upper), 1e-9) if abs(end) > 0.1 * (upper - lower) else None)
+        for end in (lower, upper)
+    )
+    return " to ".join(end if end.startswith("−") else f"+{end}" for end in ends)
+
+
+def value_text(result: Result, found: Interval) -> str:
+    """A response with its interval, such as "91 d (85 to 97)" or "64% (58 to 70)"."""
+    if result.scale == "logit":
+        value, lower, upper = (f"{100 * share:.0f}" for share in (found.value, found.lower, found.upper))
+        return f"{value}% ({lower} to {upper})"
+    return estimate_text(found, result.spec.time_unit if result.is_event else result.unit)
 
 
 def change_text(result: Result, found: Change, k: int, *, is_sure: bool = True) -> str | None:

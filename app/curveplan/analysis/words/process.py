@@ -5,34 +5,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from curveplan.analysis.words.questions import series_of
 from curveplan.inference.result import Result
 
 
 @dataclass(frozen=True)
 class Process:
-    """Words for "the pace of `noun`", "How fast `verb`" and an axis of `age`.
+    """Words for "the pace of `noun`" and an axis of `age`.
 
     A threshold and degree-days mean something only for a process that `needs_warmth`. The fastest setting is no
     optimum for one that `is_harm`.
     """
 
     noun: str
-    verb: str
     age: str
     needs_warmth: bool = True
     is_harm: bool = False
 
 
-DEVELOPMENT = Process("development", "they develop", "developmental age")
-GERMINATION = Process("germination", "they germinate", "progress to germination")
-GROWTH = Process("growth", "it grows", "growing time")
-POPULATION = Process("population growth", "the population grows", "growing time")
-DYING = Process("dying", "they die", "accumulated damage", needs_warmth=False, is_harm=True)
-FAILING = Process("knockdown", "they are knocked down", "accumulated damage", needs_warmth=False, is_harm=True)
-AGEING = Process("ageing", "they age", "physiological age", needs_warmth=False, is_harm=True)
-DECAY = Process("decline", "it declines", "equivalent time", needs_warmth=False, is_harm=True)
-PROGRESS = Process("progress", "the event comes", "progress")
-CHANGE = Process("change", "it changes", "equivalent time")
+DEVELOPMENT = Process("development", "developmental age")
+GERMINATION = Process("germination", "progress to germination")
+GROWTH = Process("growth", "growing time")
+POPULATION = Process("population growth", "growing time")
+DYING = Process("dying", "accumulated damage", needs_warmth=False, is_harm=True)
+FAILING = Process("knockdown", "accumulated damage", needs_warmth=False, is_harm=True)
+AGEING = Process("ageing", "physiological age", needs_warmth=False, is_harm=True)
+DECAY = Process("decline", "equivalent time", needs_warmth=False, is_harm=True)
+PROGRESS = Process("progress", "progress")
+CHANGE = Process("change", "equivalent time")
 
 # The first row whose words start a word of the response's name decides.
 _NAMED = (
@@ -43,7 +43,7 @@ _NAMED = (
     (r"decay|degrad|decompos|remaining|residu", DECAY),
     (
         r"develop|pupa|adult|imago|hatch|eclos|emerg|instar|mou?lt|larva|nymph|embryo|metamorph|matur|stage|wander|"
-        r"flower|bud ?b|anthesis|l[1-5]\b",
+        r"subadult|juvenil|fledg|neonat|flower|bud ?b|anthesis|l[1-5]\b",
         DEVELOPMENT,
     ),
     (r"cells?\b|od ?\d*\b|optical|absorb|densit|fluoresc|rfu|cfu|colon|frond|popul|abundan|biomass|chloro", POPULATION),
@@ -53,8 +53,8 @@ _NAMED = (
 
 def _falls(result: Result) -> bool:
     """Whether the readings mostly end below where they began."""
-    measured = result.measured
-    first, last = np.diff(measured.run, prepend=-1) != 0, np.diff(measured.run, append=-1) != 0
+    measured, series = result.measured, series_of(result)
+    first, last = np.diff(series, prepend=-1) != 0, np.diff(series, append=-1) != 0
     return not result.is_single and bool(np.nanmedian(measured.mean[last] - measured.mean[first]) < 0)
 
 

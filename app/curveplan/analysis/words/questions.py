@@ -6,15 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from curveplan.analysis.words.phrases import setting_text, time_text
 from curveplan.inference.links import to_linear
 from curveplan.inference.prediction import Change, Prediction, change, predict_moments
 from curveplan.inference.rates import Interval, degree_days
 from curveplan.inference.result import Result
-from curveplan.model.arrays import Floats
+from curveplan.model.arrays import Floats, Integers
 from curveplan.model.curves import Curve, Run
 from curveplan.model.errors import InputError
 from curveplan.model.exposure import Histories
 from curveplan.model.spec import Name, NotNegative, Number, Strict
+from curveplan.model.tried import FAR
 
 
 class Stretch(Strict):
@@ -27,22 +29,37 @@ class Stretch(Strict):
 
 
 def usual_run(result: Result) -> Run:
-    """Every number held at the runs' average, and every category at its first level."""
-    return {name: Curve.constant(value, result.spec.duration) for name, value in result.usual.items()}
+    """Every number held at the runs' average, with no daily pattern, and every category at its first level."""
+    return {name: Curve.constant(value, result.spec.duration) for name, value in usual_settings(result).items()}
+
+
+def usual_settings(result: Result) -> dict[str, float]:
+    """A pattern that no run was without stays as low as it went."""
+    patterns = (factor.name for factor in result.spec.varied if factor.daily)
+    return result.usual | {name: float(np.clip(0, *result.tried[name])) for name in patterns}
 
 
 def held_histories(result: Result, settings: Mapping[str, ArrayLike]) -> Histories:
-    """Constant runs with these settings, or numbers of levels, and all else as usual. Arrays give several runs."""
-    given = result.usual | dict(settings)
+    """Constant runs with these settings, or numbers of levels, and all else as usual. Arrays give several runs.
+
+    Categories that are left out are at their average level, if the fit knows one.
+    """
+    averaged = {own.factor for own in result.levels}
+    given = {name: value for name, value in usual_settings(result).items() if name not in averaged} | dict(settings)
     columns = np.broadcast_arrays(*(np.atleast_1d(np.asarray(values, dtype=float)) for values in given.values()))
     return Histories({name: column[:, None].copy() for name, column in zip(given, columns, strict=True)})
+
+
+def series_of(result: Result) -> Integers:
+    """Numbers the cells so that those which follow each other in time share a number."""
+    return result.measured.run if result.measured.series is None else result.measured.series
 
 
 def stepped(result: Result, factor: str, edges: list[float], offsets: list[float]) -> Run:
     """The usual run, with this factor moved by each offset between successive `edges`."""
     times = np.array([0.0, *edges, result.spec.duration])
     kept = np.diff(times) > 0
-    values = result.usual[factor] + np.array([0.0, *offsets, 0.0])
+    values = usual_settings(result)[factor] + np.array([0.0, *offsets, 0.0])
     return usual_run(result) | {factor: Curve(0, np.append(0.0, times[1:][kept]), values[kept])}
 
 
@@ -85,9 +102,11 @@ def outside_tried(result: Result, histories: Histories) -> list[str]:
     """A warning for each factor that has settings which the runs did not."""
     warnings = []
     for factor in result.spec.factors:
+        if factor.levels:
+            continue
         (low, high), values = result.tried[factor.name], histories.settings[factor.name]
         share = float(((values < low - 0.02 * (high - low)) | (values > high + 0.02 * (high - low))).mean(axis=1).max())
-        if share and not factor.levels:
+        if share:
             warnings.append(
                 f"For {max(share, 0.01):.0%} of the time, {factor.name} is outside the {low:.3g} to {high:.3g} "
                 f"{factor.unit} that the runs had. That part is an extrapolation.".replace("  ", " ")
@@ -97,7 +116,16 @@ def outside_tried(result: Result, histories: Histories) -> list[str]:
 
 def doubts_about(result: Result, histories: Histories, until: float | None = None) -> list[str]:
     """Why the runs say little of these histories, though their settings may be within the range that was tried."""
-    warnings = []
+    warnings, spec = [], result.spec
+    excesses = result.exposures.beyond(spec, histories, until) if result.exposures else []
+    if (worst := max(filter(None, excesses), key=lambda own: own.ratio, default=None)) and worst.ratio > 1.5:
+        level = setting_text(result, spec.factor(worst.factor), worst.level)
+        outcome = "That is too far beyond them for a prediction." if worst.ratio > FAR else "They may not bear it."
+        spent = f"{time_text(result, worst.time)} {'on end' if worst.is_unbroken else 'in all'}"
+        warnings.append(
+            f"{worst.factor} is {worst.side} {level} for {spent}, and no run had over "
+            f"{time_text(result, worst.tried)}. {outcome}"
+        )
     if (clock := result.development) and clock.has_two_settings:
         values, margin = histories.settings[clock.factor], 0.15 * np.ptp(clock.settings)
         if ((values > clock.settings[0] + margin) & (values < clock.settings[-1] - margin)).mean() > 0.02:

@@ -34,6 +34,8 @@ class Treatment:
 
 def held_settings(experiment: Experiment) -> dict[str, Floats] | None:
     """Each run's setting of each factor that has numbers and differs between runs. None if any changes during a run."""
+    if any(np.any(experiment.histories.settings[factor.name]) for factor in experiment.spec.factors if factor.daily):
+        return None
     found, measured = {}, np.unique(experiment.observations.run)
     for factor in experiment.spec.factors:
         values = experiment.histories.settings.get(factor.name)

@@ -51,10 +51,13 @@ def create_analysis(
     response_kind: Annotated[str, Form(description="amount (the default), count, proportion or time.")] = "",
     scale: Annotated[str, Form(description="For amounts: linear (the default) or log.")] = "",
     clock: Annotated[str, Form(description="The factor that sets the pace of development.")] = "",
+    shared_chambers: Annotated[bool, Form(description="Runs with the same settings were in one chamber.")] = False,
 ) -> AnalysisOut:
     """Fit measured responses. The plainest file has the columns run, time and response."""
     basis = json_field(Basis, response_basis, "response_basis") if response_basis else "bspline"
-    options = options_of(model or "paper", response_kind=response_kind, scale=scale, clock=clock)
+    options = options_of(
+        model or "paper", response_kind=response_kind, scale=scale, clock=clock, shared_chambers=shared_chambers
+    )
     source, upload = open_design(desk, design_id), uploads.receive(file, "responses", design_id)
     if options is None:
         return get_analysis(desk, analyse(source, upload, choices_of(choices), basis, logged).id)

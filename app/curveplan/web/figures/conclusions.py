@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from curveplan.analysis.words.answer import Answer, window_of
+from curveplan.analysis.words.answer import Answer
 from curveplan.analysis.words.phrases import (
     is_temperature,
     response_label,
     response_name,
     setting_text,
-    span_text,
     time_text,
 )
 from curveplan.analysis.words.process import process_of
+from curveplan.analysis.words.questions import series_of
+from curveplan.analysis.words.windows import is_shock, when_text, window_of
 from curveplan.formats.answers import linear_unit
 from curveplan.formats.tables import effect_unit
 from curveplan.inference.checks import is_clear
@@ -37,6 +38,7 @@ from curveplan.web.figures.base import (
 from curveplan.web.figures.results import exposure_axis, response_axis
 
 _GREY, _INK = "#d5dade", "#1c2a33"
+_MOST_SERIES = 24
 
 
 def _time_axis(result: Result) -> Json:
@@ -117,7 +119,8 @@ def whole_run_figure(result: Result, surface: Surface) -> Json:
 def order_figure(result: Result, name: str) -> Json:
     """Each run's last result, against its setting in the first half less that in the second."""
     factor, halves, measured = result.spec.factor(name), result.halves[name], result.measured
-    last = np.diff(measured.run, append=-1) != 0
+    last = np.diff(series_of(result), append=-1) != 0
+    halves = halves[np.unique(measured.run, return_inverse=True)[1][last]]
     across = axis(f"{factor.label}: first half less second half")
     runs = dots("Runs", halves @ [1, -1], measured.mean[last], size=10, opacity=0.8)
     runs["text"] = [f"Run {n + 1}" for n in measured.run[last]]
@@ -141,10 +144,13 @@ def effect_picture(result: Result, surface: Surface, answer: Answer) -> Picture 
         at = f" at {time_text(result, result.t[-1] if time is None else time)}" * has_time
         meaning = "Above zero, the two strengthen each other then."
         if len(term.factors) == 1:
-            meaning = f"Above zero, a higher setting then {'brings it sooner' if result.is_event else 'raises it'}."
+            cause = "a shock" if is_shock(result, surface.term) else "a higher setting"
+            meaning = f"Above zero, {cause} then {'brings it sooner' if result.is_event else 'raises it'}."
         elif len(set(term.factors)) == 1:
             meaning = "Below zero, the response peaks at a setting in between."
-        meaning += f" It matters most in the tinted stretch, {span_text(result, *window)}." if window else ""
+        meaning += (
+            f" It matters most in the tinted stretch, {when_text(result, surface.term, *window)}." if window else ""
+        )
         caption = f"How {surface.label} at each time acts on {name}{at}{beyond}, with a 95% band. {meaning}"
         return Picture(label, caption, when_figure(result, surface, time, window))
     if not support.average:
@@ -181,7 +187,7 @@ def age_pictures(result: Result) -> list[Picture]:
     curve["line"]["color"] = _INK
     reference, age = setting_text(result, factor, clock.reference), process_of(result).age
     by_age = axis(f"{age.capitalize()} ({result.spec.time_unit} at {reference})")
-    gaps = np.flatnonzero(np.diff(measured.run)) + 1
+    gaps = np.flatnonzero(np.diff(series_of(result))) + 1
     joins = line("Runs", np.insert(measured.times, gaps, np.nan), np.insert(measured.mean, gaps, np.nan))
     joins |= {"line": {"color": _GREY, "width": 1}, "hoverinfo": "skip"}
     by_time = [joins, dots("Measured", measured.times, measured.mean, **look)]
@@ -247,11 +253,12 @@ def left_out_picture(result: Result) -> Picture:
 
 def run_figure(result: Result, run: int) -> Json:
     measured = result.measured
-    own = measured.run == run
-    traces = [
-        dots("Measured", measured.times[own], measured.mean[own], 1, size=5),
-        line("Fitted", measured.times[own], measured.fitted[own]),
-    ]
+    series, traces = series_of(result), []
+    for number in np.unique(series[measured.run == run])[:_MOST_SERIES]:
+        own = series == number
+        styles = [int(codes[own][0]) for codes in measured.levels.values()]
+        traces.append(dots("Measured", measured.times[own], measured.mean[own], [*styles, 1][0], size=5))
+        traces.append(line("Fitted", measured.times[own], measured.fitted[own], [*styles, 0][0]))
     return figure(traces, _time_axis(result), _response_axis(result), showlegend=False)
 
 

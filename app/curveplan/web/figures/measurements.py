@@ -27,14 +27,15 @@ _GRID, _MOST_DOTS = 41, 1500
 _SYMBOLS = ("circle", "square", "diamond", "triangle-down", "cross", "x", "star")
 
 
-def _series(experiment: Experiment) -> tuple[list[tuple[str, dict[str, int]]], Integers]:
+def _series(result: Result, experiment: Experiment) -> tuple[list[tuple[str, dict[str, int]]], Integers]:
     """Each combination of levels as a name and its codes, and each reading's. Columns are used while colours last."""
     series, which = [("", dict[str, int]())], np.zeros(len(experiment.observations.run), dtype=int)
     for name, column in labels_of(experiment).items():
         used, place = np.unique(column.codes, return_inverse=True)
-        if len(series) * len(used) <= len(COLOURS):
+        fitted = next((factor.levels for factor in result.spec.factors if factor.name == name), None) or []
+        if len(series) * len(used) <= len(COLOURS) and {column.names[k] for k in used} <= set(fitted):
             series = [
-                (", ".join(filter(None, [words, column.names[k]])), codes | {name: k})
+                (", ".join(filter(None, [words, column.names[k]])), codes | {name: fitted.index(column.names[k])})
                 for words, codes in series
                 for k in used.tolist()
             ]
@@ -83,7 +84,7 @@ def _dots_caption(result: Result, seen: Observations) -> str:
 
 
 def _against_setting(result: Result, experiment: Experiment, factor: Factor, held: dict[str, Floats]) -> Picture:
-    (used, time), (series, which) = compared(experiment), _series(experiment)
+    (used, time), (series, which) = compared(experiment), _series(result, experiment)
     seen, which = experiment.observations.picked(used), which[used]
     x = held[factor.name] if factor.name in held else experiment.histories.settings[factor.name][:, 0]
     tried = np.unique(x[seen.run])
@@ -115,7 +116,7 @@ def _against_setting(result: Result, experiment: Experiment, factor: Factor, hel
 
 def _against_time(result: Result, experiment: Experiment, factor: Factor | None, held: Floats | None) -> Picture:
     """Coloured by level if there are levels, and otherwise by the setting at which each run was held."""
-    seen, (series, which), traces = experiment.observations, _series(experiment), []
+    seen, (series, which), traces = experiment.observations, _series(result, experiment), []
     by_setting = len(series) == 1 and factor is not None and held is not None
     if factor and held is not None and by_setting:
         settings, which = np.unique(held[seen.run], return_inverse=True)
@@ -145,10 +146,10 @@ def data_picture(result: Result, experiment: Experiment, term: int) -> Picture |
     """For runs that were each held at one setting, and for curves with levels. `term` leads the answer."""
     held, spec = held_settings(experiment), result.spec
     if held is None:
-        has_levels = len(_series(experiment)[0]) > 1
+        has_levels = len(_series(result, experiment)[0]) > 1
         return _against_time(result, experiment, None, None) if has_levels and not result.is_single else None
     names = [*(name for name in spec.terms[term].factors if name in held), *held]
-    names += [factor.name for factor in spec.factors if factor.levels]
+    names += [factor.name for factor in experiment.spec.factors if factor.levels]
     if not names:
         return None
     factor = spec.factor(names[0])
@@ -159,7 +160,11 @@ def data_picture(result: Result, experiment: Experiment, term: int) -> Picture |
 
 def stretch_picture(result: Result, experiment: Experiment, stretch: Stretch, time: float | None) -> Picture | None:
     """Each run's result at `time`, against its average setting during the stretch."""
-    seen, factor, (series, which) = experiment.observations, result.spec.factor(stretch.factor), _series(experiment)
+    seen, factor, (series, which) = (
+        experiment.observations,
+        result.spec.factor(stretch.factor),
+        _series(result, experiment),
+    )
     used = np.ones(len(seen.run), dtype=bool)
     if not result.is_single:
         used = abs(seen.times - (seen.times.max() if time is None else time)) <= 0.03 * result.spec.duration

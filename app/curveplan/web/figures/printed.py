@@ -47,7 +47,7 @@ _DRAWING = threading.Lock()
 
 
 def _plain(label: str) -> str:
-    return unescape(label.replace("<br>", "")).replace("\u200b", "").strip()
+    return unescape(label.replace("<br>", "\n")).replace("\u200b", "").strip()
 
 
 def _title(part: Json) -> str:

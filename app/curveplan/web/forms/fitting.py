@@ -46,9 +46,8 @@ def start(source: OpenDesign, upload: Upload, choices: Choices, values: Values) 
     model, kind, logged = values.get("model", "paper"), values.get("response_kind"), bool(values.get("logged"))
     # Fields that the page hides for the model or the kind chosen are still sent.
     scale = values.get("scale") if model != "paper" and kind in (None, "amount") else None
-    options = options_of(
-        model, response_kind=kind, scale=scale, clock=values.get("clock") if model != "paper" else None
-    )
+    newer = {"clock": values.get("clock"), "shared_chambers": bool(values.get("shared_chambers"))}
+    options = options_of(model, response_kind=kind, scale=scale, **newer if model != "paper" else {})
     if options is not None:
         return start_fit(source, upload, choices, options, logged)
     paper = record_of(_PaperChoices, values)

@@ -7,13 +7,12 @@ from fastapi import APIRouter, HTTPException, Response
 
 from curveplan.analysis.words import cautions, phrases, tables
 from curveplan.analysis.words.account import left_out_text
-from curveplan.analysis.words.process import process_of
-from curveplan.analysis.words.questions import Stretch, quotable_times, stretch_change, strongest
+from curveplan.analysis.words.questions import Stretch, quotable_times, stretch_change, strongest, usual_settings
 from curveplan.formats.reading.questions import QuestionError
 from curveplan.jobs import ledger
 from curveplan.web.deps import MEMBERS, Asked, AtDesk, Values
 from curveplan.web.figures import conclusions as figures
-from curveplan.web.figures.chosen import every_picture, pictures_of
+from curveplan.web.figures.chosen import effects_of, every_picture, pictures_of
 from curveplan.web.figures.printed import SIZES
 from curveplan.web.forms import fitting, histories
 from curveplan.web.forms.values import Faults, record_of, values_of
@@ -36,7 +35,7 @@ def _findings(found: OpenFit) -> dict[str, Any]:
         "spec": result.spec,
         "answer": conclusion.answer,
         "phrases": phrases,
-        "process": process_of(result),
+        "asks_of_chambers": cautions.may_have_shared(result, account),
         "warnings": [*cautions.warnings_of(result), *details["warnings"], *left_out],
         "limits": cautions.limits_of(result),
         "check": cautions.check_text(result),
@@ -45,8 +44,8 @@ def _findings(found: OpenFit) -> dict[str, Any]:
         "citations": found.citations,
         "pictures": pictures_of(conclusion, found.experiment),
         "means": tables.means_table(conclusion),
-        "tests": tables.tests_table(result),
-        "estimates": tables.estimates_table(conclusion),
+        "tests": tables.tests_table(result, conclusion.differences),
+        "tables": tables.finding_tables(conclusion),
     }
 
 
@@ -62,7 +61,8 @@ def show_fit(found: OpenFit, face: int, values: Values, faults: Faults) -> Respo
         result, answer = found.conclusion.result, found.conclusion.answer
     except HTTPException as error:
         return record_page(desk, "analysis/unreadable.html", row, error.status_code, message=error.detail)
-    findings, surface = _findings(found), result.surfaces[min(face, len(result.surfaces) - 1)]
+    effects = effects_of(result)
+    findings, surface = _findings(found), effects[min(face, len(effects) - 1)]
     picture = figures.effect_picture(result, surface, answer)
     return record_page(
         desk,
@@ -73,6 +73,7 @@ def show_fit(found: OpenFit, face: int, values: Values, faults: Faults) -> Respo
         **form,
         values=histories.defaults(result) | (values_of(answer.stretch) if answer.stretch else {}) | typed,
         surface=surface,
+        effects=effects,
         shows_detail="face" in desk.request.query_params,
         picture=None if picture in findings["pictures"].first else picture,
         whole_map=figures.map_picture(result, surface),
@@ -113,6 +114,13 @@ def fit_again(desk: AtDesk, analysis_id: str) -> Response:
         return redirect(f"/u/{found.row.upload_id}")
 
 
+@router.post("/shared", dependencies=MEMBERS)
+def fit_as_shared(desk: AtDesk, analysis_id: str) -> Response:
+    """Runs with the same settings were in one chamber."""
+    found = need_fit(desk, analysis_id)
+    return redirect(path_of(found.again(found.conclusion.result.options.replace(shared_chambers=True))))
+
+
 @router.get("/report")
 def report(desk: AtDesk, analysis_id: str) -> Response:
     found = need_fit(desk, analysis_id)
@@ -139,6 +147,6 @@ def change(desk: AtDesk, analysis_id: str, asked: Asked) -> Response:
         found.row,
         opening=f"Making {phrases.more(factor, stretch.by)} {span}",
         sentence=", and ".join(filter(None, (phrases.change_text(result, quoted, k) for k in moments))),
-        usual=phrases.setting_text(result, factor, result.usual[factor.name]),
+        usual=phrases.setting_text(result, factor, usual_settings(result)[factor.name]),
         figure=None if result.is_single else figures.change_figure(result, stretch_change(result, stretch)),
     )

@@ -1,0 +1,110 @@
+"""What daily cycles did, beside what the rates at constant settings predict for them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from curveplan.analysis.words.bounds import widest_of
+from curveplan.analysis.words.phrases import change_text, p_text, response_at, signed_range, size_text, with_unit
+from curveplan.analysis.words.questions import held_histories, quotable_times, round_step, strongest
+from curveplan.analysis.words.treatments import average, compared
+from curveplan.inference.checks import is_clear
+from curveplan.inference.observations import Experiment
+from curveplan.inference.prediction import change, predict
+from curveplan.inference.rates import Interval
+from curveplan.inference.result import Result
+from curveplan.model.arrays import Floats
+from curveplan.model.design import nullable
+from curveplan.model.exposure import Histories
+from curveplan.model.spec import Factor
+
+
+@dataclass(frozen=True)
+class CycledRun:
+    """One run, counted from 1, with its `mean` setting and `swing`, and what was `seen` at `time`.
+
+    `summed` is the prediction from the rate at each setting that it passed through, and `steady` that for a run held
+    at its mean.
+    """
+
+    run: int
+    mean: float
+    swing: float
+    time: float | None
+    seen: float | None
+    summed: Interval | None
+    steady: float | None
+
+
+def cycle_of(result: Result) -> Factor | None:
+    """The first factor that is the size of a daily cycle, and that differed between the runs."""
+    sines = (f for f in result.spec.varied if f.daily and f.daily.shape == "sine" and np.ptp(result.tried[f.name]))
+    return next(sines, None)
+
+
+def _as_plain(result: Result, histories: Histories, cycle: Factor, *, is_steady: bool = False) -> Histories:
+    """With the cycle moved into its factor's own curve, where nothing but the rate sees it, or else left out."""
+    assert cycle.daily is not None
+    spec, on, none = result.spec, cycle.daily.on, np.zeros((histories.runs, 1))
+    others = {f.name: none for f in spec.patterns_on(on) if f != cycle}
+    own = Histories(histories.settings | others, histories.span).summed(spec, on)
+    return Histories(histories.settings | {cycle.name: none} | ({} if is_steady else {on: own}), histories.span)
+
+
+def cycled_runs(result: Result, experiment: Experiment) -> list[CycledRun]:
+    """Empty without a cycle. With groups, a run is compared as a whole with the average group."""
+    if (cycle := cycle_of(result)) is None or cycle.daily is None:
+        return []
+    seen, used = experiment.observations, compared(experiment)[0]
+    found = []
+    for n in np.unique(seen.run[used]).tolist():
+        own, history = seen.picked(used & (seen.run == n)), experiment.histories.picked(np.array([n]))
+        time = None if result.is_single else float(np.median(own.times))
+        summed, steady = (
+            predict(result, _as_plain(result, history, cycle, is_steady=flag), np.array([time or 0]))
+            for flag in (False, True)
+        )
+        ends = [float(values[0, 0]) for values in (summed.mean, summed.lower, summed.upper)]
+        mean, swing = (float(history.settings[name].mean()) for name in (cycle.daily.on, cycle.name))
+        interval = Interval(*ends) if np.isfinite(ends).all() else None
+        found.append(
+            CycledRun(n + 1, mean, swing, time, average(experiment, own), interval, nullable(steady.mean)[0][0])
+        )
+    return sorted(found, key=lambda own: (round(own.mean, 1), own.swing))
+
+
+def cycle_sentences(result: Result, term: int) -> list[str]:
+    """Whether a cycle does more than the summed rate predicts, and what it does in all."""
+    cycle = result.spec.factor(result.spec.terms[term].factors[0])
+    assert cycle.daily is not None
+    swing, times = round_step(0.8 * abs(result.halves[cycle.name].mean(axis=1)).max()), quotable_times(result)
+    swing = min(swing, max(map(abs, result.tried[cycle.name])))
+    pair, size = (
+        held_histories(result, {cycle.name: [0, swing]}),
+        f"a swing of {with_unit(f'±{swing:.3g}', cycle.unit)}",
+    )
+    plain = _as_plain(result, pair, cycle)
+    both = Histories({name: _stacked(plain.settings[name][1], values[1]) for name, values in pair.settings.items()})
+    whole, beyond = change(result, pair, times), result.p_value(term, "beyond")
+    text = change_text(result, whole, strongest(whole))
+    overall = [f"In all, at the runs' average setting, {size} {text}."] * bool(text)
+    if beyond is None:
+        return [f"These runs cannot tell whether {cycle.name} does more than constant settings predict.", *overall]
+    if is_clear(beyond):
+        extra = change(result, both, times)
+        text = change_text(result, extra, strongest(extra))
+        opening = f"{cycle.name} does more than the rates at constant settings add up to ({p_text(beyond)})"
+        return [f"{opening}{f': beyond them, {size} {text}' if text else ''}.", *overall]
+    if (bound := widest_of(result, {size: both})) is None:
+        return [f"These runs cannot tell whether {cycle.name} does more than constant settings predict.", *overall]
+    what, found, k = response_at(result, bound.found.times[bound.k]), bound.found, bound.k
+    if bound.is_small and not result.checks.misses:
+        most = size_text(result, found, bound.reach)
+        opening = f"{cycle.name} does what the rates at constant settings add up to ({p_text(beyond)})"
+        return [f"{opening}: beyond them, {size} changes {what} by at most {most}.", *overall]
+    opening = f"These runs cannot tell whether {cycle.name} does more than constant settings predict ({p_text(beyond)})"
+    return [f"{opening}: beyond them, {size} could change {what} by {signed_range(result, found, k)}.", *overall]
+
+
+def _stacked(first: Floats, second: Floats) -> Floats:
+    return np.array(np.broadcast_arrays(first, second))
