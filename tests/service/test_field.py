@@ -44,6 +44,8 @@ def test_daily_extremes_become_a_smooth_day(content):
 def test_a_record_says_what_it_lacks():
     assert "1 gap of up to 96 hours" in read(record(days=DAYS[:5] + DAYS[8:])).notes[-1]
     assert "hides the daily swing" in read(record("date,temperature", "{day},{low}")).notes[-1]
+    with pytest.raises(InputError, match="only one of each day's extremes"):
+        read(record("date,Tmin (°C)", "{day},{low}"))
     with pytest.raises(InputError, match="below its highest"):
         read(record(low=30))
     with pytest.raises(InputError, match="from 2025-05-20 to 2025-07-19"):
@@ -63,7 +65,7 @@ def test_every_door_gives_the_date_that_degree_days_give(client):
     python = curveplan.analyse(curveplan.optimise(PUPATION.plain), PUPATION.csv(), response_kind="time")
     assert python.predict_field(record(), start="2025-06-01").answer == found["answer"]
     typed = {"history": "file", "pasted": record().decode(), "began": "2025-06-01"}
-    assert found["answer"][0] in client.post(fitted.json()["url"] + "/forecast", data=typed).text
+    assert found["answer"][1] in client.post(fitted.json()["url"] + "/forecast", data=typed).text
 
     cold = client.upload(path, record(low=10, high=20)).json()
     assert cold["stages"][0]["below"] == pytest.approx(0.48, abs=0.05) and "below 15 °C for" in cold["answer"][-1]

@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from curveplan.analysis.words.phrases import response_name, setting_text, time_text, with_unit
-from curveplan.analysis.words.questions import doubts_about, spans_of, usual_run
+from curveplan.analysis.words.questions import doubts_about, histories_of, spans_of, usual_run
 from curveplan.analysis.words.tables import Table
 from curveplan.formats.allowance import in_time
-from curveplan.formats.forecasts import LONGEST, run_of
+from curveplan.formats.forecasts import LONGEST, grouped_run_of
 from curveplan.formats.weather import Weather
 from curveplan.inference.prediction import predict
 from curveplan.inference.result import Result
@@ -87,10 +87,10 @@ def _histories(result: Result, weather: Weather, asked: FieldAsked, end: float) 
     usual: dict[str, Setting] = {
         f.name: f.levels[0] if f.levels else 0 if f.daily else result.usual[f.name] for f in spec.factors
     }
-    given = run_of(spec, 0, {**usual, **asked.settings})[0]
+    given = grouped_run_of(result, 0, {**usual, **asked.settings})[0]
     run = usual_run(result) | {f.name: given[f.name] for f in spec.factors if f.daily or f.name in asked.settings}
     run[factor.name] = Curve(1, weather.readings.times, weather.readings.values)
-    return Histories.of(spec, [run], end / spec.duration)
+    return histories_of(result, [run], end / spec.duration)
 
 
 def _times(result: Result, histories: Histories, size: float | None) -> Floats:
@@ -146,8 +146,8 @@ def _sentence(result: Result, stage: FieldStage) -> str:
     if stage.typical is None:
         return f"{stage.name}: not within this record, as far as the runs can tell."
     typical, lower, upper = (moment_text(result, stage, own) for own in (stage.typical, stage.lower, stage.upper))
-    year = f" ({stage.typical.date.year})" if stage.typical.date else ""
-    return f"{stage.name}: about {typical}{year}, with a 95% interval from {lower} to {upper}."
+    after = f", {time_text(result, stage.typical.time)} after the start" if stage.typical.date else ""
+    return f"{stage.name}: about {typical}{after} (95% interval {lower} to {upper})."
 
 
 def _outside(result: Result, stage: FieldStage) -> str:
@@ -171,7 +171,8 @@ def field_forecast(results: Sequence[Result], weather: Weather, asked: FieldAske
     found = [_stage(result, weather, asked, size) for result in in_time(results) for size in sizes]
     stages = sorted((stage for stage, _ in found), key=lambda stage: stage.typical.time if stage.typical else np.inf)
     last = next((stage for stage in reversed(stages) if stage.typical), stages[0])
-    notes = [*weather.notes]
+    notes, start = [*weather.notes], weather.origin
+    began = [f"They begin on {start.day} {start:%b %Y} at {start.hour}:{start:%M}."] if start else []
     if weather.readings.times[-1] >= 0.999 * LONGEST * own.spec.duration < whole:
         notes.append(
             f"Only {time_text(own, weather.readings.times[-1])} of the record are used: {LONGEST} runs' length."
@@ -181,7 +182,7 @@ def field_forecast(results: Sequence[Result], weather: Weather, asked: FieldAske
         tested=own.tried[factor.name],
         start=weather.origin,
         stages=stages,
-        answer=[*(_sentence(own, stage) for stage in stages), _outside(own, last)],
+        answer=[*began, *(_sentence(own, stage) for stage in stages), _outside(own, last)],
         warnings=max((warnings for _, warnings in found), key=len),
         notes=notes,
     )

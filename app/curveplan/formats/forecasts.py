@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from curveplan.analysis.paper.result import Fit
-from curveplan.analysis.words.questions import outside_tried
+from curveplan.analysis.words.questions import histories_of, outside_tried
 from curveplan.formats.allowance import in_time
 from curveplan.formats.answers import Numbers
 from curveplan.inference.prediction import predict
@@ -17,7 +17,6 @@ from curveplan.model.consistency import check_consistency
 from curveplan.model.curves import Curve, Run
 from curveplan.model.design import nullable
 from curveplan.model.errors import Fault, InputError
-from curveplan.model.exposure import Histories
 from curveplan.model.matrix import Model
 from curveplan.model.spec import CONSTANT, GivenCurve, KeptRun, Name, NotNegative, Setting, Spec, Strict
 
@@ -82,13 +81,29 @@ def run_of(spec: Spec, index: int, settings: dict[str, Setting]) -> tuple[Run, f
     return run, length if ends else np.inf
 
 
+def grouped_run_of(result: Result, index: int, settings: dict[str, Setting]) -> tuple[Run, float]:
+    """As `run_of`, for a fit's spec, in which groups are further categories. A run need not name them."""
+    spec, groups = result.spec, set(result.groups)
+    designed = spec.replace(
+        factors=[factor for factor in spec.factors if factor.name not in groups],
+        terms=[term for term in spec.terms if not groups & set(term.factors)],
+    )
+    run, length = run_of(designed, index, {name: own for name, own in settings.items() if name not in groups})
+    for name in groups & settings.keys():
+        levels, given = spec.factor(name).levels or [], settings[name]
+        if not isinstance(given, str) or given not in levels:
+            raise InputError(f"{name} must be one of those measured: {', '.join(levels)}.", "runs", index, name)
+        run[name] = Curve.constant(levels.index(given), spec.duration)
+    return run, length
+
+
 def forecast(result: Result, asked: Asked) -> Forecast:
     spec, rows, warnings = result.spec, [], list[str]()
     times = result.t if asked.times is None or result.is_single else np.array(asked.times)
     for index, settings in enumerate(in_time(asked.runs)):
-        run, length = run_of(spec, index, settings)
+        run, length = grouped_run_of(result, index, settings)
         span = min(length if np.isfinite(length) else max(times.max(), spec.duration), LONGEST * spec.duration)
-        histories = Histories.of(spec, [run], span / spec.duration)
+        histories = histories_of(result, [run], span / spec.duration)
         found = predict(result, histories, times)
         is_given = times <= span * (1 + 1e-9) if not result.is_single else True
         rows.append(

@@ -59,14 +59,14 @@ class Weather:
         return Weather(readings, self.date_at(first), self.minutes_per_unit, self.notes)
 
 
+def _words(column: Column) -> str:
+    return re.sub(r"[_.]", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.heading)).casefold()
+
+
 def _extremes(source: Interpreter) -> list[Column] | None:
     """The columns of lowest and highest readings, if the table has both."""
-
-    def words(column: Column) -> str:
-        return re.sub(r"[_.]", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.heading)).casefold()
-
-    usable = [c for c in source.grid.columns if not time_kind(c) and not re.search(_OTHER_WEATHER, words(c))]
-    lows, highs = ([column for column in usable if re.search(end, words(column))] for end in _ENDS)
+    usable = [c for c in source.grid.columns if not time_kind(c) and not re.search(_OTHER_WEATHER, _words(c))]
+    lows, highs = ([column for column in usable if re.search(end, _words(column))] for end in _ENDS)
     if not lows or len(lows) != len(highs):
         return None
     pairs = [list(pair) for pair in zip(lows, highs, strict=True)]
@@ -130,6 +130,11 @@ def read_weather(content: bytes, name: str, spec: Spec, factor: Factor, choices:
     else:
         readings, began, notes = _read(source)
         if (rows := readings).interval > 0.8 * day:
+            used = source.shown.columns("value")
+            if ends := [own.name for own in used if any(re.search(end, _words(own)) for end in _ENDS)]:
+                raise InputError(
+                    f"“{ends[0]}” is only one of each day's extremes. Add the other, or give the mean.", "file"
+                )
             notes.append("One reading a day hides the daily swing. Give each day's lowest and highest if you can.")
     gaps = np.diff(rows.times)
     if len(long := gaps[gaps > max(1.5 * rows.interval, day / 4)]):

@@ -15,6 +15,7 @@ from curveplan.analysis.words.phrases import change_text, is_temperature, more, 
 from curveplan.analysis.words.process import process_of
 from curveplan.analysis.words.questions import (
     Stretch,
+    histories_of,
     quotable_times,
     round_step,
     stepped,
@@ -27,7 +28,6 @@ from curveplan.analysis.words.windows import axis_sentence, is_shock, own_window
 from curveplan.inference.checks import LEVEL, is_clear
 from curveplan.inference.prediction import change
 from curveplan.inference.result import Question, Result
-from curveplan.model.exposure import Histories
 from curveplan.model.spec import Factor
 
 Finding = Literal["untestable", "none", "effect", "window", "order", "clock", "size"]
@@ -143,7 +143,7 @@ def _order(result: Result, factor: Factor, term: int, p: float) -> Answer:
     """For runs that share their average, which can only set one time against another."""
     by, end = _step(result, factor), min(result.posterior.structure.end, 1) * result.spec.duration
     runs = [stepped(result, factor.name, [0, end / 2, end], [sign * by, -sign * by]) for sign in (-1, 1)]
-    found = change(result, Histories.of(result.spec, runs), quotable_times(result))
+    found = change(result, histories_of(result, runs), quotable_times(result))
     k, name, label = strongest(found), response_name(result), factor.name
     what, less = ("heat", "cooler") if is_temperature(factor) else (f"high {label}", "lower")
     text = change_text(result, found, k, is_sure=is_clear(p))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from curveplan.analysis.words.phrases import more, response_at, setting_text, signed_range, size_text
-from curveplan.analysis.words.questions import quotable_times, round_step, stepped, usual_run
+from curveplan.analysis.words.questions import histories_of, quotable_times, round_step, stepped, usual_run
 from curveplan.inference.checks import is_clear
 from curveplan.inference.prediction import Change, change
 from curveplan.inference.result import Question, Result
@@ -54,7 +54,7 @@ def _far(found: Change) -> Floats:
 
 def widest(result: Result, pairs: dict[str, list[Run]], *, beyond_clock: bool = False) -> Bound | None:
     """Of these comparisons and all the times, the one whose interval reaches furthest."""
-    histories = {words: Histories.of(result.spec, runs) for words, runs in pairs.items()}
+    histories = {words: histories_of(result, runs) for words, runs in pairs.items()}
     return widest_of(result, histories, beyond_clock=beyond_clock)
 
 
@@ -110,7 +110,7 @@ def largest_quarter(result: Result, factor: Factor) -> float:
     spread = stepped(result, factor.name, [0, end], [by / 4])
     pairs = [[usual_run(result), spread], *([spread, run] for run in runs)]
     even, *packed = (
-        change(result, Histories.of(result.spec, pair), quotable_times(result), unshrunk=True) for pair in pairs
+        change(result, histories_of(result, pair), quotable_times(result), unshrunk=True) for pair in pairs
     )
     if not np.isfinite(sizes := abs(even.value - even.is_ratio)).any() or not np.nanmax(sizes):
         return np.inf

@@ -29,23 +29,28 @@ class Stretch(Strict):
 
 
 def usual_run(result: Result) -> Run:
-    """Every number held at the runs' average, with no daily pattern, and every category at its first level."""
     return {name: Curve.constant(value, result.spec.duration) for name, value in usual_settings(result).items()}
 
 
+def histories_of(result: Result, runs: list[Run], span: float = 1.0) -> Histories:
+    """A category that the runs leave out is at its average level."""
+    given = [factor for factor in result.spec.factors if not factor.levels or factor.name in runs[0]]
+    return Histories.of(result.spec.replace(factors=given), runs, span)
+
+
 def usual_settings(result: Result) -> dict[str, float]:
-    """A pattern that no run was without stays as low as it went."""
+    """Every number at the runs' average, and daily patterns as low as they went.
+
+    Categories are left out, for their average level. A fit by 1.1.0 knows none, and has them at their first.
+    """
     patterns = (factor.name for factor in result.spec.varied if factor.daily)
-    return result.usual | {name: float(np.clip(0, *result.tried[name])) for name in patterns}
+    usual = {name: value for name, value in result.usual.items() if name not in result.measured.levels}
+    return usual | {name: float(np.clip(0, *result.tried[name])) for name in patterns}
 
 
 def held_histories(result: Result, settings: Mapping[str, ArrayLike]) -> Histories:
-    """Constant runs with these settings, or numbers of levels, and all else as usual. Arrays give several runs.
-
-    Categories that are left out are at their average level, if the fit knows one.
-    """
-    averaged = {own.factor for own in result.levels}
-    given = {name: value for name, value in usual_settings(result).items() if name not in averaged} | dict(settings)
+    """Constant runs with these settings, or numbers of levels, and all else as usual. Arrays give several runs."""
+    given = usual_settings(result) | dict(settings)
     columns = np.broadcast_arrays(*(np.atleast_1d(np.asarray(values, dtype=float)) for values in given.values()))
     return Histories({name: column[:, None].copy() for name, column in zip(given, columns, strict=True)})
 
@@ -95,7 +100,7 @@ def stretch_change(
     if abs(stretch.by) > factor.high - factor.low:
         raise InputError(f"That is more than the whole range of {factor.name}. Choose a smaller change.", "by")
     runs = [usual_run(result), stepped(result, stretch.factor, [stretch.start, stretch.end], [stretch.by])]
-    return change(result, Histories.of(spec, runs), times, beyond_clock=beyond_clock)
+    return change(result, histories_of(result, runs), times, beyond_clock=beyond_clock)
 
 
 def outside_tried(result: Result, histories: Histories) -> list[str]:
