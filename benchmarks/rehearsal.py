@@ -1,5 +1,6 @@
-"""A rehearsal's power beside repeated real analyses of the same scenario, sent through the upload route."""
+"""A rehearsal's wait beside release 1.1.0's, and its power beside repeated uploads of the same scenario."""
 
+import subprocess
 import tempfile
 import time
 import zlib
@@ -14,6 +15,7 @@ from curveplan.model.spec import Spec
 from support.servers import Server
 from support.specs import spec
 
+RELEASE = "e698377"
 HEDGED = spec(hedge=0.2)
 CASES = {
     "A window on a growth curve": (spec(), {"truth": "window"}),
@@ -42,7 +44,37 @@ def uploaded(client, design, scenario, question):
     return f"{np.mean(found):.0%}"
 
 
+def waited(server, plain, scenario):
+    """Seconds until a first estimate and until the answer, the workers' CPU seconds, and the fits."""
+    client, first = server.client, np.nan
+    design = client.reviewed(client.solve(plain))
+    used, began = sum(worker.cpu_times().user for worker in server.workers), time.perf_counter()
+    started = client.post(f"/api/designs/{design['id']}/rehearsals", json=scenario).json()
+    while (rehearsal := client.json(f"/api/rehearsals/{started['id']}"))["status"] in ("queued", "running"):
+        if rehearsal.get("so_far") and np.isnan(first):
+            first = time.perf_counter() - began
+        time.sleep(0.1 if np.isnan(first) and "so_far" in rehearsal else 0.3)
+    used = sum(worker.cpu_times().user for worker in server.workers) - used
+    return first, time.perf_counter() - began, used, sum(size["fits"] for size in rehearsal["result"]["tried"])
+
+
+def waits(workers=2):
+    header(
+        "Default rehearsal", "First estimate (s)", "Answer (s)", "1.1.0 (s)", "CPU time, against 1.1.0", "Fits", "1.1.0"
+    )
+    names, found = ("A window on degree-days", "Final amount", "Time to an event, on degree-days"), []
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", RELEASE], capture_output=True, check=True).stdout
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        for name, env in (("now", {}), ("then", {"PYTHONPATH": f"{folder}/app"})):
+            with Server(f"{folder}/{name}", workers=workers, env=env) as server:
+                found.append([waited(server, *CASES[name]) for name in names])
+    for name, now, then in zip(names, *found, strict=True):
+        row(name, f"{now[0]:.1f}", f"{now[1]:.0f}", f"{then[1]:.0f}", f"{now[2] / then[2]:.2f}", now[3], then[3])
+
+
 def run(cases=CASES, workers=2):
+    waits(workers)
     header("Scenario", "Rehearsed", "Uploaded", "Runs for 80%", "Uploaded, with those", "Fits", "CPU seconds")
     with tempfile.TemporaryDirectory() as data, Server(data, workers=workers) as server:
         client = server.client
