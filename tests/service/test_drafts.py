@@ -10,7 +10,7 @@ from curveplan.web.examples import LARVAE
 from curveplan.web.forms.design import values_of_spec
 from curveplan.web.services.drafts import Drafter
 from support.servers import until, without_workers
-from support.specs import factor, spec, spline
+from support.specs import factor, slow, spec, spline
 
 
 def test_a_draft_is_near_the_real_design_and_nothing_is_stored(server, client):
@@ -27,6 +27,14 @@ def test_a_draft_is_near_the_real_design_and_nothing_is_stored(server, client):
     assert ">Draft<" in text
     assert text.count("<svg viewBox") == 12
     assert stored() == before
+
+
+def test_drafts_go_on_while_a_job_has_every_worker(client):
+    running = client.start(slow(effort="thorough", seed=11))
+    until(lambda: client.json(running)["status"] == "running")
+    until(lambda: "draft-value" in client.post("/new/preview", data=values_of_spec(LARVAE) | {"seed": "5"}).text)
+    assert client.json(running)["status"] == "running"
+    client.post(f"/d/{running[-32:]}/cancel")
 
 
 def test_a_large_problem_gets_the_plain_preview_for_good(client):

@@ -1,23 +1,19 @@
 """Draft designs for the form, from a process of their own.
 
-The server never loads or compiles a kernel, and no job ever queues behind a draft. Nothing is stored.
+The server never loads or compiles a kernel, and no job ever queues behind a draft. Drafts are so short that they
+go on while jobs fill every core. Nothing is stored.
 """
 
-import os
 import threading
 from concurrent.futures import Future
 from functools import partial
 from typing import Literal
 
-from sqlmodel import col, select
-
-from curveplan.jobs import ledger
 from curveplan.jobs.local import LocalPool
 from curveplan.jobs.pool import Pool, Task
 from curveplan.model.design import Design
 from curveplan.model.spec import Spec
 from curveplan.search.drafts import draft_task, is_draftable
-from curveplan.store.tables import ACTIVE, Job
 from curveplan.web.deps import Desk
 
 # A draft that is later than this would hold up the rest of the preview. The page then asks for it again.
@@ -67,24 +63,11 @@ class Drafter:
             self._pool.close()
 
 
-def _must_give_way(desk: Desk) -> bool:
-    """To workers that are still compiling, and to jobs that could use the core."""
-    pool = desk.lab.runner.pool
-    if desk.lab.settings.scheduler:
-        return False
-    if pool.state != "ready":
-        return True
-    # A table cell's follow-up work stays queued until someone opens it, which may be never.
-    due = select(Job.id).where(col(Job.status).in_(ACTIVE), Job.priority < ledger.ON_REQUEST)
-    is_busy = desk.session.exec(due.limit(1)).first() is not None
-    return is_busy and pool.capacity >= (os.cpu_count() or 1)
-
-
 def draft_of(desk: Desk, spec: Spec, patience: float = PATIENCE) -> Design | Literal["later"] | None:
     """For a spec that has been checked. None if it is too large to draft."""
     if not is_draftable(spec):
         return None
-    if _must_give_way(desk):
+    if not desk.lab.settings.scheduler and desk.lab.runner.pool.state != "ready":  # it would compile the same kernels
         return "later"
     drafter: Drafter = desk.request.app.state.drafter
     key = spec.replace(name="").model_dump_json()
