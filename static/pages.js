@@ -15,11 +15,15 @@ async function copy(button) {
   setTimeout(() => (button.textContent = label), 2000);
 }
 
+function unfoldTo(element) {
+  for (let fold = element; (fold = fold.parentElement?.closest("details")); ) fold.open = true;
+}
+
 function setFields(values) {
   for (const [name, value] of Object.entries(values)) {
     const field = document.getElementById(name);
     field.value = value;
-    field.closest("details")?.setAttribute("open", "");
+    unfoldTo(field);
     field.focus();
     field.dispatchEvent(new Event("input", { bubbles: true }));
   }
@@ -34,7 +38,7 @@ function showFaults() {
     const message = faults[place.dataset.fault] ?? "";
     place.textContent = message;
     document.getElementById(place.dataset.fault)?.setAttribute("aria-invalid", String(Boolean(message)));
-    if (message) place.closest("details")?.setAttribute("open", "");
+    if (message && !place.closest("#all-controls:not([open])")) unfoldTo(place);
   }
 }
 
@@ -69,7 +73,6 @@ document.addEventListener("click", (event) => {
 
 document.addEventListener("input", ({ target }) => {
   if (target.dataset.names) setText(`[data-name-of="${target.dataset.names}"]`, target.value);
-  if (target.id === "time_unit") setText("[data-time-unit]", target.value);
   if (target.dataset.mostBytes) target.setCustomValidity(excess(target));
   if (target.dataset.mostBytes) requireFiles();
 });
@@ -118,4 +121,8 @@ addEventListener("pageshow", requireFiles);
 for (const field of document.querySelectorAll("[data-local-zone]")) {
   field.value ||= Intl.DateTimeFormat().resolvedOptions().timeZone;
 }
-if (document.querySelector("main > [role=alert]:not([hidden])")) document.querySelector("[aria-invalid=true]")?.focus();
+const refused = document.querySelector("main > [role=alert]:not([hidden])") && document.querySelector("[aria-invalid=true]");
+if (refused) {
+  unfoldTo(refused);
+  refused.focus();
+}

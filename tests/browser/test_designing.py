@@ -3,7 +3,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from support.pages import downloaded, field, finished, follow, press
+from support.pages import downloaded, field, finished, follow, press, unfold
 from support.specs import factor, slow, spec, spline, term
 
 
@@ -25,9 +25,8 @@ def test_from_an_example_to_its_link_and_downloads(page, client):
 
 
 def test_the_form_advises_refuses_and_keeps_what_was_typed(page, client):
-    page.goto("/new")
+    page.goto("/new?learn=timing")
     field(page, "name").fill("Blowflies")
-    field(page, "learn-timing").check()
     field(page, "f0.shape").select_option("0")
     field(page, "f0.changes").fill("6")
     press(page, "Use 7 changes (9 breakpoints)")
@@ -53,9 +52,16 @@ def test_the_form_advises_refuses_and_keeps_what_was_typed(page, client):
 def test_the_draft_follows_the_form_and_the_design_says_what_its_hedge_did(page, client):
     page.goto("/new")
     expect(page.locator(".drafted svg")).to_have_count(12)
+    field(page, "time_unit").select_option("d")
+    expect(field(page, "takes")).to_have_value("10")
+    unfold(page, "all-controls")
     field(page, "runs").fill("9")
     expect(page.locator(".drafted svg")).to_have_count(9)
-    drafted = float(field(page, "draft-value").inner_text())
+    field(page, "warmest").fill("28")
+    expect(field(page, "f0.high")).to_have_value("28")
+    expect(page.locator("#reasons")).to_contain_text("You changed this below")
+    expect(page.locator("#draft")).to_contain_text("15 to 28")
+    drafted = float(field(page, "draft-value").text_content())
     press(page, "Find the best curves")
     design = finished(page, client)
     assert design["spec"]["hedge"] == 0.2
@@ -65,6 +71,24 @@ def test_the_draft_follows_the_form_and_the_design_says_what_its_hedge_did(page,
     assert page.locator("#aims .canvas").is_visible()
 
 
+def test_on_a_phone_from_the_home_page_to_the_programme_of_a_heat_wave(page, client, audit):
+    page.set_viewport_size({"width": 375, "height": 667})
+    page.goto("/")
+    page.locator('main a[href="/new"]').first.click()
+    page.get_by_label("When a heat wave does harm").check()
+    field(page, "hot").fill("37")
+    page.get_by_label("Yes, such as diets").check()
+    field(page, "g0.name").fill("Diet")
+    field(page, "g0.levels").fill("Liver, Agar")
+    expect(page.locator("#reasons")).to_contain_text("Two vials")
+    audit()
+    press(page, "Find the best curves")
+    assert finished(page, client)["spec"]["groups"] == [{"name": "Diet", "levels": ["Liver", "Agar"]}]
+    follow(page, "Incubator files")
+    assert ",hold," in (text := downloaded(page, "All runs (one CSV)").decode())
+    assert {line.split(",")[7] for line in text.splitlines()[1:]} == {"25", "37"}
+
+
 def test_thousands_are_written_in_full_on_axes(page, client):
     light = factor(name="Light", unit="lux", low=0, high=20_000)
     page.goto(client.solve(spec(light, terms=[term(spline(0, 3), "Light")], duration=14_400, time_unit="min"))["url"])
@@ -72,8 +96,7 @@ def test_thousands_are_written_in_full_on_axes(page, client):
 
 
 def test_factors_of_each_kind_curvature_and_an_interaction(page, client):
-    page.goto("/new")
-    field(page, "learn-timing").check()
+    page.goto("/new?learn=timing")
     field(page, "runs").fill("16")
     for key in ("f1", "f2", "f3"):
         press(page, "Add a factor")
@@ -96,8 +119,7 @@ def test_factors_of_each_kind_curvature_and_an_interaction(page, client):
 
 
 def test_a_penalty_is_offered_when_runs_are_short(page, client):
-    page.goto("/new")
-    field(page, "learn-timing").check()
+    page.goto("/new?learn=timing")
     field(page, "f0.changes").fill("15")
     field(page, "f0.effect.detail").fill("8")
     field(page, "runs").fill("8")
@@ -120,8 +142,7 @@ def test_a_saved_incubator_fills_the_form_and_checks_the_programme(page, client)
     }.items():
         field(page, name).fill(text)
     press(page, "Save incubator")
-    page.goto("/new")
-    field(page, "learn-timing").check()
+    page.goto("/new?learn=timing")
     page.get_by_text("What the incubator can do").click()
     field(page, "f0.incubator").select_option(label="Cold room")
     expect(field(page, "f0.high")).to_have_value("28")
@@ -152,7 +173,7 @@ def test_progress_survives_a_reload_and_can_be_cancelled(page, client):
 
 
 def test_typed_constant_runs_are_kept_and_a_failed_run_is_replaced(page, client):
-    page.goto("/new")
+    page.goto("/new?learn=clock")
     page.get_by_text("Runs already done").click()
     field(page, "done").fill("15\n22,5\n30")
     press(page, "Find the best curves")

@@ -10,7 +10,7 @@ PHONE = {"width": 375, "height": 667}
 
 def test_on_a_phone_from_the_form_to_the_schedule_and_a_late_move(page, client, audit):
     page.set_viewport_size(PHONE)
-    page.goto("/new")
+    page.goto("/new?learn=clock")
     expect(field(page, "visits")).to_be_hidden()
     field(page, "f0.way").select_option("trays")
     expect(field(page, "f0.low")).to_be_hidden()

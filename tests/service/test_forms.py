@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from curveplan import Spec
 from curveplan.web.examples import DESIGNS, LARVAE
 from curveplan.web.forms.design import DesignForm, values_of_spec
-from support.specs import everything, factor, spec, spline
+from curveplan.web.forms.questions import USUAL_ANSWERS
+from support.specs import cycles, everything, factor, shocks, spec, spline
 
 UNEVEN = spec(factor(3, [0, 12.5, 100, 240]), spline(0, [0, 48, 240]), time_unit="d", criterion="IV", seed=9)
 
@@ -20,6 +21,9 @@ OTHERS = [
     spec(hedge=0.35, organism=KNOWN, sampling={"times": [80, 160, 240], "animals": 5}),
     spec(factor(0, 8, values=[15, 30], start=15), sampling={"times": [0]}),
     spec(factor(0, 8, values=[18, 20, 25], max_changes=3)),
+    cycles(groups=[{"name": "Diet", "levels": ["Liver, raw", "Agar"]}], sampling={"vials": 3}),
+    shocks({"max_rise": 20, "within": [5, 40], "exposure": [{"above": 30, "total": 9}]}, {"max_pulses": 2}, controls=2),
+    spec(hedge=0.2, organism={"shape": {"kind": "knee above", "at": 25}, "window": {"start": 10, "end": 50}}),
 ]
 DATES = {"start": "2027-03-22T09:00", "timezone": "Europe/London", "visits": "Mon, Wed and Fri at 9"}
 TRAYS = values_of_spec(LARVAE) | DATES | {"f0.way": "trays", "f0.values": "30; 18; 22,5", "f0.max_rise": "1"}
@@ -102,13 +106,14 @@ def test_a_blank_form_recommends_the_hedge_and_a_copy_keeps_its_answer(client, l
 
 FIELDS = values_of_spec(Spec(**everything(kept_runs=None))) | {"done": "", "action": "", "kept_from": ""}
 FIELDS |= DATES | {"f1.way": "trays", "f1.values": "40, 80", "learn": "clock", "sampling": "", "fitted": ""}
+FIELDS |= USUAL_ANSWERS | {"f2.pattern": "", "f2.on": "f0", "f2.fixed": "", "grouped": "", "typed_unit": "d"}
 
 
 @settings(max_examples=80)
 @given(
     st.dictionaries(
         st.sampled_from(sorted(FIELDS)),
-        st.sampled_from(["", "-1", "0", "1e400", "nan", "x y", "²", "1,5", "add x"]),
+        st.sampled_from(["", "-1", "0", "1e400", "nan", "x y", "²", "1,5", "add x", "unit", "fixed", "pulse", "yes"]),
         max_size=3,
     ),
     st.sampled_from(["/new/preview", "/new/change"]),

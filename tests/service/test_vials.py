@@ -46,7 +46,7 @@ def test_the_sheets_labels_and_tasks_agree(client, design):
     assert [int(number) for number in re.findall(r'</td><td class="key">(\d+)</td><td>[=L]', sheet)] == order
     first, second, _ = (task["text"] for task in client.json(f"{api}/schedule")["tasks"])
     assert f"vials of run 2 in the order {', '.join(map(str, order))}." in first
-    assert "Set up vials 11 and 12 of runs 1, 2, 3, 4, 5 and 6 with Diet: =Agar, Strain: C." in first
+    assert "Set up vials 11 and 12 of each run with Diet: =Agar, Strain: C." in first
     assert second == "Measure 3 animals from each of the 12 vials of each run."
     labels = "".join(client.get(f"/d/{design}/schedule/labels?page={page}").text for page in (1, 2))
     assert len(set(re.findall(r'src="(data:image/svg[^"]+)" alt="QR code of run', labels))) == 6 * 13

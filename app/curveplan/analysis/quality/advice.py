@@ -24,7 +24,7 @@ class Alignment:
 def misalignments(spec: Spec) -> list[Alignment]:
     """For each factor that misses a breakpoint of one of its effects, the nearest choice that does not."""
     found = []
-    for factor in spec.factors:
+    for factor in spec.varied:
         effects = [term.basis for term in spec.terms if factor.name in term.factors]
         own = bases.breakpoints(factor.basis, spec.duration)
         wanted = np.unique(np.concatenate([bases.breakpoints(basis, spec.duration) for basis in effects]).round(12))

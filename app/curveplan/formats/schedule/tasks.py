@@ -186,7 +186,7 @@ def _vials(schedule: Schedule, own: Round) -> Iterator[Action]:
         return
     for contents, alike in groupby(vials_of(spec, own.runs[0]) if spec.groups else [], lambda vial: vial.contents):
         named = [vial.number for vial in alike]
-        which = f"vial{'s' * (len(named) > 1)} {listed(named)} of {_named(schedule, own.runs)}"
+        which = f"vial{'s' * (len(named) > 1)} {listed(named)} of each {'tray' if schedule.moved else 'run'}"
         yield Action("prepare", numbers, f"Set up {which} with {contents}.")
     for n in own.runs:
         order = ", ".join(str(vial.number) for vial in by_place(spec, n))

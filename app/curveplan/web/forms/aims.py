@@ -24,6 +24,9 @@ AIM_FIELDS: dict[Location, str] = {
     ("organism", "factor"): "clock",
     ("sampling",): "sampling",
     ("sampling", "animals"): "animals",
+    ("sampling", "vials"): "vials",
+    ("organism", "shape"): "bend_at",
+    ("organism", "shape", "give_or_take"): "bend_within",
     **{("organism", key): key for key in _KNOWN},
 }
 
@@ -33,9 +36,12 @@ def aim_values(spec: Spec, keys: dict[str, str]) -> Values:
     known = spec.organism or Organism()
     values = {"learn": "clock" if spec.hedge else "timing", "hedge": f"{100 * (spec.hedge or USUAL_HEDGE):.12g}"}
     values |= {key: text_of(getattr(known, key)) for key in _KNOWN} | {"clock": keys.get(known.factor or "", "")}
-    if fitted := {key: curve for key, curve in known.plain().items() if key in ("rate", "growth")}:
+    if fitted := {key: curve for key, curve in known.plain().items() if key in ("rate", "growth", "window")}:
         values |= {"fitted": "on", "fitted_curves": json.dumps(fitted)}
+    if shape := known.shape:
+        values |= {"bend": shape.kind, "bend_at": text_of(shape.at), "bend_within": text_of(shape.give_or_take)}
     if plan := spec.sampling:
+        values["vials"] = str(plan.vials) * (plan.vials > 1)
         values |= {"sampling": times_text(plan.times, spec.duration), "animals": str(plan.animals)}
     return values
 
@@ -55,6 +61,9 @@ def read_aims(values: Values, has_range: bool, by_trays: bool) -> dict[str, Any]
     """The spec's `hedge`, `organism` and `sampling`. Without a factor that has a range, there is no rate to learn."""
     known: dict[str, Any] = {key: number(values.get(key, "")) for key in _KNOWN}
     known["factor"] = values.get(f"{values.get('clock')}.name", "").strip() or None
+    if values.get("bend"):
+        at, within = (number(values.get(key, "")) for key in ("bend_at", "bend_within"))
+        known["shape"] = {"kind": values["bend"], "at": at, "give_or_take": within}
     if values.get("fitted"):
         try:
             known |= dict(json.loads(values.get("fitted_curves", "")))
@@ -79,7 +88,8 @@ def _sampling(values: Values, by_trays: bool) -> dict[str, Any] | None:
     typed, animals = " ".join(values.get("sampling", "").casefold().split()), number(values.get("animals", ""))
     if not typed and animals:
         raise InputError("Say when you will measure them too, such as “every 24”.", "sampling")
-    return {"times": _times(values, typed, by_trays), "animals": animals} if typed else None
+    plan = {"times": _times(values, typed, by_trays) if typed else None, "vials": number(values.get("vials", ""))}
+    return plan | {"animals": animals} if typed or plan["vials"] else None
 
 
 def _times(values: Values, typed: str, by_trays: bool) -> list[float]:
@@ -107,4 +117,5 @@ def _times(values: Values, typed: str, by_trays: bool) -> list[float]:
 
 def _every(step: float, duration: float) -> list[float]:
     count = int(duration / step + 1e-9) if step >= duration / _MOST_TIMES else 0
-    return [min(duration, float(f"{k * step:.12g}")) for k in range(1, count + 1)]
+    times = [float(f"{k * step:.12g}") for k in range(1, count + 1)]
+    return [duration if time > duration * (1 - 1e-9) else time for time in times]

@@ -6,7 +6,7 @@ import numpy as np
 
 from curveplan.analysis.quality.advice import misalignments, suggested_penalty, unpenalised_effects
 from curveplan.formats.sketch import sketch
-from curveplan.model import bases
+from curveplan.model import bases, daily
 from curveplan.model.consistency import check_consistency
 from curveplan.model.curves import Curve
 from curveplan.model.errors import InputError, parse
@@ -46,7 +46,7 @@ def preview(form: DesignForm) -> Preview:
         spec = parse(Spec, form.spec())
         check_consistency(spec)
         found.spec, found.needed = spec, runs_needed(Model(spec))
-        found.sketches = [_factor_sketch(spec, factor) for factor in spec.factors if not factor.is_constant]
+        found.sketches = [_factor_sketch(spec, factor) for factor in daily.changing_factors(spec)]
         found.sketches += [_effect_sketch(spec, term) for term in spec.terms if term.basis.functions > 1]
         found.tips = _run_tips(spec, found.needed) + _basis_tips(form, spec) + _hedge_tips(spec)
         if (timetable := form.timetable()) and timetable.visits:
@@ -61,16 +61,21 @@ def preview(form: DesignForm) -> Preview:
 
 
 def _factor_sketch(spec: Spec, factor: Factor) -> str:
-    wave = np.sin(2.4 * np.arange(factor.basis.functions) ** 1.2 - 1)
+    parts = [spec.factor(factor.name), *spec.patterns_on(factor.name)]
+    curve = daily.summed(spec, {each.name: _some_curve(spec, each) for each in parts}, factor.name, 24)
+    span = factor.low, factor.high
+    return sketch(f"{factor.label}: how a run may vary", [curve.outline()], span, spec.duration, spec.time_unit)
+
+
+def _some_curve(spec: Spec, factor: Factor) -> Curve:
+    wave = np.sin(2.4 * np.arange(factor.basis.functions) ** 1.2 - 1) if not factor.is_constant else np.array([0.5])
     setpoints = factor.low + (factor.high - factor.low) * (1 + wave) / 2
     if factor.max_changes is not None:
         stays = np.arange(len(wave)) * min(factor.max_changes + 1, len(wave)) // len(wave)
         setpoints = setpoints[stays]
     if factor.values:
         setpoints = np.array(factor.values)[abs(setpoints[:, None] - factor.values).argmin(axis=1)]
-    curve = Curve.in_basis(factor, spec.duration, setpoints)
-    span = factor.low, factor.high
-    return sketch(f"{factor.label}: how a run may vary", [curve.outline()], span, spec.duration, spec.time_unit)
+    return Curve.in_basis(factor, spec.duration, setpoints)
 
 
 def _effect_sketch(spec: Spec, term: Term) -> str:

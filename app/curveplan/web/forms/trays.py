@@ -40,7 +40,7 @@ def is_by_trays(values: Values, key: str) -> bool:
 def tray_values(spec: Spec, factor: Factor) -> Values:
     """One factor's fields. The questions for trays take the range from the incubators, so other cases stay limits."""
     given = factor.values or []
-    if factor.is_constant or factor.resolution or given[:1] + given[-1:] != [factor.low, factor.high]:
+    if factor.is_constant or factor.daily or factor.resolution or given[:1] + given[-1:] != [factor.low, factor.high]:
         return {"only": text_of(factor.values), "max_changes": text_of(factor.max_changes)}
     times = (spec.duration * bases.breakpoints(factor.basis, spec.duration)).round(9).tolist()
     exact = factor.basis.breakpoints if isinstance(factor.basis.breakpoints, list) else times
@@ -59,7 +59,8 @@ def date_values(timetable: Timetable | None, factors: list[str]) -> Values:
         return usual
     own = timetable_values(timetable)
     replanned = {f"{key}.move_times": "" for key in factors if timetable.visits}
-    return usual | {name: own[name] for name in DATE_FIELDS if own[name]} | replanned
+    carried = {f"{key}.carried": "on" for key in factors if timetable.way == "trays"}
+    return usual | {name: own[name] for name in DATE_FIELDS if own[name]} | replanned | carried
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def add_design(desk: Desk, spec: Spec, priority: int = ledger.DESIGN) -> StoredD
     if spec.has_limits or not spec.free_runs:
         ideal = spec.without_limits() if spec.free_runs else spec.replace(kept_runs=None)
         reference = ledger.add(desk.session, "search", {"spec": ideal.plain()}, later, after=job)
-    names = ", ".join(factor.name for factor in spec.factors)
+    names = ", ".join(factor.name for factor in spec.factors if factor.fixed is None or factor == spec.clock_factor)
     row = StoredDesign(
         name=spec.name.strip() or f"{names[:100]} design",
         summary=f"{counted(spec.runs, 'run')} of {spec.duration:g} {spec.time_unit}: {names}",
