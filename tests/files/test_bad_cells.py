@@ -7,7 +7,7 @@ from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.notation.headings import LONGEST_CELL
 from curveplan.formats.reading.purposes import open_upload
 from curveplan.formats.reading.responses import read_responses
-from curveplan.formats.reading.tables.grid import CellError
+from curveplan.formats.reading.tables.columns import CellError
 from curveplan.model.errors import Fault
 from support.specs import spec
 

@@ -13,7 +13,7 @@ from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.times import time_kind
 from curveplan.formats.reading.purposes import open_upload
 from curveplan.formats.reading.questions import Option, quoted
-from curveplan.formats.reading.tables.grid import Column
+from curveplan.formats.reading.tables.columns import Column
 from curveplan.formats.reading.tables.repairs import with_whole_dates
 from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES, Factor, Spec

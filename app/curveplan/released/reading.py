@@ -9,7 +9,8 @@ from curveplan.formats.reading.entries.timing import times_of_headings
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.questions import Inquiry
 from curveplan.formats.reading.roles.layout import layout_of
-from curveplan.formats.reading.tables.grid import Column, Grid, likeliest, read_tables
+from curveplan.formats.reading.tables.columns import Column, Grid
+from curveplan.formats.reading.tables.grid import likeliest, read_tables
 from curveplan.model.arrays import Floats
 from curveplan.model.errors import InputError
 

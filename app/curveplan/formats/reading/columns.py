@@ -72,7 +72,7 @@ class Choices(Strict):
     missing: Annotated[list[Quoted], _FEW] | None = None
     drop_zeros: bool | None = None
     error_codes: Literal["leave out", "keep"] | None = None
-    clock: Literal["elapsed", "time of day"] | None = None
+    clock: Literal["elapsed", "time of day", "minutes and seconds"] | None = None
     origin: Literal["own first", "shared first", "day 0", "day 1"] | None = None
     year: Annotated[int, Field(ge=1900, le=2200)] | None = None
     afresh: bool | None = None
@@ -82,7 +82,7 @@ class Choices(Strict):
     checked_every: Annotated[float, Field(ge=0, le=caps.MAGNITUDE)] | None = None
     taken_at: Annotated[float, Field(gt=0, le=caps.MAGNITUDE)] | None = None
     excluded: Literal["leave out", "keep"] | None = None
-    degrees: Literal["whole", "tenths", "hundredths"] | None = None
+    degrees: Literal["whole", "tenths", "hundredths", "thousandths"] | None = None
     settings: Literal["apart", "together"] | None = None
     logs: "Choices | None" = None
 

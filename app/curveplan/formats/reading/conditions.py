@@ -11,7 +11,7 @@ from curveplan.formats.reading.roles.quantities import Quantity, is_unit_column,
 from curveplan.formats.reading.roles.scoring import Evidence
 from curveplan.formats.reading.roles.variables import could_be_factor, fit
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.grid import Column
+from curveplan.formats.reading.tables.columns import Column
 from curveplan.model import caps
 
 

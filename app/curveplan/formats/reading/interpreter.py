@@ -16,8 +16,9 @@ from curveplan.formats.reading.notation.numbers import Decimal, decimal_mark, is
 from curveplan.formats.reading.questions import Answers, Inquiry, Option, QuestionError, merged, quoted
 from curveplan.formats.reading.roles.layout import COMPANIONS, layout_of
 from curveplan.formats.reading.roles.sheet import sheet_layout
-from curveplan.formats.reading.tables.grid import CellError, Column, Grid, Unread, group_codes
-from curveplan.formats.reading.tables.repairs import with_whole_dates, with_whole_numbers
+from curveplan.formats.reading.tables.columns import CellError, Column, Grid, group_codes
+from curveplan.formats.reading.tables.grid import Unread
+from curveplan.formats.reading.tables.repairs import with_whole_dates, with_whole_numbers, without_spreads
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Spec
@@ -141,13 +142,13 @@ class Interpreter:
         return Layout(earlier)
 
     def repair(self) -> None:
-        """Join the columns that hold one thing between them."""
+        """Make the columns what they were meant to be."""
         self.grid, given = with_whole_numbers(self.grid, self.inquiry), self.choices.columns or []
         extra = given[len(self.grid.columns) :]
         if extra and self.choices.decimal != "point" and all(own.role == "ignore" for own in extra):
             # They were counted before the halves of numbers were joined.
             self.choices = self.choices.replace(columns=given[: len(self.grid.columns)])
-        self.grid = with_whole_dates(self.grid, self.choices.columns)
+        self.grid = without_spreads(with_whole_dates(self.grid, self.choices.columns))
 
     def settle(self) -> None:
         """Work out the columns for good, asking where there is doubt."""

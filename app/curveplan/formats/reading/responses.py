@@ -16,7 +16,7 @@ from curveplan.formats.reading.notation import outcomes
 from curveplan.formats.reading.notation.headings import TIME_UNITS, read_heading, words_of
 from curveplan.formats.reading.notation.numbers import rough_numbers
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.grid import Column
+from curveplan.formats.reading.tables.columns import Column
 from curveplan.inference.observations import Observations
 from curveplan.model.arrays import Flags, Floats
 from curveplan.model.errors import InputError

@@ -12,7 +12,7 @@ from curveplan.formats.reading.columns import Assignment, Choices
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.times import time_named
 from curveplan.formats.reading.questions import Question, QuestionError
-from curveplan.formats.reading.tables.grid import Grid
+from curveplan.formats.reading.tables.columns import Grid
 from curveplan.model.errors import InputError, parse
 from curveplan.web.deps import Values
 from curveplan.web.forms.values import Faults, by_field, number, text_of

@@ -10,7 +10,7 @@ from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import times
 from curveplan.formats.reading.questions import Option
-from curveplan.formats.reading.tables.grid import CellError, Column
+from curveplan.formats.reading.tables.columns import CellError, Column
 from curveplan.formats.setpoints import time_zone
 from curveplan.model.arrays import Floats, Integers
 from curveplan.model.errors import InputError

@@ -13,7 +13,7 @@ from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.times import EPOCH
 from curveplan.formats.reading.questions import Option
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.grid import Column
+from curveplan.formats.reading.tables.columns import Column
 from curveplan.inference.observations import Fate
 from curveplan.model import caps
 from curveplan.model.arrays import Flags, Floats, Integers

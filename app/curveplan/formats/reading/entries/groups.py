@@ -12,7 +12,7 @@ from curveplan.formats.reading.questions import Option, quoted
 from curveplan.formats.reading.roles.recognisers import designed_group
 from curveplan.formats.reading.roles.scoring import Evidence
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.grid import MISSING, Column
+from curveplan.formats.reading.tables.columns import MISSING, Column
 from curveplan.inference.observations import Labels, Observations
 from curveplan.model import caps
 from curveplan.model.arrays import Floats, Integers

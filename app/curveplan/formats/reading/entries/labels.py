@@ -10,7 +10,7 @@ from curveplan.formats.reading.columns import Known
 from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.notation.headings import natural, read_heading, run_number, words_of
 from curveplan.formats.reading.questions import Inquiry, Option, QuestionError, merged, quoted
-from curveplan.formats.reading.tables.grid import MISSING, Column
+from curveplan.formats.reading.tables.columns import MISSING, Column
 from curveplan.model import caps
 from curveplan.model.errors import InputError
 from curveplan.model.wording import counted

@@ -14,7 +14,7 @@ from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.numbers import looks_numeric
 from curveplan.formats.reading.questions import Option, quoted
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.grid import Column
+from curveplan.formats.reading.tables.columns import Column
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES

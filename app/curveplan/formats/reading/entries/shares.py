@@ -8,7 +8,7 @@ from curveplan.formats.reading.entries.values import counts_in, is_percentage
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import outcomes
 from curveplan.formats.reading.questions import Option
-from curveplan.formats.reading.tables.grid import Column
+from curveplan.formats.reading.tables.columns import Column
 from curveplan.model.arrays import Floats, Integers
 from curveplan.model.errors import InputError
 from curveplan.model.wording import counted

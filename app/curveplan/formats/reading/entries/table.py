@@ -10,7 +10,7 @@ import numpy as np
 from curveplan.formats.reading.entries.pieces import Piece
 from curveplan.formats.reading.entries.series import Gathered
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.tables.grid import Column
+from curveplan.formats.reading.tables.columns import Column
 from curveplan.inference.observations import Observations
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.spec import MINUTES

@@ -15,7 +15,7 @@ from curveplan.formats.reading.notation import outcomes, times
 from curveplan.formats.reading.notation.headings import TIME_UNITS, Heading
 from curveplan.formats.reading.questions import Option, quoted
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.grid import MISSING, Column
+from curveplan.formats.reading.tables.columns import MISSING, Column
 from curveplan.inference.observations import Fate
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.wording import counted

@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 
 import numpy as np
 
-from curveplan.formats.reading.entries.dating import dates_together, from_dates, since_start, spans
+from curveplan.formats.reading.entries.clocks import clocks_in, from_clocks
+from curveplan.formats.reading.entries.dating import dates_together, from_dates, since_start
 from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import times
-from curveplan.formats.reading.notation.headings import TIME_UNITS, Heading
-from curveplan.formats.reading.notation.numbers import read_numbers
+from curveplan.formats.reading.notation.headings import DAY_OF_YEAR, TIME_UNITS, Heading
+from curveplan.formats.reading.notation.numbers import read_numbers, rough_numbers
 from curveplan.formats.reading.notation.outcomes import fate_in
 from curveplan.formats.reading.questions import Option
-from curveplan.formats.reading.tables.grid import Column
+from curveplan.formats.reading.tables.columns import Column
 from curveplan.model.arrays import Floats
 from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES
@@ -145,19 +147,21 @@ def _minutes(source: Interpreter, time: Column, day: Column | None) -> Floats:
         began, taken = dates_together(source, [start.filled_down, day or time])
         source.note(f"Times count from “{start.name}”.")
         # Days are counted whole unless both columns have a time of day.
-        return taken - began + (_clocks(source, time) if day and kind and np.nan_to_num(began % 1440).any() else 0)
+        return taken - began + (clocks_in(source, time) if day and kind and np.nan_to_num(began % 1440).any() else 0)
     if day is not None:
-        clocks = _clocks(source, time) if kind else _hours_of_day(source, time)
+        clocks = clocks_in(source, time) if kind else _hours_of_day(source, time)
         if times.time_kind(day) == "dates":
             return from_dates(source, day, clocks, source.groups)
         days = _spelt_minutes(source, day, 1440) / 1440 if _is_spelt(day) else _numbers(source, day)[0]
+        if day.meaning.words == DAY_OF_YEAR:
+            return _from_days_of_year(source, days, clocks)
         if 20_000 < np.nanmin(days, initial=np.inf) < 80_000:
             return since_start(source, (days - 25569) * 1440 + clocks, np.nan)
         return _from_day_numbers(source, days * 1440 + clocks)
     if kind == "dates":
         return from_dates(source, time, None, source.groups)
     if kind == "clocks":
-        return _from_clocks(source, time)
+        return from_clocks(source, time)
     if _is_spelt(time):
         minutes, dropped = source.sound(time, lambda own: _spelt_minutes(source, own, time.meaning.minutes))
         source.dropped |= dropped
@@ -187,12 +191,6 @@ def _numbers(source: Interpreter, column: Column) -> tuple[Floats, str]:
     return found
 
 
-def _clocks(source: Interpreter, column: Column) -> Floats:
-    minutes, dropped = source.sound(column, times.read_clocks)
-    source.dropped |= dropped
-    return minutes
-
-
 def _hours_of_day(source: Interpreter, column: Column) -> Floats:
     hours = _numbers(source, column)[0]
     if (minutes := column.meaning.minutes) in (1, 1 / 60) and minutes:
@@ -203,6 +201,8 @@ def _hours_of_day(source: Interpreter, column: Column) -> Floats:
 def _from_numbers(source: Interpreter, column: Column) -> Floats:
     (values, cell_unit), heading = _numbers(source, column), column.meaning
     lowest = np.nanmin(values, initial=np.inf)
+    if heading.words == DAY_OF_YEAR:
+        return _from_days_of_year(source, values, 0)
     if 5e8 < lowest < 5e9:
         source.note("Times are seconds since 1970.")
         return since_start(source, values / 60, np.nan)
@@ -213,16 +213,22 @@ def _from_numbers(source: Interpreter, column: Column) -> Floats:
     ):
         source.note("Times are a spreadsheet's day numbers.")
         return since_start(source, np.round((values - 25569) * 86400) / 60, np.nan)
-    if 19_000_000 < lowest < 22_000_000 and says_date:
-        return from_dates(
-            source,
-            column.with_texts([f"{t[:4]}-{t[4:6]}-{t[6:]}" if t.isdecimal() else t for t in column.texts]),
-            None,
-            source.groups,
-        )
     if cell_unit:
         heading = Heading("", cell_unit)
     return values * unit_minutes(source, heading.minutes, values, heading)
+
+
+def _from_days_of_year(source: Interpreter, days: Floats, clocks: Floats | float) -> Floats:
+    """The year is in a column of its own, or is the start's. Without one, a long fall is New Year."""
+    starts = [times.EPOCH + timedelta(minutes=own) for own in source.known.starts.values()]
+    start = source.choices.start or min(starts, default=datetime(1972 if np.nanmax(days) >= 366 else 1973, 1, 1))
+    years = (source.choices.year or start.year) + ((days < 180) & (np.nanmax(days) - np.nanmin(days) > 300))
+    for own in (own for own in source.grid.columns if own.meaning.words in ("year", "yr", "yyyy")):
+        years = np.nan_to_num(rough_numbers(own.filled_down), nan=start.year).clip(0, 2200)
+        years += 2000 * (years < 100)
+    source.note("Times are days of the year.")
+    firsts = (years - 1970).astype(int).astype("datetime64[Y]").astype("datetime64[D]").astype(float)
+    return since_start(source, np.round((firsts + days - 1) * 86400) / 60 + clocks, np.nan)
 
 
 def _from_day_numbers(source: Interpreter, minutes: Floats) -> Floats:
@@ -246,42 +252,3 @@ def _from_own_first(minutes: Floats, source: Interpreter) -> Floats:
     firsts = np.full(groups.max() + 1, np.inf)
     np.fmin.at(firsts, groups, minutes)
     return np.asarray(minutes - firsts[groups])
-
-
-def _from_clocks(source: Interpreter, column: Column) -> Floats:
-    """Clock times alone are hours since the start, or else times of day, which begin again at midnight."""
-    minutes, groups = _clocks(source, column), source.groups
-    duration = source.spec.duration * MINUTES[source.spec.time_unit]
-    rows = np.flatnonzero(np.isfinite(minutes))
-    rows = rows[np.argsort(groups[rows], kind="stable")]
-    if len(rows) and minutes[rows].min() >= 0 and minutes[rows].max() < 1440:
-        steps, same = np.diff(minutes[rows]), np.diff(groups[rows]) == 0
-        wraps = same & (steps < 0)
-        days = np.r_[0, np.cumsum(wraps)]
-        days -= np.maximum.accumulate(np.where(np.r_[True, ~same], days, 0))
-        unwound = minutes.copy()
-        unwound[rows] += 1440 * days
-        usual = np.median(steps[same & (steps > 0)]) if (same & (steps > 0)).any() else 1440
-        is_steady = wraps.any() and (steps[wraps] + 1440 <= 1.5 * usual).all()
-        is_late = minutes[rows].min() > max(2 * usual, 240) or (
-            minutes[rows].max() > 1.1 * duration and minutes[rows].min() > 0
-        )
-        has_noon = any(re.search(r"[ap]\.? ?m", text, re.I) for text in column.sample(20))
-        could_wrap = wraps.any() and minutes[rows[0]] > 0 and spans(unwound, groups) <= 1.5 * duration
-        is_short = duration > 2160 and not source.open_ended
-        if is_steady or is_late or has_noon or could_wrap or is_short or source.choices.clock:
-            options = [
-                Option("Times of day, from the first reading on", {"clock": "time of day"}),
-                Option("Hours and minutes since the start", {"clock": "elapsed"}),
-            ]
-            is_sure = has_noon or (is_steady and (source.known.purpose == "logs" or minutes[rows[0]] > 0))
-            text = f"Column {column.letter} has times such as {column.text_at(rows[0])}, but no dates. What are they?"
-            if source.inquiry.decide(text, options, 0 if is_sure else None) == 0:
-                source.note("Times are times of day, and a new day begins wherever the clock goes back.")
-                if (start := source.choices.start) is None:
-                    source.dated = True
-                    return unwound
-                began = 60 * start.hour + start.minute + start.second / 60
-                return np.asarray(unwound - began + 1440 * (minutes[rows[0]] < began - 720))
-    source.note("Times are hours and minutes since the start.")
-    return minutes

@@ -13,13 +13,28 @@ from curveplan.formats.reading.notation.numbers import read_numbers, rough_numbe
 from curveplan.formats.reading.questions import Option, quoted
 from curveplan.formats.reading.roles.quantities import is_unit_column
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.grid import Column
+from curveplan.formats.reading.tables.columns import Column
 from curveplan.model.arrays import Flags, Floats
 from curveplan.model.daily import as_summed
 from curveplan.model.wording import counted
 
 # Each scale's reading for 0 °C, and the size of a Celsius degree on it.
 _TEMPERATURES = {"°C": (0.0, 1.0), "°F": (32.0, 1.8), "K": (273.15, 1.0)}
+# Parts of a degree, and how a heading says so.
+_PARTS: dict[str, tuple[int, str]] = {
+    name: (
+        10**k,
+        rf"(?<![\d.,])0[.,]{'0' * (k - 1)}1 ?(°|º|deg|o?[cfk]\b)|[x×*/] ?1{'0' * k}(?![\d/])|{name[:-1]}|{words}",
+    )
+    for k, (name, words) in enumerate(
+        [
+            ("tenths", r"deci-?(deg|cel)|\bd°c"),
+            ("hundredths", r"centi-?(deg|cel)"),
+            ("thousandths", r"milli-?(deg|cel)|\bm°c"),
+        ],
+        start=1,
+    )
+}
 # Runs of nines or eights, and the ends of 8-bit and 16-bit counters.
 _CODE = re.compile(
     r"-99(\.9+)?|-?(999+|888+)(\.[89]+)?|-?(327\.6[78]|3276\.[78]|3276[78]|655\.35|6553\.5|65535|7999|6999)"
@@ -104,6 +119,7 @@ def _in_unit(source: Interpreter, column: Column, variable: Variable, values: Fl
     unit = unit or (stated[0] if len(stated) == 1 else "")
     source.units[variable.name] = source.units.get(variable.name) or unit
     if scale := temperature_unit(variable.unit):
+        values = values / _parts_of_degree(source, column, variable, values)
         return _temperatures(source, column, variable, values, temperature_unit(unit or "-"), beside, scale)
     wanted = variable.unit or source.units[variable.name]
     if unit not in ("", wanted) and not (variable.unit and wanted.casefold() in f"{column.heading} {unit}".casefold()):
@@ -118,6 +134,31 @@ def _in_unit(source: Interpreter, column: Column, variable: Variable, values: Fl
 def converted(values: Floats, written: str, wanted: str) -> Floats:
     (zero, degree), (new_zero, new_degree) = _TEMPERATURES[written], _TEMPERATURES[wanted]
     return values if written == wanted else (values - zero) / degree * new_degree + new_zero
+
+
+def _parts_of_degree(source: Interpreter, column: Column, variable: Variable, values: Floats) -> int:
+    """10 if the readings are in tenths. That is asked about if they are whole, and fit only then."""
+    said = " ".join([column.heading, *re.findall(r"(?im)^.*\b(?:units?|scale)\b.*", source.grid.preamble)]).casefold()
+    name = next((name for name, (_, words) in _PARTS.items() if re.search(words, said)), None)
+    real = values[:: 1 + len(values) // 5000]
+    real, (low, high) = real[np.isfinite(real)], _LIVEABLE if source.open_ended else _range(source, variable)
+    fits = (
+        [
+            own
+            for own, (size, _) in _PARTS.items()
+            if (abs(real / size - (low + high) / 2) <= (high - low) / 2 + 3).mean() > 0.7
+        ]
+        if len(real)
+        else []
+    )
+    if not name and fits and not (real % 1).any() and np.median(abs(real)) > max(high + _ROOM, 99):
+        options = [Option(f"{own.capitalize()} of a degree", {"degrees": own}) for own in fits[:1]]
+        text = f"Column {column.letter} has whole numbers of about {np.median(real):.0f}. What are they in?"
+        name = [fits[0], None][source.inquiry.decide(text, [*options, Option("Whole degrees", {"degrees": "whole"})])]
+    if (name := source.choices.degrees or name or "whole") == "whole":
+        return 1
+    source.note(f"{variable.name} is read in {name} of a degree.")
+    return _PARTS[name][0]
 
 
 def _temperatures(

@@ -23,6 +23,7 @@ TIME_UNITS = {
     **dict.fromkeys(["d", "day", "days"], 1440.0),
     **dict.fromkeys(["wk", "week", "weeks"], 10080.0),
 }
+DAY_OF_YEAR = "day of year"
 _NUMBERED = r"( ?(id|no|nr|number|#))?"
 _ROLES = {
     "run": re.compile(rf"(runs?|lauf|essai){_NUMBERED}"),
@@ -34,9 +35,10 @@ _ROLES = {
         r"t|(elapsed |run |sampling )?times?( ?(point|stamp|elapsed))?|elapsed|age|zeit|temps|tiempo|uhrzeit"
         r"|date ?(and |& )?time( gmt.*| utc.*)?|seconds|min(ute)?s?|hours?|hrs?|h|days?|weeks?"
         r"|fecha (y )?(tiempo|hora)|datum (und )?(uhr)?zeit|date (et )?heure|horas?|heures?|stunden|tage|jours?"
-        r"|d[ií]as?|clock( time)?|time of day|ts|millis|hhmm|(unix|epoch)( ?time( ?stamp)?)?"
+        r"|d[ií]as?|clock( time)?|time of day|ts|millis"
+        r"|hh ?mm( ?ss)?|mm ss|hour ?minute|y+m+d+h+m*s*|(unix|epoch)( ?time( ?stamp)?)?"
     ),
-    "date": re.compile(r"date|datum|fecha"),
+    "date": re.compile(rf"date|datum|fecha|{DAY_OF_YEAR}|y+m+d+|d+m+y+"),
     "response": re.compile(r"responses?|y|values?|measure(ment|d)?s?|readings?|results?"),
 }
 _FROM_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
@@ -121,6 +123,8 @@ def read_heading(text: str) -> Heading:
     name, _, after_comma = (text[: bracketed.start()] if bracketed else text).lstrip("# ").partition(",")
     name = re.sub(r"^\d\d?[.:] (?=\D)", "", name)  # a channel's number
     words, unit = words_of(spaced(name)), after_comma.strip() or (bracketed[1].strip() if bracketed else "")
+    if re.fullmatch(r"(decimal |dec )?(doy|[jy] ?day|jd|julian( days?| date)?|day ?of ?(the )?year|year ?day)", words):
+        return Heading(DAY_OF_YEAR, "d")
     stem, _, last = words.rpartition(" ")
     if not unit and stem:
         if last in TIME_UNITS and Heading(stem.removesuffix(" in"), "").role == "time":

@@ -8,7 +8,7 @@ import numpy as np
 
 from curveplan.formats.reading.files.cells import compacted
 from curveplan.formats.reading.files.workbooks import UNCALCULATED
-from curveplan.formats.reading.tables.grid import MISSING, Column
+from curveplan.formats.reading.tables.columns import MISSING, Column
 from curveplan.model import caps
 from curveplan.model.arrays import Floats
 

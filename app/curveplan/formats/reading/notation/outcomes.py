@@ -7,7 +7,7 @@ import numpy as np
 from curveplan.formats.reading.columns import Outcome
 from curveplan.formats.reading.notation.headings import words_of
 from curveplan.formats.reading.notation.numbers import rough_numbers
-from curveplan.formats.reading.tables.grid import Column
+from curveplan.formats.reading.tables.columns import Column
 
 _FRACTION = re.compile(r"(\d{1,9}) ?(?:/|of|out of) ?(\d{1,9})")
 _YES = ("yes", "y", "true", "t", "ja", "oui", "sí", "si")

@@ -10,7 +10,8 @@ import numpy as np
 
 from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.notation.headings import TIME_UNITS, time_in_heading
-from curveplan.formats.reading.tables.grid import MISSING, Column
+from curveplan.formats.reading.notation.languages import HALF_DAYS, MONTHS
+from curveplan.formats.reading.tables.columns import MISSING, Column
 from curveplan.model.arrays import Floats
 
 DateOrder = Literal["day", "month", "year"]
@@ -48,6 +49,9 @@ _RESPELT = (
     (re.compile(r" \([a-z ]{8,}\)$"), ""),
     (re.compile(r"^(\d\d)-(\d\d) (?=\d\d?:)"), r"\1/\2 "),
 )
+_TWELVE_HOURS = re.compile(
+    r"(?<!\D)(\D{0,20})(?<![\d:./-])((?:0?\d|1[0-2])[:.][0-5]\d(?:[:.][0-5]\d)?)(?![\d./-]\d)(\D{0,20})"
+)
 _WHOLE_DAYS = re.compile(r"(\d{1,4})(?: ?d(?:ays?)?|\.)")
 _IN_HEADING = re.compile(
     r"(?<![a-z])(?:days?|d|weeks?|wk|hours?|time|t)[ _=]?\d{1,6}(?:[.,]\d+)?(?: ?(?:h|d|min)\b)?(?![a-z\d])"
@@ -56,12 +60,34 @@ _IN_HEADING = re.compile(
 )
 
 
+def half_day(text: str) -> str | None:
+    """ "am" or "pm", from the word for it in any language."""
+    return HALF_DAYS.get(re.sub(r"[\s.]", "", text.casefold()))
+
+
+def has_half_day(text: str) -> bool:
+    return bool((found := _CLOCK.fullmatch(_split(text)[1])) and found[4])
+
+
+def _with_am_or_pm(text: str) -> str:
+    """A word before the time must not be plain letters, since those may name a weekday."""
+    if not (found := _TWELVE_HOURS.search(text)) or not found[1].strip(" ,") + found[3]:
+        return text
+    before, after = found[1].strip(" ,"), half_day(found[3])
+    half = after or (half_day(before) if not before.isascii() or before in ("de.", "du.") else None)
+    if not half:
+        return text
+    front, back = text[: found.start(2) if after else found.start()], "" if after else text[found.end(2) :]
+    clock = found[2] if ":" in found[2] else found[2].replace(".", ":")
+    return f"{front.rstrip()} {clock} {half} {back or text[found.end() :]}".strip()
+
+
 def _split(text: str) -> tuple[str, str]:
     """The date and the time of day, whichever comes first."""
     text = text.casefold()
     if not text.isascii():
         text = re.sub("[年月]", "-", re.sub("[時时分]", ":", re.sub("[日秒]", " ", text))).strip(": ")
-        text = re.sub(r"(上午|午前|오전) ?([\d:]+)", r"\2 am", re.sub(r"(下午|午後|오후) ?([\d:]+)", r"\2 pm", text))
+    text = _with_am_or_pm(text)
     if packed := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)[t_ -]?(\d\d):?(\d\d):?(\d\d)?z?", text):
         return "-".join(packed.groups()[:3]), ":".join(filter(None, packed.groups()[3:]))
     for pattern, usual in _RESPELT if " " in text or text.count(":") > 2 else ():
@@ -74,35 +100,41 @@ def _split(text: str) -> tuple[str, str]:
     return f"{before.strip(' ,')} {text[found.end() :].strip(' ,')}".strip(), found[0].strip()
 
 
+def _month_named(text: str) -> int | None:
+    """The rarer languages count only between a day and a year, or "Temp 25" would be in July."""
+    words = re.findall(r"[^\W\d]{3,}", text)
+    named = [month for word in words if (month := _MONTHS.get(word[:4]) or _MONTHS.get(word[:3]))]
+    if found := re.search(r"\d\W{1,2}(?:de )?([^\W\d]{3,})\W{1,2}(?:del? )?\d\d", text):
+        named += [MONTHS[found[1][:size]] for size in range(3, 8) if found[1][:size] in MONTHS]
+    return named[-1] if named else None
+
+
+def _year_month_day(text: str, order: DateOrder, usual_year: int) -> list[int] | None:
+    parts, month = re.findall(r"\d+", text), _month_named(text)
+    numbers, sizes = [*map(int, parts)], [*map(len, parts)]
+    if month and len(parts) == 2:
+        day, year = numbers[:: -1 if sizes[0] == 4 or (order == "year" and sizes[1] < 4) else 1]
+        return [year, month, day]
+    if month and len(parts) == 1:
+        return [usual_year, month, numbers[0]] if len(re.findall(r"[^\W\d]{3,}", text)) < 3 else None
+    if not month and re.search(r"\d[a-z]|[a-z]\d", text):  # such as a letter O typed for a zero
+        return None
+    if len(parts) == 3 and (sizes[0] == 4 or (order == "year" and sizes[0] == 2 and sizes[2] < 3)):
+        return numbers
+    if re.fullmatch(r"\d\d?/\d\d?|\d\d?\.\d\d?\.", text):
+        numbers, sizes = [*numbers, usual_year], [*sizes, 4]
+    if len(numbers) != 3 or sizes[2] not in (2, 4) or order == "year":
+        return None
+    return [numbers[2], *numbers[:2][:: 1 if order == "month" else -1]]
+
+
 @lru_cache(maxsize=100_000)
 def _day(text: str, order: DateOrder, usual_year: int = SOME_YEAR) -> float | None:
     """Minutes from 1970 to the start of this day."""
-    if not re.fullmatch(r"[\w\s,./-]{3,40}", text):
-        return None
-    parts = re.findall(r"\d+", text)
-    numbers = [int(part) for part in parts]
-    named = [
-        month for word in re.findall(r"[^\W\d]{3,}", text) if (month := _MONTHS.get(word[:4]) or _MONTHS.get(word[:3]))
-    ]
-    if not named and re.search(r"\d[a-z]|[a-z]\d", text):  # such as a letter O typed for a zero
-        return None
-    if named and len(parts) == 2:
-        day, year = numbers[:: -1 if len(parts[0]) == 4 or (order == "year" and len(parts[1]) < 4) else 1]
-        month = named[-1]
-    elif named and len(parts) == 1 and len(re.findall(r"[^\W\d]{3,}", text)) < 3:
-        year, month, day = usual_year, named[-1], numbers[0]
-    elif re.fullmatch(r"\d\d?/\d\d?|\d\d?\.\d\d?\.", text) and order != "year":
-        year, (day, month) = usual_year, numbers[:: -1 if order == "month" else 1]
-    elif len(parts) == 3 and (len(parts[0]) == 4 or (order == "year" and len(parts[0]) == 2 and len(parts[2]) < 3)):
-        year, month, day = numbers
-    elif len(parts) == 3 and len(parts[2]) in (2, 4) and order != "year":
-        day, month, year = numbers
-        if order == "month":
-            day, month = month, day
-    else:
+    if not re.fullmatch(r"[\w\s,./-]{3,40}", text) or not (found := _year_month_day(text, order, usual_year)):
         return None
     try:
-        return (date(year + 2000 * (year < 100), month, day) - EPOCH.date()).days * 1440.0
+        return (date(found[0] + 2000 * (found[0] < 100), *found[1:]) - EPOCH.date()).days * 1440.0
     except (ValueError, OverflowError):
         return None
 
@@ -223,9 +255,12 @@ def read_dates(column: Column, order: DateOrder, year: int = SOME_YEAR) -> tuple
         days, which_day = encoded(text[:cut] for text in texts)
         clocks, which_clock = encoded(text[cut:] for text in texts)
         midnights = [
-            np.nan if day[-1:].isdecimal() or ":" in day else _stamp(f"{day}0:00", order, year)[0] for day in days
+            np.nan
+            if day[-1:].isdecimal() or ":" in day or has_half_day(f"{day}1:00")
+            else _stamp(f"{day}0:00", order, year)[0]
+            for day in days
         ]
-        within = np.array([_clock(clock.casefold()) or (np.nan, np.nan) for clock in clocks])
+        within = np.array([_clock(_with_am_or_pm(clock.casefold())) or (np.nan, np.nan) for clock in clocks])
         within[within[:, 0] > 1440] = np.nan
         read = within[which_clock]
         read[:, 0] += np.array(midnights)[which_day]

@@ -16,7 +16,7 @@ from curveplan.formats.reading.roles.quantities import Quantity, is_unit_column,
 from curveplan.formats.reading.roles.runs import run_columns
 from curveplan.formats.reading.roles.scoring import Evidence, Proposal, Recogniser, best_roles, choose, scores_of
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.grid import Column, Grid
+from curveplan.formats.reading.tables.columns import Column, Grid
 
 # The variables that may go with the response, for each kind that has any.
 COMPANIONS = {"proportion": ("total", "failures"), "time": ("total", "censored", "happened")}

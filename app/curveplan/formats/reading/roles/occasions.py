@@ -10,7 +10,7 @@ from curveplan.formats.reading.notation.times import clock_minutes, time_kind
 from curveplan.formats.reading.questions import Inquiry
 from curveplan.formats.reading.roles.scoring import Evidence, Proposal, choose
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.grid import Column
+from curveplan.formats.reading.tables.columns import Column
 from curveplan.model.arrays import Floats, Integers
 
 _TIME, _DATE = Assignment(role="time"), Assignment(role="date")

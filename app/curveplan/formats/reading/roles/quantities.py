@@ -14,7 +14,7 @@ from curveplan.formats.reading.notation.numbers import rough_numbers
 from curveplan.formats.reading.notation.times import time_named
 from curveplan.formats.reading.roles.scoring import Evidence
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.grid import Column
+from curveplan.formats.reading.tables.columns import Column
 
 _REPLICATE = re.compile(r"\b(rep(licate)?|animal|individual) ?(\d{1,3}|[a-z])\b")
 _INDEX = re.compile(r"(.*?) ?(\d{1,3}|(?<= )[a-l])")

@@ -15,7 +15,7 @@ from curveplan.formats.reading.notation.numbers import looks_numeric, rough_numb
 from curveplan.formats.reading.roles.quantities import is_counter, is_unit_column
 from curveplan.formats.reading.roles.scoring import Evidence, Recogniser
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.grid import Column
+from curveplan.formats.reading.tables.columns import Column
 from curveplan.model import caps
 
 Roles = Iterator[tuple[str, float]]

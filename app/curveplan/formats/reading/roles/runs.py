@@ -17,7 +17,7 @@ from curveplan.formats.reading.questions import Inquiry, quoted
 from curveplan.formats.reading.roles.quantities import is_unit_column
 from curveplan.formats.reading.roles.scoring import CLEAR, Evidence, Proposal, choose
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.grid import Column, group_codes
+from curveplan.formats.reading.tables.columns import Column, group_codes
 
 _RUN = Assignment(role="run")
 # Each is the columns that name a run between them.

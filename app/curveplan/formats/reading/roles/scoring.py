@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 from curveplan.formats.reading.columns import Assignment, Known
 from curveplan.formats.reading.questions import Inquiry, Option
-from curveplan.formats.reading.tables.grid import Column, group_codes
+from curveplan.formats.reading.tables.columns import Column, group_codes
 from curveplan.model.arrays import Integers
 
 CLEAR = 1.0

@@ -11,7 +11,7 @@ from curveplan.formats.reading.roles import recognisers
 from curveplan.formats.reading.roles.occasions import paired
 from curveplan.formats.reading.roles.quantities import without
 from curveplan.formats.reading.roles.scoring import SINGLE, Evidence, best_roles, runner_up, scores_of
-from curveplan.formats.reading.tables.grid import Grid
+from curveplan.formats.reading.tables.columns import Grid
 from curveplan.model import caps
 from curveplan.model.errors import InputError
 

@@ -13,7 +13,7 @@ from curveplan.formats.reading.questions import Inquiry, quoted
 from curveplan.formats.reading.roles.quantities import Quantity, is_counter
 from curveplan.formats.reading.roles.scoring import CLEAR, Evidence, Proposal, choose
 from curveplan.formats.reading.roles.words import PATTERNS, says
-from curveplan.formats.reading.tables.grid import Column
+from curveplan.formats.reading.tables.columns import Column
 from curveplan.model import caps
 
 _EACH, _ALL = "(each column is a run)", "(all together)"

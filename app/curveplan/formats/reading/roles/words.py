@@ -12,7 +12,7 @@ _STAGES = (
 # These must be all of the heading, less its unit.
 _WHOLE = {
     "remark": r"notes?|comments?|remarks?|operator|observer|initials|by|status|flags?|simulated|source|data",
-    "bookkeeping": r"no|nr|id|index|row|place|unnamed.*|alarm.*|serial.*|s n|wavelength|.* (id|nr)"
+    "bookkeeping": r"no|nr|id|index|row|place|year|yr|unnamed.*|alarm.*|serial.*|s n|wavelength|.* (id|nr)"
     r"|(animal|larva|individual|subject|sample|specimen|plant|rep(licate)?|round|chamber|block|batch|record|scan|cycle"
     r"|well|plate|dish|vial|tray|pot|tank|cup|exp(eriment)?)( ?(id|no|nr|number|#))?",
     "counter": r"|(measure(ment)?|reading|obs(ervation)?|visit|point|result|value|number|order|step|check)"
@@ -62,12 +62,12 @@ _WITHIN = {
     "left": r"alive|living|surviv|remain|\bleft\b",
     "percent": r"%|percent|\b(pct|perc)\b",
     "spread": r"\b(sd|se|sem|std|stdev|dev|deviation|err|error|var|variance|cv|ci)\b|±",
-    "bound": r"\b(min|max|lower|upper|n)\b",
+    "bound": r"\b(min(imum)?|max(imum)?|lower|upper|n)\b",
     "mean": r"\b(mean|average|avg|median)\b",
     "setpoint": r"set ?p(oin)?t|\b(set|sp|sv|target|soll\w*|consigne|program\w*|planned|setting)\b",
     "actual": r"(actual|measured|inside|probe|sensor|\bpv|\bist(wert)?)( (value|\d))?\b",
     "beside": r"dew|\bp ?temp|panel|board|batt|cpu|internal|junction|wet ?bulb|heat index|chill|alarm|limit"
-    r"|\b(min|max|low|high|std|sd)\b",
+    r"|\b(min(imum)?|max(imum)?|low|high|std|sd)\b",
     "climate": r"^((mean|avg|air|water|rearing) )?(temp(erature)?\b|t°|rh\b|humidity)",
     "temperature": r"temp|therm|celsius|fahrenheit|^t\d?$|^t°|\b(air|water|soil) ?t[cf]?\b",
     "humidity": r"humid|\brh\b|feuchte",

@@ -14,7 +14,7 @@ from curveplan.formats.reading.questions import Option
 from curveplan.formats.reading.recorded import Setup
 from curveplan.formats.reading.roles.recognisers import setting_in
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.grid import MISSING, Column, group_codes
+from curveplan.formats.reading.tables.columns import MISSING, Column, group_codes
 from curveplan.model import caps
 from curveplan.model.arrays import Floats
 from curveplan.model.errors import InputError

@@ -19,6 +19,7 @@ from curveplan.formats.reading.roles.sheet import check_roles, guess_roles
 from curveplan.formats.reading.sheets.measures import Measure, Measures, read_measures
 from curveplan.formats.reading.sheets.runs import SheetRuns, are_settings_apart, read_runs
 from curveplan.formats.reading.tables.grid import Tables
+from curveplan.formats.reading.tables.stacking import by_temperature
 from curveplan.model.curves import Curve
 from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES, Spec
@@ -70,6 +71,7 @@ class Sheet:
 
 def open_sheet(tables: Tables, choices: Choices, name: str = "") -> Interpreter:
     """For a sheet that has no design."""
+    tables = tables._replace(grids=[*map(by_temperature, tables.grids)])
     source = open_tables(tables, "responses", placeholder([TEMPERATURE]), choices, name)
     return replace(source, open_ended=True, known=replace(source.known, runs=0, factors=()))
 

@@ -25,6 +25,7 @@ _SUMMARIES = re.compile(
 )
 _CAPTION = re.compile(r"\D{3,}[ :]\D*")
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d")
+_FLAGS = {"y", "n", "t", "f", "yes", "no", "true", "false"}
 _NONE: Integers = np.zeros(0, dtype=int)
 
 
@@ -92,7 +93,7 @@ class _Finder:
     def _score(self, position: int) -> tuple[int, int, int]:
         """Known words, cells and words, counting only those with something under them."""
         row, below = self.rows[position], self.rows[position + 1 : position + 13]
-        if self.filled[row] < 2 or not self.cells.words[row]:
+        if self.filled[row] < 2 or not self.cells.words[row] or self._are_flags(row, below):
             return 0, 0, 0
         texts = self.cells.row(row)[:50]
         if self.cells.values[row] <= self.cells.words[row] and any(
@@ -108,6 +109,13 @@ class _Finder:
         headings = [read_heading(text) for text in texts if kind_of(text) == WORD]
         known = len({h.role or h.words for h in headings if h.role or h.words in self.known})
         return known + is_over_dates, len(texts), len(headings)
+
+    def _are_flags(self, row: int, below: Integers) -> bool:
+        """Whether the row has a yes or no, such as Y, over more of them. A "y" over numbers is a heading."""
+        return any(
+            text.casefold() in _FLAGS and {self.cells.text(own, k).casefold() for own in below[:2]} <= _FLAGS
+            for k, text in enumerate(self.cells.row(row)[:50])
+        )
 
     def first_heading(self) -> tuple[int, bool]:
         """The position of the row with most known words, or else of the one above the numbers, if there is one."""
@@ -201,7 +209,7 @@ class _Finder:
                 )
                 is_data |= not numeric and kind_of(texts[0]) != BLANK
                 is_data |= any(own) and any(re.fullmatch(r"-?\d+[.,]\d+", text) for text in texts)
-            if is_data or (self.is_lone[row] and run_in_heading(texts[0])):
+            if is_data or self._are_flags(row, rows[count + 1 :]) or (self.is_lone[row] and run_in_heading(texts[0])):
                 return count
         return max(1, min(_STACK, len(rows) - 1))
 

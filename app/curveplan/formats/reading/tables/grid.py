@@ -1,174 +1,24 @@
-"""The tables of an upload: their headings, and their cells by column."""
+"""The tables of an upload: each one's name and headings, and what lies outside them."""
 
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from itertools import islice, pairwise
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
 import numpy as np
-from openpyxl.utils import get_column_letter
 
 from curveplan.formats.reading.files.cells import WORD, Budget, Cells, compacted, encoded, kind_of, read_cells
 from curveplan.formats.reading.files.sources import Sheet, every_sheet
-from curveplan.formats.reading.notation.headings import NO_VALUE, Heading, read_heading, run_in_heading, words_of
+from curveplan.formats.reading.notation.headings import read_heading, words_of
 from curveplan.formats.reading.tables.blocks import Block, find_blocks, title_of
+from curveplan.formats.reading.tables.columns import KEY_ROLES, Column, Grid
+from curveplan.formats.reading.tables.stacking import plate_columns
 from curveplan.model import caps
-from curveplan.model.arrays import Flags, Integers
+from curveplan.model.arrays import Integers
 from curveplan.model.errors import InputError
-
-MISSING = NO_VALUE
-_KEY_ROLES = ("run", "maybe run", "time", "date")
-
-
-class CellError(InputError):
-    """A fault in one cell, which the message names by row and column. `text` is what the cell holds."""
-
-    row = 0
-    text = ""
-
-    def __init__(self, message: str, row: int, text: str = "") -> None:
-        super().__init__(message)
-        self.row, self.text = row, text
-
-
-@dataclass(frozen=True)
-class Column:
-    """Cells as indices into their distinct texts, so that a long log is small and each text is read once.
-
-    `lines` are the rows of a stacked heading. `table` names its table, if the upload has several. A column that lay
-    `sideways` in the file has its row as `index`, and its cells' column numbers as `rows`.
-    """
-
-    index: int
-    heading: str
-    texts: list[str]
-    codes: Integers
-    rows: Integers
-    lines: tuple[str, ...] = ()
-    table: str = ""
-    sideways: bool = False
-
-    @property
-    def letter(self) -> str:
-        return str(self.index + 1) if self.sideways else get_column_letter(self.index + 1)
-
-    @property
-    def name(self) -> str:
-        return self.heading[:80] or f"column {self.letter}"
-
-    @cached_property
-    def meaning(self) -> Heading:
-        """The heading, read. A run or a time may have other words stacked under it."""
-        whole = read_heading(self.heading)
-        own = (
-            next((h for h in map(read_heading, self.lines) if h.role in _KEY_ROLES), None)
-            if len(self.lines) > 1
-            else None
-        )
-        if whole.role or own is None or own != read_heading(self.lines[0]) or run_in_heading(self.heading):
-            return whole
-        return Heading(own.words, own.unit or whole.unit or self.lines[1])
-
-    @cached_property
-    def filled(self) -> Flags:
-        return np.array([len(text) > 8 or text.casefold() not in MISSING for text in self.texts], dtype=bool)[
-            self.codes
-        ]
-
-    def sample(self, count: int = 200) -> list[str]:
-        """Some of its distinct texts that are not marks for a missing value."""
-        return list(islice((text for text in self.texts if text.casefold() not in MISSING), count))
-
-    def text_at(self, position: int) -> str:
-        return self.texts[int(self.codes[position])]
-
-    def with_texts(self, texts: Sequence[str]) -> "Column":
-        """Each distinct text replaced by another."""
-        distinct, places = encoded(texts)
-        return replace(self, texts=distinct, codes=places[self.codes])
-
-    def only(self, wanted: Flags) -> "Column":
-        """With the other rows blank."""
-        if wanted.all():
-            return self
-        texts, codes = compacted([*self.texts, ""], np.where(wanted, self.codes, len(self.texts)))
-        return replace(self, texts=texts, codes=codes)
-
-    @cached_property
-    def filled_down(self) -> "Column":
-        """If many cells are empty, each is taken to repeat the one above, as in a table written by hand."""
-        if "" not in self.texts:
-            return self
-        empty = self.codes == self.texts.index("")
-        if empty.sum() < max(0.3 * len(empty), min(2, len(empty) / 2)):
-            return self
-        texts, codes = compacted(
-            self.texts, self.codes[np.maximum.accumulate(np.where(empty, 0, np.arange(len(empty))))]
-        )
-        return replace(self, texts=texts, codes=codes)
-
-    def varies_within(self, groups: Integers) -> bool:
-        """Whether rows with one number in `groups` have different texts."""
-        rows = np.flatnonzero(self.filled[:200_000])
-        pairs = groups[rows].astype(np.int64) * len(self.texts) + self.codes[rows]
-        return len(np.unique(pairs)) > len(np.unique(groups[rows]))
-
-    def place(self, position: int) -> str:
-        row, letter = self.rows[position], self.letter
-        if self.sideways:
-            row, letter = self.index + 1, get_column_letter(self.rows[position])
-        heading = f" ({self.heading[:40]})" if self.heading else ""
-        return f"Row {row}, column {letter}{heading}" + (f" of “{self.table}”" if self.table else "")
-
-    def fault(self, position: int, problem: str) -> CellError:
-        text = self.text_at(position)
-        shown = f"“{text[:40]}”" if text else "this empty cell"
-        return CellError(f"{self.place(position)}: {shown} {problem}", int(self.rows[position]), text)
-
-    def fault_of(self, text: int, problem: str) -> CellError:
-        """A fault at the first cell with this text."""
-        return self.fault(int(np.argmax(self.codes == text)), problem)
-
-
-def group_codes(columns: Sequence[Column], size: int) -> Integers:
-    """A number for each row, the same where all these columns agree."""
-    codes = columns[0].filled_down.codes.astype(np.int64) if columns else np.zeros(size, dtype=np.int64)
-    for column in (own.filled_down for own in columns[1:]):
-        codes = np.unique(codes * len(column.texts) + column.codes, return_inverse=True)[1]
-    return codes
-
-
-@dataclass(frozen=True)
-class Grid:
-    """The rows below the headings. `preamble` is the text above them.
-
-    `name` tells it from the upload's other tables, by its file, sheet and title. `excess` is how many more cells each
-    row has than the headings, and `skipped` how many rows with numbers were passed over as remarks or totals.
-    """
-
-    columns: list[Column]
-    separator: str
-    sheet: str
-    sheets: list[str]
-    preamble: str
-    notes: list[str]
-    name: str = ""
-    file: str = ""
-    title: str = ""
-    excess: Integers = field(default_factory=lambda: np.zeros(0, dtype=int))
-    skipped: int = 0
-
-    @property
-    def size(self) -> int:
-        return len(self.columns[0].codes)
-
-    def first_rows(self, count: int) -> list[tuple[int, list[str]]]:
-        rows = self.columns[0].rows[:count]
-        return [(int(row), [column.text_at(k) for column in self.columns]) for k, row in enumerate(rows)]
 
 
 class Unread(str):
@@ -210,9 +60,10 @@ def read_tables(content: bytes, names: Sequence[str]) -> Tables:
             cells = read_cells(sheet.rows(), budget)
         except InputError as error:
             raise (InputError(f"“{sheet.file}”: {error}") if sheet.file else error) from None
-        blocks = find_blocks(cells, known)
+        found = _plates(cells, sheet)
+        blocks = [] if found else find_blocks(cells, known)
         has_rows |= bool(blocks)
-        found = [grid for block in blocks if len(block.body) for grid in _grids(cells, block, sheet)]
+        found += [grid for block in blocks if len(block.body) for grid in _grids(cells, block, sheet)]
         notes += _unread(sheet, cells, blocks, bool(found))
         if len(tables := tables + found) > caps.UPLOAD_FILES:
             raise InputError(f"An upload can hold {caps.UPLOAD_FILES:,} tables at most. Send fewer at once.")
@@ -220,6 +71,15 @@ def read_tables(content: bytes, names: Sequence[str]) -> Tables:
         problem = "has headings but no rows of data" if has_rows else "has no rows"
         raise InputError(f"This file {problem}. Choose the file that has the data.")
     return Tables(_named(tables), notes)
+
+
+def _plates(cells: Cells, sheet: Sheet) -> list[Grid]:
+    """All of a sheet's grids as one table, if they hold most of its numbers."""
+    if (found := plate_columns(cells, sheet.name)) is None or 2 * cells.values[found[1]].sum() < cells.values.sum():
+        return []
+    outside = np.setdiff1d(np.flatnonzero(cells.values > 1), found[1])
+    notes = [f"Outside the plates' grids, so left out: {_rows(outside)}."] if len(outside) else []
+    return [Grid(found[0], sheet.separator, sheet.name, [], "", notes, file=sheet.file)]
 
 
 def _unread(sheet: Sheet, cells: Cells, blocks: list[Block], has_tables: bool) -> Iterator[Unread]:
@@ -311,14 +171,14 @@ def _spread_alone(row: list[str], written: list[str], has_data: list[bool]) -> N
     is_merged = len(gaps) > 1 and any(1 < k < len(written) - 1 and written[k - 1] and written[k + 1] for k in gaps)
     for k in range(1, len(row)):
         is_spread = has_data[k] and (is_merged or "run" in row[k - 1].casefold())
-        if not row[k] and is_spread and read_heading(row[k - 1]).role not in _KEY_ROLES:
+        if not row[k] and is_spread and read_heading(row[k - 1]).role not in KEY_ROLES:
             row[k] = row[k - 1]
 
 
 def _spread_stacked(rows: list[list[str]]) -> None:
     for depth, row in enumerate(rows[:-1]):
         for k in range(1, len(row)):
-            may_span = read_heading(row[k - 1]).role not in _KEY_ROLES or (k > 1 and rows[-1][k].isdecimal())
+            may_span = read_heading(row[k - 1]).role not in KEY_ROLES or (k > 1 and rows[-1][k].isdecimal())
             if not row[k] and may_span and any(lower[k] for lower in rows[depth + 1 :]):
                 row[k] = row[k - 1]
 
@@ -328,7 +188,7 @@ def _side_by_side(lines: list[tuple[str, ...]]) -> list[int]:
     names = [re.sub(r"\.\d+$", "", own[0]) if own else "" for own in lines]
     first = next((name for name in names if name), "")
     starts = [k for k, name in enumerate(names) if name == first]
-    if read_heading(first).role not in _KEY_ROLES or min(np.diff([*starts, len(names)]), default=0) < 2:
+    if read_heading(first).role not in KEY_ROLES or min(np.diff([*starts, len(names)]), default=0) < 2:
         return [0]
     return [0, *starts[1:]]
 

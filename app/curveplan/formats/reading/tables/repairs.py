@@ -1,19 +1,44 @@
-"""Join columns that hold one thing between them: the halves of a number, or the parts of a date."""
+"""Columns as they were meant: with the parts of a date or a number joined, and packed dates spelt out."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from curveplan.formats.reading.columns import Assignment
 from curveplan.formats.reading.files.cells import encoded
+from curveplan.formats.reading.notation.times import half_day
 from curveplan.formats.reading.questions import Inquiry, Option
-from curveplan.formats.reading.tables.grid import Column, Grid
+from curveplan.formats.reading.tables.columns import Column, Grid
 
 _MONTHS = {str(n): name for n, name in enumerate(re.findall("...", "JanFebMarAprMayJunJulAugSepOctNovDec"), start=1)}
+# Columns that are one between them, that one's heading, and how its cells are made.
+_PARTS = [
+    (("year", "month", "day"), "Date", "{}-{}-{}"),
+    (("month", "day"), "Date", "{1} {0}"),
+    (("hour", "minute"), "Time", "{}:{:0>2}"),
+    (("hour", "min"), "Time", "{}:{:0>2}"),
+]
+_YEAR, _MONTH, _DAY, _HOUR, _SIXTY = (
+    r"((?:19|20)\d\d)",
+    "(0[1-9]|1[0-2])",
+    r"(0[1-9]|[12]\d|3[01])",
+    r"([01]\d|2[0-4])",
+    r"([0-5]\d)",
+)
+_CLOCK = rf"(?:[ _.T-]?{_HOUR}{_SIXTY}?{_SIXTY}?)?"
+# A pattern that all cells must fit, its usual spelling, and the roles of heading that it needs, if any.
+_RESPELT: list[tuple[str, str, tuple[str, ...]]] = [
+    (f"{_YEAR}{_MONTH}{_DAY}{_CLOCK}", r"\1-\2-\3 \4:\5:\6", ()),
+    (rf"(0?[1-9]|[12]\d|3[01]){_DAY}{_YEAR}{_CLOCK}", r"\1/\2/\3 \4:\5:\6", ("date", "time")),
+    (rf"(2\d){_MONTH}{_DAY}[ _]?{_HOUR}{_SIXTY}{_SIXTY}?", r"20\1-\2-\3 \4:\5:\6", ("date", "time")),
+    (rf"(\d?\d){_DAY}(\d\d)", r"\1/\2/\3", ("date",)),
+    (r"([0-3]?\d\.[01]\d)", r"\1.", ("date",)),  # 16.02 is no number here
+]
 # Beside a date, 08.30.00 and 083000 are times of day.
 _BARE_CLOCK = r"^([0-2]\d|\d(?=\.))\.?([0-5]\d)\.?([0-5]\d)$"
+_SPREAD = re.compile(r"(?<=\d) ?(?:(?:±|\+ ?/? ?-) ?[\d.,]+|\(± ?[\d.,]+\)|(?<= )\([\d.,]+\))(?: ?[a-f*]{1,2}$)?")
 
 
 def _all_match(column: Column, pattern: str) -> bool:
@@ -26,44 +51,80 @@ def _joined(parts: list[Column], pattern: str) -> Column:
     return replace(parts[0], texts=texts, codes=codes)
 
 
-def with_whole_dates(grid: Grid, given: Sequence[Assignment] | None) -> Grid:
-    """A date in three columns, or a time of day in two, is put into the first of them. The others are emptied.
+def _each(column: Column, change: Callable[[str], str]) -> Column:
+    return column.with_texts([*map(change, column.texts)])
 
-    `given` is what the user says that the columns hold. One that they use is not emptied.
-    """
-    columns, used = list(grid.columns), {k for k, own in enumerate(given or []) if own.role != "ignore"}
-    places = {
-        c.meaning.words: k for k, c in enumerate(columns) if c.sample(1) and all(t.isdecimal() for t in c.sample())
-    }
-    forms = [
-        (("year", "month", "day"), "Date", "{}-{}-{}"),
-        (("month", "day"), "Date", "{1} {0}"),
-        (("hour", "minute"), "Time", "{}:{:0>2}"),
-        (("hour", "min"), "Time", "{}:{:0>2}"),
+
+def _renamed(columns: list[Column]) -> list[Column]:
+    """Beside "max", "min" is no time. Beside a year and no month, a day is of the year."""
+    words = {column.meaning.words for column in columns}
+    names = {"min": "Minimum"} if {"max", "maximum"} & words else {}
+    for own in (own for own in columns if own.meaning.words == "day" and "year" in words and "month" not in words):
+        names |= {"day": "Day of year"} if any(text.isdecimal() and int(text) > 31 for text in own.sample()) else {}
+    return [
+        replace(own, heading=re.sub("(?i)min|day", name, own.heading, count=1), lines=())
+        if (name := names.get(own.meaning.words))
+        else own
+        for own in columns
     ]
-    for names, heading, pattern in forms:
-        if set(names) <= places.keys() and all(int(text) < 60 for text in columns[places[names[-1]]].sample()):
-            first, *others = (places[name] for name in names)
-            if used & set(others) or (names[0] == "month" and "year" in places):
-                continue
-            if names[0] == "month":  # by name, so that it cannot be taken for the day
-                columns[first] = columns[first].with_texts(
-                    [_MONTHS.get(t.lstrip("0"), t) for t in columns[first].texts]
-                )
-            columns[first] = replace(
-                _joined([columns[k] for k in (first, *others)], pattern), heading=heading, lines=()
-            )
-            for k in others:
-                columns[k] = columns[k].with_texts([""] * len(columns[k].texts))
-    for k, column in enumerate(columns):
-        if column.meaning.role == "date" and _all_match(column, r"[0-3]?\d\.[01]\d"):  # 16.02 is no number here
-            columns[k] = column.with_texts([f"{text}." if text[-1:].isdecimal() else text for text in column.texts])
+
+
+def _with_parts_joined(columns: list[Column], used: set[int]) -> list[Column]:
+    """Into the first of them. The others are emptied, unless they are `used`."""
+    places = {c.meaning.words: k for k, c in enumerate(columns) if _all_match(c, r"\d+")}
+    for names, heading, pattern in _PARTS:
+        if not set(names) <= places.keys() or not _all_match(columns[places[names[-1]]], r"[0-5]?\d"):
+            continue
+        first, *others = (places[name] for name in names)
+        if used & set(others) or (names[0] == "month" and "year" in places):
+            continue
+        if names[0] == "month":  # by name, so that it cannot be taken for the day
+            columns[first] = _each(columns[first], lambda text: _MONTHS.get(text.lstrip("0"), text))
+        columns[first] = replace(_joined([columns[k] for k in (first, *others)], pattern), heading=heading, lines=())
+        for k in others:
+            columns[k] = _each(columns[k], lambda _: "")
+    return columns
+
+
+def _respelt(column: Column) -> Column:
+    """A date that is written as a number, such as 2027031509, in the usual way."""
+    role = "date" if "date" in column.meaning.words.split() else column.meaning.role
+    for pattern, usual, roles in _RESPELT:
+        if (not roles or role in roles) and not column.meaning.minutes and _all_match(column, pattern):
+            found = [re.fullmatch(pattern, text, re.I) for text in column.texts]
+            spelt = [own.expand(usual) if own else text for own, text in zip(found, column.texts, strict=True)]
+            if sum(own is None and text.isdecimal() for own, text in zip(found, column.texts, strict=True)) < 3:
+                return column.with_texts([re.sub(r":(?=:|$)", ":00", text.removesuffix(" ::")) for text in spelt])
+    return column
+
+
+def with_whole_dates(grid: Grid, given: Sequence[Assignment] | None) -> Grid:
+    """`given` is what the user says that the columns hold."""
+    used = {k for k, own in enumerate(given or []) if own.role != "ignore"}
+    columns = [*map(_respelt, _with_parts_joined(_renamed(grid.columns), used))]
     for k, column in enumerate(columns[1:], start=1):
-        if _all_match(column, r"[ap]\.? ?m\.?") and _all_match(columns[k - 1], r".*\d:\d\d"):
+        if column.sample(1) and all(map(half_day, column.sample(9))) and _all_match(columns[k - 1], r".*\d:\d\d"):
             columns[k - 1] = _joined(columns[k - 1 : k + 1], "{} {}")
         if column.meaning.role == "time" and columns[k - 1].meaning.role == "date" and _all_match(column, _BARE_CLOCK):
-            columns[k] = column.with_texts([re.sub(_BARE_CLOCK, r"\1:\2:\3", text) for text in column.texts])
+            columns[k] = _each(column, lambda text: re.sub(_BARE_CLOCK, r"\1:\2:\3", text))
     return replace(grid, columns=columns)
+
+
+def without_spreads(grid: Grid) -> Grid:
+    """A cell such as "5.2 ± 0.3" is its mean."""
+    spread = [
+        k
+        for k, own in enumerate(grid.columns)
+        if any(_SPREAD.search(t) and t[0] in "-0123456789" for t in own.sample())
+    ]
+    columns = [
+        _each(own, lambda text: _SPREAD.sub("", text)) if k in spread else own for k, own in enumerate(grid.columns)
+    ]
+    notes = [
+        f"Cells with a spread, as in column {grid.columns[k].letter}, count as one reading of their first number."
+        for k in spread[:1]
+    ]
+    return replace(grid, columns=columns, notes=grid.notes + notes)
 
 
 def with_whole_numbers(grid: Grid, inquiry: Inquiry) -> Grid:
