@@ -1,20 +1,26 @@
 """The next round keeps what was done, uses the fitted clock, and gains about what it says."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from curveplan import optimise
-from curveplan.analysis.planning.next_round import Round, kept_of, organism_of, sampling_of
+from curveplan.analysis.planning.learnt import organism_of, sampling_of
+from curveplan.analysis.planning.next_round import Round, kept_of
 from curveplan.inference.conclude import conclude
-from curveplan.inference.observations import Experiment, Observations, Options
+from curveplan.inference.observations import Experiment, Labels, Observations, Options
+from curveplan.inference.rates import Interval
+from curveplan.inference.result import Shape, Test, Window
 from curveplan.model.curves import Curve
 from curveplan.model.errors import InputError
 from curveplan.model.estimability import check
 from curveplan.model.exposure import Histories
+from curveplan.model.spec import Factor
 from curveplan.model.tried import stays
 from support.organisms import DEGREE_DAYS, FINAL, LARVAE, PUPATION, THRESHOLD, WINDOW
 from support.rounds import two_rounds
-from support.specs import factor, shocks, spec
+from support.specs import FLAT, factor, shocks, spec
 
 QUICK = spec(effort="quick")
 AT_MIDDLE = 24 * DEGREE_DAYS / (22.5 - THRESHOLD)
@@ -127,3 +133,36 @@ def test_the_sampling_plan_is_taken_from_shared_times_only():
     seen = WINDOW.but(plain=QUICK).measure(0)
     assert sampling_of(WINDOW.spec, seen).plain() == {"times": list(range(24, 241, 24)), "animals": 8}
     assert sampling_of(WINDOW.spec, Observations(seen.run, seen.times - seen.run / 10, seen.values)) is None
+
+
+def test_the_new_runs_go_where_a_fitted_knee_lies():
+    world = FINAL.but(plain=spec(factor(0, 2), FLAT, runs=8, effort="quick"))
+    plain = replace(world.conclusion().result, window=None, tests=[Test(0, "effect", 0.001)])
+    knee = replace(plain, shapes=[Shape(0, "knee above", 0.9, Interval(25, 23, 27))])
+
+    def near_the_knee(result):
+        design = optimise(Round.after(world.spec, world.runs, result).with_runs(6))
+        return (abs(design.coefficients["Temperature"][8:] - 25) < 3.5).sum()
+
+    assert near_the_knee(knee) >= 2
+    assert near_the_knee(replace(knee, tests=[Test(0, "effect", 0.3)])) == 0, "an unclear shape is not chased"
+
+
+def test_a_window_in_age_is_handed_on_for_the_middle_of_the_range():
+    result = LARVAE.but(plain=QUICK | {"hedge": 0.2}).conclusion().result
+    windows = [organism_of(replace(result, window=Window(0, axis, 60, 120, 240, 18))).window for axis in ("age", None)]
+    slower = (18 - THRESHOLD) / (22.5 - THRESHOLD)
+    assert (windows[0].axis, windows[0].end) == ("age", pytest.approx(120 * slower, rel=0.08))
+    assert windows[1].plain() == {"axis": "time", "start": 60, "end": 120}
+
+
+def test_groups_found_in_the_measurements_go_into_the_next_round_unless_known_only_afterwards():
+    world = FINAL.but(plain=QUICK)
+    seen, result = world.measure(0), world.conclusion().result
+    labels = {"Diet": np.arange(len(seen.run)) % 2, "Morph": np.arange(len(seen.run)) // 2 % 2}
+    groups = {name: Labels(["a", "b"], codes) for name, codes in labels.items()}
+    wide = result.spec.replace(
+        factors=[*world.spec.factors, *(Factor(name=name, levels=["a", "b"]) for name in labels)]
+    )
+    seen, result = replace(seen, vial=groups["Diet"], groups=groups), replace(result, spec=wide, groups=[*labels])
+    assert [group.name for group in Round.after(world.spec, world.runs, result, None, seen).spec.groups] == ["Diet"]

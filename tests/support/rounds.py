@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 import curveplan
-from curveplan.analysis.planning.next_round import Round, narrowing_of, sampling_of
+from curveplan.analysis.planning.learnt import sampling_of
+from curveplan.analysis.planning.next_round import Round, narrowing_of
 from curveplan.inference.conclude import conclude
 from curveplan.inference.prediction import change, predict
 from curveplan.model.curves import Curve

@@ -79,6 +79,7 @@ MOVED = {
     "model.steps:random_steps": "model.feasible:_random_steps",
     "search.hedge:Offer": "search.hedge:Candidate",
     "search.hedge:offers_from": "search.hedge:candidates_from",
+    "analysis.planning.next_round:sampling_of": "analysis.planning.learnt",
 }
 
 

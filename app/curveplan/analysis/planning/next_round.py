@@ -6,10 +6,11 @@ from math import ceil, isfinite
 
 import numpy as np
 
+from curveplan.analysis.planning.learnt import organism_of, rounded, with_groups
 from curveplan.analysis.planning.survived import USUAL_LONGER, Survived, seen_alive
 from curveplan.inference.observations import Observations
 from curveplan.inference.result import Result
-from curveplan.model import caps, daily, units
+from curveplan.model import caps
 from curveplan.model.arrays import Floats
 from curveplan.model.clock_precision import clock_variance
 from curveplan.model.curves import Curve, Run
@@ -18,50 +19,13 @@ from curveplan.model.errors import InputError
 from curveplan.model.estimability import runs_needed
 from curveplan.model.exposure import Histories, step_count
 from curveplan.model.matrix import Model
-from curveplan.model.spec import Basis, GrowthCurve, KeptRun, Organism, RateCurve, Sampling, Spec
+from curveplan.model.spec import Basis, KeptRun, Sampling, Spec
 from curveplan.model.wording import counted, describe_exposure, run_list
 
 # For a spec that had no hedge of its own.
 _HEDGE = 0.2
-_POINTS = 41
-# Above the floor that the hedge's guess puts under a rate, so that ages convert alike here and there.
-_SLOWEST = 2e-3
 # Below this the kept runs are close to singular, where the criterion promises more than a smoothed fit gains.
 _MUCH = 0.55
-
-
-def _rounded(values: Sequence[float]) -> list[float]:
-    return [float(f"{value:.10g}") for value in values]
-
-
-def organism_of(result: Result) -> Organism | None:
-    """The fitted clock, with rates and ages relative to the middle of the range. None if no clock was used."""
-    if (clock := result.development) is None:
-        return None
-    spec, posterior = result.spec, result.posterior
-    settings = np.linspace(clock.settings[0], clock.settings[-1], _POINTS)
-    rates = np.maximum(np.interp(settings, clock.settings, clock.rate), _SLOWEST * clock.rate.max())
-    at_middle = float(np.interp(units.middle(daily.as_summed(spec, spec.factor(clock.factor))), settings, rates))
-    rate = RateCurve(settings=_rounded(settings.tolist()), values=_rounded((rates / at_middle).tolist()))
-    time_per_age = spec.duration / (clock.pace * at_middle)
-    if result.is_event:
-        return Organism(factor=clock.factor, rate=rate, stage_length=time_per_age)
-    ages = np.linspace(max(posterior.youngest, 0), posterior.oldest, _POINTS)
-    growth = GrowthCurve(
-        ages=_rounded((ages * time_per_age).tolist()), values=_rounded(posterior.growth(ages).tolist())
-    )
-    return Organism(factor=clock.factor, rate=rate, growth=growth)
-
-
-def sampling_of(spec: Spec, seen: Observations) -> Sampling | None:
-    """The plan that the measurements followed, if the runs shared their times."""
-    cells, counts = np.unique(np.column_stack([seen.run, seen.times]), axis=0, return_counts=True)
-    times = np.unique(cells[:, 1])
-    times = times[(times >= 0) & (times <= spec.duration)]
-    if not 1 < len(times) <= min(1.25 * np.unique(cells[:, 0], return_counts=True)[1].max(), caps.SAMPLING_TIMES):
-        return None
-    animals = np.median(counts if seen.totals is None else seen.totals)
-    return Sampling(times=times.tolist(), animals=int(np.clip(round(animals), 1, caps.ANIMALS)))
 
 
 def with_timing(spec: Spec) -> Spec:
@@ -82,7 +46,7 @@ def _keepable(curve: Curve, as_fitted: Floats, steps: int) -> Curve:
         return curve
     edges = np.linspace(0, curve.duration, steps + 1)
     totals = np.interp(edges, np.linspace(0, curve.duration, len(as_fitted) + 1), np.r_[0, as_fitted.cumsum()])
-    values = np.array(_rounded((np.diff(totals) * steps / len(as_fitted)).tolist()))
+    values = np.array(rounded((np.diff(totals) * steps / len(as_fitted)).tolist()))
     starts = np.flatnonzero(np.diff(values, prepend=np.inf))
     return Curve(0, np.append(edges[starts], curve.duration), values[starts])
 
@@ -102,10 +66,11 @@ def kept_of(spec: Spec, runs: Sequence[Run], result: Result) -> list[KeptRun]:
 
 @dataclass(frozen=True)
 class Round:
-    """`spec` keeps what was done, and holds the fitted clock. New runs first take the numbers that have no data."""
+    """`spec` keeps what was done, and holds what was learnt. New runs first take the numbers that have no data."""
 
     spec: Spec
     survived: Survived | None = None
+    controls: int = 0
 
     @classmethod
     def after(
@@ -120,18 +85,20 @@ class Round:
         known, kept, histories = organism_of(result), kept_of(spec, runs, result), Histories.of(spec, runs)
         survived = Survived.of(spec, histories, seen_alive(spec, result, seen))
         factors = spec.factors if spec.new_runs else [survived.with_brief_steps(f, histories) for f in spec.factors]
+        is_hedged = known or (spec.hedge and spec.organism and (spec.organism.shape or spec.organism.window))
         return cls(
-            spec.replace(
+            with_groups(spec, result, seen).replace(
                 # A next round's limits on exposure came from the round before, and are worked out afresh.
                 factors=[factor.without("exposure") if spec.kept else factor for factor in factors],
                 controls=0,
                 runs=kept[-1].run,
                 kept_runs=kept,
                 organism=known or spec.organism,
-                hedge=(spec.hedge or _HEDGE) if known else 0.0,
+                hedge=(spec.hedge or _HEDGE) if is_hedged else 0.0,
                 sampling=spec.sampling or plan,
             ),
             survived,
+            spec.controls,
         )
 
     def limited(self, longer: float | None = USUAL_LONGER) -> Spec:
@@ -179,7 +146,9 @@ class Round:
             if added < len(gaps):
                 cause = f"There are no measurements for {run_list(gaps)}, and new runs take their places"
             raise InputError(f"{cause}. Add at least {counted(self.fewest, 'run')}.", "add")
-        return self.limited(longer).replace(runs=self.done + added)
+        # A new batch of animals needs controls of its own, if runs can be spared.
+        controls = min(self.controls, added // 4, added - self.fewest)
+        return self.limited(longer).replace(runs=self.done + added, controls=controls)
 
 
 def exposure_lines(spec: Spec) -> list[str]:

@@ -57,6 +57,6 @@ def find_next_round(desk: AtDesk, analysis_id: str, values: Posted) -> Response:
 def new_runs(desk: AtDesk, design_id: str) -> Response:
     source = open_design(desk, design_id)
     spec, rounds = source.spec, placement(source.spec)["round"]
-    mixed = [n + 1 for n in spec.free_runs if "round" in spec.block_by and rounds[n] in rounds[list(spec.kept)]]
+    mixed = [n + 1 for n in spec.new_runs if "round" in spec.block_by and rounds[n] in rounds[list(spec.kept)]]
     context = {"spec": spec, "found": narrowing(source), "mixed": mixed, "limits": exposure_lines(spec)}
     return record_page(desk, "rounds/new_runs.html", source.row, **context)

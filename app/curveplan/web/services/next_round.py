@@ -8,7 +8,8 @@ from pydantic import Field
 from sqlalchemy import Engine
 from sqlmodel import Session, col, select
 
-from curveplan.analysis.planning.next_round import Narrowing, Round, narrowing_of, sampling_of, with_timing
+from curveplan.analysis.planning.learnt import sampling_of
+from curveplan.analysis.planning.next_round import Narrowing, Round, narrowing_of, with_timing
 from curveplan.analysis.planning.survived import USUAL_LONGER
 from curveplan.inference.observations import Observations
 from curveplan.model import caps
