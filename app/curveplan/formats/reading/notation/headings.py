@@ -28,7 +28,7 @@ _NUMBERED = r"( ?(id|no|nr|number|#))?"
 _ROLES = {
     "run": re.compile(rf"(runs?|lauf|essai){_NUMBERED}"),
     "maybe run": re.compile(
-        r"(treatment|trial|curve|incubator|unit|(bio)?reactor|(water ?)?bath"
+        r"(treatment|trial|curve|incubator|unit|(bio)?reactor|(water ?)?bath|plate's well"
         rf"|((growth|climate|test|env\w*) )?(chamber|cabinet)){_NUMBERED}"
     ),
     "time": re.compile(

@@ -79,7 +79,7 @@ def plate_columns(cells: Cells, name: str) -> tuple[list[Column], Integers] | No
     rows, *texts = map(list, zip(*wells, strict=True))
     named = [*dict.fromkeys(texts[2])]
     headings = [
-        "Well",
+        "Plate's well" if _TIME.fullmatch(name) else "Well",  # the first is taken for a run, even beside other sheets
         f"Time ({unit})" if unit else "Time",
         "Read",
         named[0] if len(named) == 1 and named[0] else "Value",
