@@ -22,6 +22,12 @@ from curveplan.model.arrays import Flags, Floats
 from curveplan.model.errors import InputError
 from curveplan.model.wording import run_list
 
+_BESIDE_STAGE = re.compile(
+    r"^((times?|days?|hours?|age|dates?|n|no|number|new(ly)?)( |$))+((to|until|till|at|of) )?"
+    r"| (date|day|doy|time|on|at)$",
+    re.I,
+)
+
 
 @dataclass(frozen=True)
 class Responses:
@@ -142,27 +148,22 @@ def _check_times(interpreter: Interpreter, entries: Entries) -> None:
 
 def _stage_in(heading: str) -> str:
     """The "pupation" of "Days to pupation", "pupation_date" and "No. pupation"."""
-    words = re.sub(
-        r"^((times?|days?|hours?|age|dates?|n|no|number|new(ly)?) )+((to|until|till|at|of) )?", "", words_of(heading)
-    )
-    return (
-        re.sub(r" (date|day|time|on|at)$", "", words)
-        if says(words, "stage", "death") or words != words_of(heading)
-        else ""
-    )
+    words = _BESIDE_STAGE.sub("", " ".join(re.sub(r"[_.]", " ", heading.partition("(")[0]).split()))
+    return words.lower() if words[1:].islower() else words
 
 
-def _event_name(heading: str, kind: str, after: str | None) -> str:
+def _event_name(heading: str, role: str, kind: str, after: str | None) -> str:
     """What is analysed, as "Time until adult" is of a column headed "date_adult"."""
     stage, words = _stage_in(heading), words_of(heading)
+    if not stage or (role == "tally" and not says(words, "stage")):
+        stage = "the event"
     if kind == "proportion":
-        is_death = says(words, "death", "left")
-        return "dead" if is_death else stage if stage.endswith("ed") else f"reaching {stage or 'the event'}"
+        return "dead" if says(words, "death", "left") else stage if stage.endswith("ed") else f"reaching {stage}"
     if after:
-        return f"Time from {_stage_in(read_heading(after).words) or after} to {stage or heading}"
+        return f"Time from {_stage_in(after) or after} to {stage}"
     if says(words, "event"):
         return heading[:1].upper() + heading[1:]
-    return "Time until death" if says(words, "left") else f"Time until {stage or 'the event'}"
+    return "Time until death" if says(words, "death", "left") else f"Time until {stage}"
 
 
 def _name_and_unit(interpreter: Interpreter) -> tuple[str, str]:
@@ -174,7 +175,12 @@ def _name_and_unit(interpreter: Interpreter) -> tuple[str, str]:
         heading = part.grid.title
     name = " ".join(heading.replace("[", "(").partition("(")[0].replace("_", " ").split())[:60]
     name = re.sub(r"(?<=[^\W\d]{2})\.(?=[^\W\d]{2})", " ", name)
-    if any(own.variable == "response" and own.role != "value" for own in part.assignments):
-        return _event_name(name, interpreter.kind, interpreter.inquiry.said("use").get("after")), ""
+    if role := next((own.role for own in part.assignments if own.variable == "response" and own.role != "value"), ""):
+        if read_heading(heading).minutes and says(words_of(name), "life stage"):
+            return (
+                f"{name} stage" if interpreter.kind == "time" else f"completing the {name.lower()} stage",
+                "",
+            )  # "Larva (d)" is how long it lasted
+        return _event_name(name, role, interpreter.kind, interpreter.inquiry.said("use").get("after")), ""
     unit = interpreter.units.get("response") or read_heading(heading).unit
     return name[:1].upper() + name[1:] or "Response", "" if interpreter.kind == "proportion" and unit == "%" else unit

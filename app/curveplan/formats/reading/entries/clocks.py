@@ -15,12 +15,28 @@ from curveplan.model.spec import MINUTES
 _ELAPSED = Option("Hours and minutes since the start", {"clock": "elapsed"})
 _OF_DAY = Option("Times of day, from the first reading on", {"clock": "time of day"})
 _SECONDS = Option("Minutes and seconds since the start", {"clock": "minutes and seconds"})
+_IN_SECONDS = re.compile(r"(?<![a-z:])(mm?|min)\W(ss?|sec)\b", re.I)
 
 
 def clocks_in(source: Interpreter, column: Column) -> Floats:
     minutes, dropped = source.sound(column, times.read_clocks)
     source.dropped |= dropped
     return minutes
+
+
+def stopwatch_minutes(source: Interpreter, column: Column) -> Floats:
+    """Of times to an event, where nothing but the length of the runs tells 12:30 in hours from 12:30 in minutes."""
+    minutes = source.sound(column, times.read_clocks)[0]
+    is_short = np.array([text.count(":") == 1 for text in column.texts])[column.codes]
+    if not is_short.any() or re.search(r"\bhh?\Wm", column.heading, re.I):
+        return minutes
+    is_over = np.nanmax(minutes) > 10 * _duration(source) or (source.open_ended and source.spec.time_unit == "min")
+    usual = 0 if is_over or _IN_SECONDS.search(column.heading) else None if source.open_ended else 1
+    text = f"“{column.name}” has times such as {column.text_at(int(np.argmax(is_short)))}. What are they?"
+    if source.inquiry.decide(text, [_SECONDS, _ELAPSED], usual):
+        return minutes
+    source.note(f"“{column.name}” is in minutes and seconds.")
+    return np.where(is_short, minutes / 60, minutes)
 
 
 def _duration(source: Interpreter) -> float:
@@ -44,7 +60,7 @@ def _in_seconds(source: Interpreter, column: Column, minutes: Floats, rows: Inte
     """The rows whose times are minutes and seconds."""
     is_short: Flags = np.array([text.count(":") == 1 for text in column.texts])[column.codes] & np.isfinite(minutes)
     short, long = minutes[is_short], minutes[rows][~is_short[rows]]
-    if re.search(r"(?<![a-z:])(mm?|min)\W(ss?|sec)\b", column.heading, re.I):
+    if _IN_SECONDS.search(column.heading):
         return is_short
     falls = [(np.diff(own[rows])[same] < 0).sum() for own in (np.where(is_short, minutes / 60, minutes), minutes)]
     if len(short) and len(long) and long.min() >= 60 and short.max() < 3600 and falls[0] < falls[1]:

@@ -23,6 +23,8 @@ from curveplan.model.wording import counted, run_list
 
 # Beside the codes of `timelines`: why a row cannot be used.
 _OUT_OF_ORDER, _NO_START, _BLANK = -4, -5, -6
+# A blank of which nobody has said what it means.
+_UNSEEN = -7
 _REASONS = {
     _OUT_OF_ORDER: "dates out of order",
     _NO_START: "a blank start",
@@ -39,12 +41,20 @@ def as_events(source: Interpreter, entries: Entries) -> Entries:
 
 def _without_repeats(source: Interpreter, entries: Entries) -> Entries:
     """If many labels come again, they count within something that the sheet does not give."""
+
+    def blanks(part: Interpreter, column: Column, own: Integers) -> Floats:
+        others = sum(~each.filled for each in (*part.columns("death"), *part.columns("fate")))
+        return np.asarray(10.0 * ~column.filled + others)[entries.row[own]]
+
     table = entries.table
     if table.individual is None:
         return entries
     columns = np.array([own.column.index for own in entries.pieces])[entries.piece]
     key = combined(table.run, columns, table.individual.codes, *([table.vial.codes] if table.vial else []))
     again = (occurrence(key) > 0) & (table.individual.codes > 0)
+    if "time" in (source.choices.roles or {}).values():  # it has a row for each measurement, and one gives its event
+        order = np.argsort(entries.looked_up(blanks), kind="stable")
+        return entries.picked(np.sort(order[(occurrence(key[order]) == 0) | (table.individual.codes[order] == 0)]))
     if again.sum() > max(2, 0.2 * len(again)):
         source.inquiry.warn(
             f"Many individuals' labels come again within a run, as in {entries.rows(again, 3)}. Each row is taken as "
@@ -90,12 +100,33 @@ def _status(line: Timeline, target: int) -> Integers:
 
 
 def _blank_means(line: Timeline, column: Column, blank: Flags) -> int:
-    """Under a stage, or beside deaths, a blank is one that was still waiting. Elsewhere it is asked about."""
-    part = line.part
-    if "" in (part.choices.fates or {}) or not (part.choices.roles or line.death(column.index) or line.stages):
-        answer = ask_fate(part, column, [""], blank)
+    """Under a stage, or beside deaths, it had not got there by the end. Elsewhere a blank is asked about.
+
+    One of several stages' lengths cannot be blank for being long, since the stage may never have begun.
+    """
+    part, is_length = line.part, len(line.lengths) > 1 and column.index in line.lengths
+    is_plain = bool(part.choices.roles or line.death(column.index) or line.stages)
+    answer = ask_fate(part, column, [""], blank, usual=None if not is_plain else "never" if is_length else "waiting")
+    if is_length or "" in part.inquiry.answers.get("fates", {}):
         return _BLANK if answer == "leave out" else CODES[answer]
-    return Fate.WAITING
+    if not part.columns("death") and not part.columns("fate"):
+        part.inquiry.warn("No column gives deaths, so a blank stage is read as not yet. If those died, say so.")
+    return _UNSEEN
+
+
+def _long_overdue(source: Interpreter, entries: Entries, status: Integers, seen: Floats) -> Flags:
+    """Blanks in runs whose other individuals had all got there long before the end are not slow individuals."""
+    runs, times = entries.table.run, np.where(status == REACHED, seen, np.nan)
+    last, first = largest(times, runs), -largest(-times, runs)
+    is_done = (np.bincount(runs, np.isfinite(times))[runs] >= 3) & (
+        np.fmax(2 * last - first, 1.5 * last) < source.spec.duration
+    )
+    if (overdue := (status == _UNSEEN) & is_done).any():
+        source.inquiry.warn(
+            f"Taken as never getting to “{entries.column(0).name}”, since it is blank and the rest of their run got "
+            f"there long before the end: {entries.rows(overdue)}. They count in the share, and not in the time."
+        )
+    return np.asarray(overdue)
 
 
 def _history(part: Interpreter, column: Column, rows: Integers, runs: Integers) -> Floats:
@@ -160,6 +191,8 @@ def _from_rows(source: Interpreter, entries: Entries) -> Entries:
             source.inquiry.warn(f"Left out for {reason}: {entries.rows(unusable)}.")
             entries, found = entries.without(unusable, reason), found[~unusable]
     status, (seen, before, after) = found[:, 0].astype(int), found[:, 1:].T / MINUTES[source.spec.time_unit]
+    status[_long_overdue(source, entries, status, seen)] = Fate.NEVER
+    status[status == _UNSEEN] = Fate.WAITING
     is_reached, every = status == REACHED, _between_checks(source, np.r_[seen[status == REACHED], before])
     if (is_missed := is_reached & np.isnan(seen)).any():
         source.note(
@@ -205,12 +238,14 @@ def _new_counts(source: Interpreter, entries: Entries, series: Integers, totals:
         raise InputError(
             f"{entries.place(first)}: the counts so far add up to more than the total, {totals[first]:g}. Correct one."
         )
-    is_sure = len(possible) == 1 or (
-        source.choices.roles is not None and not is_left and not says(column.meaning.words, "so far")
-    )
-    text = f"What does “{column.name}” count at each check?"
-    option, new = possible[source.inquiry.decide(text, [own for own, _ in possible], 0 if is_sure else None)]
-    source.note(f"“{column.name}” is read as a tally: {option.label.lower()}.")
+    name = entries.pieces[0].part.layout.quantity or column.name
+    options, is_sure = [own for own, _ in possible], is_left or len(possible) == 1
+    option, new = possible[
+        source.inquiry.decide(
+            f"What does “{name}” count at each check?", options, len(options) - 1 if is_sure else None
+        )
+    ]
+    source.note(f"“{name}” is read as a tally: {option.label.lower()}.")
     if option.choices["counts"] == "left":  # with no total, the first count is of all that began
         totals[:] = np.fmax(totals, largest(counts, series))
     return new

@@ -8,7 +8,7 @@ import numpy as np
 from curveplan.formats.reading.columns import Assignment, Variable
 from curveplan.formats.reading.entries.labels import row_labels
 from curveplan.formats.reading.entries.rows import wanted_rows
-from curveplan.formats.reading.entries.timing import row_minutes, times_of_headings
+from curveplan.formats.reading.entries.timing import row_minutes, row_starts, times_of_headings
 from curveplan.formats.reading.entries.values import Values, read_values
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.numbers import looks_numeric
@@ -49,9 +49,9 @@ def read_pieces(part: Interpreter, needs_time: bool) -> list[Piece]:
     if any(own is not own.filled_down for own in part.run_columns):
         part.note("An empty run cell means the same run as the row above.")
     wanted = wanted_rows(part, valued[0][0], labels, minutes)
-    pieces: list[Piece] = []
+    pieces, began = list[Piece](), np.zeros(0) if across is None else row_starts(part)
     for k, (column, own) in enumerate(valued):
-        when = minutes if across is None else np.full(part.grid.size, across[k])
+        when = minutes if across is None else across[k] - began
         label = (own.label or "") if own.run is None else str(own.run)
         for variable in part.variables:
             if (
@@ -59,7 +59,9 @@ def read_pieces(part: Interpreter, needs_time: bool) -> list[Piece]:
             ) is not None:
                 found = _values(part, column, variable, rows, when is not None, bool(label))
                 whole = Piece(part, column, variable.name, label, np.arange(0), when, found, np.nan)
-                pieces += _split(whole, None if label else labels, None if across is None else float(across.min()))
+                pieces += _split(
+                    whole, None if label else labels, None if across is None else float(across.min() - np.nanmax(began))
+                )
     _account_for_columns(part)
     return pieces
 

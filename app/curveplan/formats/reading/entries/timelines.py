@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from curveplan.formats.reading.columns import Outcome
+from curveplan.formats.reading.entries.clocks import stopwatch_minutes
 from curveplan.formats.reading.entries.dating import dates_together
 from curveplan.formats.reading.entries.timing import unit_minutes
 from curveplan.formats.reading.interpreter import Interpreter
@@ -34,15 +35,21 @@ _ANSWERS: dict[Outcome, str] = {
 }
 
 
-def ask_fate(part: Interpreter, column: Column, texts: list[str], rows: Flags, has_times: bool = False) -> Outcome:
+def ask_fate(
+    part: Interpreter,
+    column: Column,
+    texts: list[str],
+    rows: Flags,
+    has_times: bool = False,
+    usual: Outcome | None = None,
+) -> Outcome:
     """What these texts mean. The empty text stands for blanks."""
     answers = [own for own in _ANSWERS if has_times or own != "reached"]
     what = f"has {quoted(texts, last='or')}" if any(texts) else "is blank"
     first = column.rows[np.argmax(rows)]
     text = f"“{column.name}” {what} in {counted(int(rows.sum()), 'row')}, from row {first}. What became of them?"
-    return answers[
-        part.inquiry.decide(text, [Option(_ANSWERS[own], {"fates": dict.fromkeys(texts, own)}) for own in answers])
-    ]
+    options = [Option(_ANSWERS[own], {"fates": dict.fromkeys(texts, own)}) for own in answers]
+    return answers[part.inquiry.decide(text, options, answers.index(usual) if usual else None)]
 
 
 def _fate_of(text: str) -> Outcome | None:
@@ -57,7 +64,8 @@ def _marks(part: Interpreter, column: Column, has_times: bool = False) -> Intege
     said, left_out = part.choices.fates or {}, dict.fromkeys(part.choices.missing or (), "leave out")
     fates = [(said.get(text) or left_out.get(text) or _fate_of(text)) if text else None for text in column.texts]
     is_word = [text.casefold() not in MISSING and (has_times or not re.search(r"\d", text)) for text in column.texts]
-    for k in [k for k, own in enumerate(fates) if own is None and is_word[k]]:
+    is_remark = column.meaning.words != "status" and says(column.meaning.words, "remark")
+    for k in [k for k, own in enumerate(fates) if own is None and is_word[k] and not is_remark]:
         fates[k] = ask_fate(part, column, [column.texts[k]], column.codes == k, has_times)
     return np.array([CODES[own] for own in fates])[column.codes]  # type: ignore[index]
 
@@ -110,14 +118,15 @@ class Timeline:
         if not column.sample(1):
             return np.full(len(column.codes), np.nan)
         if times.time_kind(column) == "clocks":
-            return self.part.sound(column, times.read_clocks)[0]
+            return stopwatch_minutes(self.part, column)
         values, unit = self.part.numbers(column)
         if self.start is None and not self.part.choices.roles and (values < 0).any():
             raise column.fault(int(np.argmax(values < 0)), "is below zero. Correct it.")
-        is_serial = (
-            self.start is not None and 20_000 < np.nanmin(values, initial=np.inf) < 80_000
-        )  # a spreadsheet's days
-        named = 1440 if is_serial else TIME_UNITS.get(unit.casefold()) or column.meaning.minutes
+        named = (
+            1440
+            if self.start and times.counts_days(column)
+            else TIME_UNITS.get(unit.casefold()) or column.meaning.minutes
+        )
         return values * unit_minutes(self.part, named, values, Heading(*column.meaning))
 
     def reached(self, k: int) -> Floats:
@@ -128,13 +137,17 @@ class Timeline:
         return next((own for own in self.part.columns("death") if own.index != target), None)
 
     @cached_property
+    def lengths(self) -> list[int]:
+        """The columns that say how long a stage lasted, as "Egg (d)" and "Larva (d)" do."""
+        words = {k: own.meaning.words for k, own in self.columns.items() if k not in self.dated}
+        are_all = not self.start and bool(words) and says(words[min(words)], "life stage")
+        return [k for k, own in words.items() if (are_all or says(own, "length")) and not says(own, "death")]
+
+    @cached_property
     def stages(self) -> list[int]:
         """The stages that follow one another from one start, in their order. Lengths of stages and of life do not."""
-        deaths = [own.index for own in self.part.columns("death")]
-        own = [k for k, c in self.columns.items() if k not in deaths and not says(c.meaning.words, "death")]
-        own = [
-            k for k in own if k in self.dated or not re.search("duration|period|length", self.columns[k].meaning.words)
-        ]
+        others = [*self.lengths, *(own.index for own in self.part.columns("death"))]
+        own = [k for k, c in self.columns.items() if k not in others and not says(c.meaning.words, "death")]
         if len(own) < 2 or not (self.part.columns("stage") or len(self.part.responses) == 1):
             return []
         reached = {k: self.reached(k) for k in own}

@@ -112,6 +112,15 @@ def times_of_headings(source: Interpreter, columns: Sequence[Column]) -> Floats 
     return times.read_clocks(row) if kind else _spelt_minutes(source, row, None)
 
 
+def row_starts(source: Interpreter) -> Floats:
+    """What to take from the headings' times in each row: its start, if they are dates and it has one."""
+    if not source.dated or source.choices.start or not (start := source.column("start")):
+        return np.zeros(source.grid.size)
+    source.note(f"Times count from “{start.name}”.")
+    source.dated = False
+    return dates_together(source, [start.filled_down])[0]
+
+
 def _spelt_minutes(source: Interpreter, column: Column, named: float | None) -> Floats:
     found = [times.spelt_out(text) for text in column.texts]
     for k, own in enumerate(found):

@@ -179,6 +179,13 @@ def _kind_of(sample: tuple[str, ...]) -> Literal["dates", "clocks"] | None:
     return "clocks" if 2 * sum(np.isfinite(_elapsed(text)) for text in sample) > len(sample) else None
 
 
+def counts_days(column: Column) -> bool:
+    """Whether it has a spreadsheet's day numbers, or days of the year."""
+    sample = [text for text in column.sample(50) if text[0].isdecimal()]
+    is_serial = bool(sample) and all(re.fullmatch(r"[34]\d{4}([.,]\d+)?", text) for text in sample)
+    return is_serial or bool(re.search(r"\b(doy|julian)\b", column.meaning.words))
+
+
 def precedes(earlier: Column, later: Column) -> bool:
     """Whether the first column's dates come before the other's, or with them, in nearly all of the first rows."""
     for order in ("day", "month"):

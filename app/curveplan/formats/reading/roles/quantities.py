@@ -16,7 +16,7 @@ from curveplan.formats.reading.roles.scoring import Evidence
 from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.columns import Column
 
-_REPLICATE = re.compile(r"\b(rep(licate)?|animal|individual) ?(\d{1,3}|[a-z])\b")
+REPLICATE = re.compile(r"\b(rep(licate)?|animal|individual) ?(\d{1,3}|[a-z])\b")
 _INDEX = re.compile(r"(.*?) ?(\d{1,3}|(?<= )[a-l])")
 _CHANNEL = re.compile(r"(ch|channel|filter|wavelength|trait|var(iable)?) ?\w$")
 
@@ -95,7 +95,7 @@ def _dissected(evidence: Evidence, free: list[int]) -> dict[int, Parts]:
 
 def _stems(headings: dict[int, Heading]) -> dict[int, str]:
     """Without the numbers of replicates. "Weight 1" and "weight 2" count animals. "OD 600" and "OD 750" do not."""
-    stems = {k: " ".join(_REPLICATE.sub("", heading.words).split()) for k, heading in headings.items()}
+    stems = {k: " ".join(REPLICATE.sub("", heading.words).split()) for k, heading in headings.items()}
     split = {k: found for k, stem in stems.items() if (found := _INDEX.fullmatch(stem)) and not _CHANNEL.match(stem)}
     marks: dict[str, set[int]] = {}
     for found in split.values():

@@ -3,15 +3,18 @@
 from collections.abc import Mapping
 from typing import NamedTuple, cast
 
+import numpy as np
+
 from curveplan.formats.reading.columns import Assignment, Known, Layout, Role, assignment_of
 from curveplan.formats.reading.notation import outcomes
 from curveplan.formats.reading.notation.times import time_named
 from curveplan.formats.reading.questions import Inquiry, Option, quoted
 from curveplan.formats.reading.roles import recognisers
 from curveplan.formats.reading.roles.occasions import paired
-from curveplan.formats.reading.roles.quantities import without
+from curveplan.formats.reading.roles.quantities import REPLICATE, without
 from curveplan.formats.reading.roles.scoring import SINGLE, Evidence, best_roles, runner_up, scores_of
-from curveplan.formats.reading.tables.columns import Grid
+from curveplan.formats.reading.roles.words import says
+from curveplan.formats.reading.tables.columns import Grid, group_codes
 from curveplan.model import caps
 from curveplan.model.errors import InputError
 
@@ -21,7 +24,7 @@ _ASKED = {"setting": "each run's setting", "run": "the chamber", "time": "the ti
 
 
 class Target(NamedTuple):
-    """What gets an analysis: one column, or one for each time."""
+    """What gets an analysis: one column, or one for each time or replicate."""
 
     name: str
     role: Role
@@ -41,19 +44,53 @@ def guess_roles(grid: Grid, known: Known, inquiry: Inquiry) -> dict[str, Role]:
     return both[inquiry.decide(f"Which column holds {_ASKED[rival[0]]}: {quoted(names, last='or')}?", options)]
 
 
-def _by_name(evidence: Evidence, roles: dict[int, str]) -> dict[str, Role]:
-    """With what no single column shows: that a death alone is the event, and a time of day needs its date."""
-    if "stage" not in roles.values():
-        roles = {k: "stage" if role == "death" else role for k, role in roles.items()}
+def _having(roles: dict[int, str], *wanted: str) -> list[int]:
+    return [k for k, role in roles.items() if role in wanted]
+
+
+def _death_alone(_: Evidence, roles: dict[int, str]) -> dict[int, str]:
+    """Beside no other event, it is itself the stage."""
+    return {} if _having(roles, "stage") else dict.fromkeys(_having(roles, "death"), "stage")
+
+
+def _date_and_clock(evidence: Evidence, roles: dict[int, str]) -> dict[int, str]:
     timing = {k: c for k, c in enumerate(evidence.columns) if k in roles and c.meaning.role in ("time", "date")}
-    if len(timing) > 1:
-        roles |= dict.fromkeys(timing, "ignore")
-        roles |= {k: own.role for k, own in paired(timing, Evidence(evidence.columns, evidence.known).codes()).items()}
-    if not {"stage", "tally"} & {*roles.values()}:
-        roles = {
-            k: "response" if role == "fate" and outcomes.is_flag(evidence.columns[k]) else role
-            for k, role in roles.items()
-        }
+    if len(timing) < 2:
+        return {}
+    return dict.fromkeys(timing, "ignore") | {k: own.role for k, own in paired(timing, evidence.codes()).items()}
+
+
+def _time_and_status(evidence: Evidence, roles: dict[int, str]) -> dict[int, str]:
+    """With a row for each individual, that is a time to an event. Else a flag beside no event is a response."""
+    if _having(roles, "stage", "tally") or not (fates := _having(roles, "fate")):
+        return {}
+    who = [evidence.columns[k] for k in _having(roles, "run", "setting", "group", "vial", "individual")]
+    is_once = not _having(roles, "individual") or len(np.unique(group_codes(who, evidence.size))) > 0.8 * evidence.size
+    if is_once and _having(roles, "time") and not _having(roles, "date"):
+        return dict.fromkeys(_having(roles, "time"), "stage")
+    return {k: "response" for k in fates if outcomes.is_flag(evidence.columns[k])}
+
+
+def _groups_or_settings(evidence: Evidence, roles: dict[int, str]) -> dict[int, str]:
+    """Labels that only rename the settings are no group. A humidity or a photoperiod is a chamber's second setting."""
+    settings, found = [evidence.columns[k] for k in _having(roles, "setting")], {}
+    chambers = [evidence.columns[k] for k in _having(roles, "run")]
+    for k in _having(roles, "group") if settings and not evidence.known.runs else []:
+        own = evidence.columns[k].filled_down
+        if not own.varies_within(group_codes(settings, evidence.size)) and not settings[0].varies_within(own.codes):
+            found[k] = "ignore"
+        elif says(own.meaning.words, "chamber's condition"):
+            found[k] = "group" if chambers and own.varies_within(group_codes(chambers, evidence.size)) else "setting"
+    return found | dict.fromkeys(_having(roles | found, "group")[caps.GROUPS :], "ignore")
+
+
+# What no single column shows. Each gives the roles that it would change.
+_AFTERTHOUGHTS = (_death_alone, _date_and_clock, _time_and_status, _groups_or_settings)
+
+
+def _by_name(evidence: Evidence, roles: dict[int, str]) -> dict[str, Role]:
+    for afterthought in _AFTERTHOUGHTS:
+        roles = roles | afterthought(evidence, roles)
     return {column.name: cast(Role, roles.get(k, "ignore")) for k, column in enumerate(evidence.columns)}
 
 
@@ -100,6 +137,12 @@ def targets(grid: Grid, roles: Roles) -> list[Target]:
         when = time_named(name) or name * (outcomes.fate_in(name) == "never")
         if when and own[k] in ("tally", "response") and "time" not in own and own.count(own[k]) > 1:
             name = without(name, when) or own[k].capitalize()
+        elif (
+            own[k] == "response"
+            and own.count("response") > 1
+            and (copy := REPLICATE.search(name.lower().replace("_", " ")))
+        ):
+            name = without(name, name[slice(*copy.span())]) or "Response"
         found.setdefault((name, own[k]), []).append(k)
     return [Target(name, role, places) for (name, role), places in found.items()]
 

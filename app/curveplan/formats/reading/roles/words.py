@@ -6,8 +6,8 @@ from functools import lru_cache
 _NUMBERED = r"( ?(id|no|nr|num|number|code|label|#))?"
 _OF = r"((n|no|number)( of)? ?)?"
 _STAGES = (
-    r"hatch|pupa[et]|pupariat|emerg|eclos|germinat|sprout|mou?lt|instar|adult|matur|flower|bud ?burst|metamorph|wander"
-    r"|oviposit|knock ?down|fledg|schlupf"
+    r"hatch|\bpupa|puppung|pupariat|emerg|eclos|germinat|sprout|mou?lt|instar|adult|matur|flower|bud ?burst"
+    r"|metamorph|wander|oviposit|knock ?down|fledg|schlupf"
 )
 # These must be all of the heading, less its unit.
 _WHOLE = {
@@ -29,9 +29,12 @@ _WHOLE = {
     "kin": rf"(species|strain|genotype|variety|cultivar|population|clone|line){_NUMBERED}",
     "group": r"sex|gender|geschlecht|sexe|sexo|(larval |adult )?(diet|food|feed|medium|substrate|host( plant)?)( type)?"
     r"|morph|ecotype|accession|provenance|origin|isolate|lineage|infection",
+    "life stage": r"(eggs?|embryo\w*|larva[el]?|pupa[el]?|nymph\w*|juveniles?)( (stage|days?))?",
+    "stock": rf"{_OF}(seeds|eggs|larvae|animals|individuals|flies)",
     "known later": r"sex|gender|geschlecht|sexe|sexo|morph",
     "treatment": rf"(treatments?|trt|treat|group|condition|regime){_NUMBERED}",
     "vial": r"(vial|(petri ?)?dish|petri|jar|pot|cup|tube|bottle|cage|box|container|flask|beaker|plate|well|tray|tank"
+    r"|clutch|nest|brood|litter"
     rf"|rep(licate)?){_NUMBERED}",
     "individual": r"id|(animal|larva|individual|ind|indiv|subject|specimen|plant|seed(ling)?|insect|fly|worm|fish|egg"
     rf"|nymph|caterpillar|beetle|tadpole|embryo){_NUMBERED}",
@@ -48,11 +51,12 @@ _WITHIN = {
     "event": r"\b(times?|days?|hours?|age) (to|until|till|at|of) (?!day)|duration|lifespan|longevity|latency"
     r"|(development|survival|lag|doubling)\w* time|life span|\bdev\w* (time|period|days)",
     "stage": _STAGES,
+    "length": r"duration|period|length",
     "death": r"death|died|dead|lifespan|life span|longevity|surviv|mortal|\btod\b",
     "end": r"\b(end(ed)?|removed|last seen|exit)\b",
     "start": r"\b(start(ed)?|set ?up|set|began|begin|laid|lay|sown|sowing|seeded|planted|planting|born|birth|dob"
     r"|inoculat\w+|introduced|placed|collected|oviposition|stocked|initial)\b",
-    "about time": r"\b(time|timepoint|elapsed|age|days?|hours?|hrs|minutes|weeks?|date|zeit\w*|[dh]p[hifst]|da[stp]"
+    "about time": r"\b(time|timepoint|elapsed|age|days?|hours?|hrs|minutes|weeks?|date|zeit\w*|[dh]p[hifst]|da[stp]|doy"
     r"|time ?(af|after|end))\b",
     "interval's start": r"^time ?(bef\w*|from|start)$",
     "individuals": r"\b(rep(licate)?|animal|larva|individual|plant|specimen)s?\b",
@@ -71,7 +75,8 @@ _WITHIN = {
     "climate": r"^((mean|avg|air|water|rearing) )?(temp(erature)?\b|t°|rh\b|humidity)",
     "temperature": r"temp|therm|celsius|fahrenheit|^t\d?$|^t°|\b(air|water|soil) ?t[cf]?\b",
     "humidity": r"humid|\brh\b|feuchte",
-    "condition": r"humid|\b(rh|ph|par|co2|o2|do)\b|light|lux|oxygen|salin|dose|conc|feed|food|moisture|press",
+    "chamber's condition": r"humid|\b(rh|co2|o2)\b|photoperiod|day ?length",
+    "condition": r"density|humid|\b(rh|ph|par|co2|o2|do)\b|light|lux|oxygen|salin|dose|conc|feed|food|moisture|press",
 }
 PATTERNS = {cue: re.compile(rf"^(?:{own})$") for cue, own in _WHOLE.items()}
 PATTERNS |= {cue: re.compile(own) for cue, own in _WITHIN.items()}

@@ -15,7 +15,7 @@ from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.purposes import open_tables
 from curveplan.formats.reading.questions import Option, Question, QuestionError, quoted
 from curveplan.formats.reading.recorded import Recorded, Setup, TimeUnit, logged_runs, placeholder, recorded_of
-from curveplan.formats.reading.roles.sheet import check_roles, guess_roles
+from curveplan.formats.reading.roles.sheet import check_roles, guess_roles, placed
 from curveplan.formats.reading.sheets.measures import Measure, Measures, read_measures
 from curveplan.formats.reading.sheets.runs import SheetRuns, are_settings_apart, read_runs
 from curveplan.formats.reading.tables.grid import Tables
@@ -71,13 +71,19 @@ class Sheet:
 
 def open_sheet(tables: Tables, choices: Choices, name: str = "") -> Interpreter:
     """For a sheet that has no design."""
-    tables = tables._replace(grids=[*map(by_temperature, tables.grids)])
+    stacked = [*map(by_temperature, tables.grids)]
+    if {*(choices.roles or ())} <= {column.name for own in stacked for column in own.columns}:
+        tables = tables._replace(grids=stacked)
     source = open_tables(tables, "responses", placeholder([TEMPERATURE]), choices, name)
     return replace(source, open_ended=True, known=replace(source.known, runs=0, factors=()))
 
 
 def with_roles(source: Interpreter, *, may_ask: bool = True) -> Interpreter:
     """With a role for each heading in its choices: as given, or else guessed."""
+    headings = [column.heading for column in source.grid.columns]
+    alike = [own for own in source.tables if [column.heading for column in own.columns] == headings]
+    if not source.choices.sheet:  # in a cold run's tab, the last stages may be empty
+        source.grid = max(alike, key=lambda own: sum(bool(column.sample(1)) for column in own.columns))
     source.repair()
     inquiry = replace(source.inquiry, guessing=not may_ask)
     return source.with_choices(roles=source.choices.roles or guess_roles(source.grid, source.known, inquiry))
@@ -85,7 +91,10 @@ def with_roles(source: Interpreter, *, may_ask: bool = True) -> Interpreter:
 
 def read_sheet(source: Interpreter, setup: Setup, logs: Tables | None = None, log_name: str = "") -> Sheet:
     source = with_roles(source)
-    check_roles(source.grid, source.choices.roles or {})
+    check_roles(source.grid, roles := source.choices.roles or {})
+    pairs = zip(source.grid.columns, placed(source.grid, roles), strict=True)
+    if ignored := [column.name for column, role in pairs if role == "ignore" and column.sample(1)]:
+        source.note(f"Columns that are ignored: {quoted(ignored, 12)}.")
     if not source.open_ended:
         _check_design(source.spec, setup)
         return _sheet(source, read_measures(source))

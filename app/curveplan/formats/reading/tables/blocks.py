@@ -25,6 +25,7 @@ _SUMMARIES = re.compile(
 )
 _CAPTION = re.compile(r"\D{3,}[ :]\D*")
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d")
+_NAMES_COLUMN = re.compile(rf"{_DATE.pattern}|\d+([.,]\d)? ?(°|º|[CF]$)")
 _FLAGS = {"y", "n", "t", "f", "yes", "no", "true", "false"}
 _NONE: Integers = np.zeros(0, dtype=int)
 
@@ -131,18 +132,28 @@ class _Finder:
         )
         if scores[best][0] > 1 or (scores[best][0] == 1 and widths[best] >= 0.4 * usual and not is_among_data):
             return best, True
-        values = self.cells.values[head]
+        return self._above_the_numbers(head)
+
+    def _above_the_numbers(self, head: Integers) -> tuple[int, bool]:
+        cells, values, widths = self.cells, self.cells.values[head], self.filled[head]
         needed = max(min(2, np.median(values[len(head) // 2 :])), np.median(widths[len(head) // 2 :]) / 2, 1)
         data = int(np.argmax(values >= min(needed, values.max())))
-        texts = self.cells.row(head[data])
-        if sum(bool(_DATE.match(text) or ((own := time_in_heading(text)) and own[1])) for text in texts) > 2:
+        while data and values[data - 1] and self._begin_alike(head[data - 1], head[data]):
+            data -= 1  # the first individuals may have few cells filled
+        texts = cells.row(head[data])
+        named = [k for k, t in enumerate(texts) if _NAMES_COLUMN.match(t) or ((own := time_in_heading(t)) and own[1])]
+        if len(named) > 2 and not any(_DATE.match(cells.text(row, named[1])) for row in head[data + 1 : data + 30]):
             return data, True  # such as "0 h, 12 h, 24 h"
+        is_under_words = data > 0 and not values[data - 1] and widths[data - 1] >= max(2, 0.8 * widths[data])
         words = [k for k, text in enumerate(texts) if kind_of(text) == WORD and text.casefold() not in NO_VALUE]
-        if sum(self._holds_values(k, head[data + 1 :]) for k in words) > 1:
+        if not is_under_words and sum(self._holds_values(k, head[data + 1 :]) for k in words) > 1:
             return data, True  # such as "Dish, Temp, 1, 2, 3"
-        if data == 0 or widths[data - 1] < 2:
-            return data, False
-        return data - 1, True
+        return (data - 1, True) if data and widths[data - 1] > 1 else (data, False)
+
+    def _begin_alike(self, row: int, other: int) -> bool:
+        return other - row == 1 and all(
+            kind_of(self.cells.text(row, k)) == kind_of(self.cells.text(other, k)) for k in (0, 1)
+        )
 
     def _same_kinds(self, row: int, other: int) -> bool:
         """Both are rows of data, with their words and values in the same places."""
