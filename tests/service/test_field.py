@@ -35,6 +35,7 @@ def read(content):
 )
 def test_daily_extremes_become_a_smooth_day(content):
     found = read(content)
+    assert not any("Tm" in note and "Left out" in note for note in found.notes)
     assert found.origin == datetime(2025, 5, 20) and found.readings.times[-1] == 60 * 24
     assert np.interp([30, 34.5, 39], found.readings.times, found.readings.values) == pytest.approx(
         [17, 22, 27], abs=0.1

@@ -131,10 +131,8 @@ def _stage(result: Result, weather: Weather, asked: FieldAsked, size: float | No
     return stage, doubts_about(result, histories, until)
 
 
-def moment_text(result: Result, stage: FieldStage, moment: Moment | None) -> str:
+def _moment_text(result: Result, stage: FieldStage, moment: Moment) -> str:
     """With the hour only where the stage's interval is under a day wide."""
-    if moment is None:
-        return "later"
     if moment.date is None:
         return time_text(result, moment.time)
     width = (stage.upper.time - stage.lower.time) * result.spec.hours_per_unit if stage.lower and stage.upper else 24
@@ -142,12 +140,16 @@ def moment_text(result: Result, stage: FieldStage, moment: Moment | None) -> str
     return f"{moment.date.day} {moment.date:%b}{hour}"
 
 
+def span_text(result: Result, stage: FieldStage, *ends: Moment | None) -> str:
+    return " to ".join(_moment_text(result, stage, end) for end in ends if end) + " or later" * (ends[-1] is None)
+
+
 def _sentence(result: Result, stage: FieldStage) -> str:
     if stage.typical is None:
         return f"{stage.name}: not within this record, as far as the runs can tell."
-    typical, lower, upper = (moment_text(result, stage, own) for own in (stage.typical, stage.lower, stage.upper))
+    typical, span = span_text(result, stage, stage.typical), span_text(result, stage, stage.lower, stage.upper)
     after = f", {time_text(result, stage.typical.time)} after the start" if stage.typical.date else ""
-    return f"{stage.name}: about {typical}{after} (95% interval {lower} to {upper})."
+    return f"{stage.name}: about {typical}{after} (95% interval {span})."
 
 
 def _outside(result: Result, stage: FieldStage) -> str:
@@ -190,7 +192,7 @@ def field_forecast(results: Sequence[Result], weather: Weather, asked: FieldAske
 
 def stages_table(result: Result, found: FieldForecast) -> Table:
     def span(stage: FieldStage, *ends: Moment | None) -> str:
-        return " to ".join(moment_text(result, stage, end) for end in ends) if stage.typical else "–"
+        return span_text(result, stage, *ends) if stage.typical else "–"
 
     rows = [
         [

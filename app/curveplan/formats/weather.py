@@ -1,7 +1,7 @@
 """A weather record as a history: readings through the day, or each day's lowest and highest."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -84,7 +84,13 @@ def _only(source: Interpreter, column: Column, extremes: list[Column]) -> Interp
             roles[-1] = Assignment(role="value", variable=source.variables[0].name)
     if not any(role.role in ("time", "date") for role in roles):
         roles[next((k for k, own in enumerate(source.grid.columns) if time_kind(own)), 0)] = Assignment(role="time")
-    return source.given(source.choices.replace(columns=roles))
+    # The other extreme is read in its turn, so it must not be reported as left out.
+    columns = [
+        own.with_texts([""] * len(own.texts)) if own.index in taken - {column.index} else own
+        for own in source.grid.columns
+    ]
+    grid = replace(source.grid, columns=columns)
+    return replace(source, grid=grid, tables=[grid]).given(source.choices.replace(columns=roles))
 
 
 def _through_the_day(lows: Readings, highs: Readings, began: float, day: float) -> Readings:

@@ -13,7 +13,7 @@ from curveplan.inference.observations import Experiment
 from curveplan.inference.prediction import change, predict
 from curveplan.inference.rates import Interval
 from curveplan.inference.result import Result
-from curveplan.model.arrays import Floats
+from curveplan.model.arrays import Flags, Floats
 from curveplan.model.design import nullable
 from curveplan.model.exposure import Histories
 from curveplan.model.spec import Factor
@@ -51,12 +51,29 @@ def _as_plain(result: Result, histories: Histories, cycle: Factor, *, is_steady:
     return Histories(histories.settings | {cycle.name: none} | ({} if is_steady else {on: own}), histories.span)
 
 
+def _telling_readings(result: Result, experiment: Experiment, cycle: Factor) -> Flags:
+    """Those at the time, of all that the runs share, at which summing the rate makes the most difference."""
+    seen, runs = experiment.observations, np.unique(experiment.observations.run)
+    shared = [
+        time for time in quotable_times(result) if len(np.unique(seen.run[np.isclose(seen.times, time)])) == len(runs)
+    ]
+    if result.is_single or not shared:
+        return compared(experiment)[0]
+    summed, steady = (
+        predict(
+            result, _as_plain(result, experiment.histories.picked(runs), cycle, is_steady=flag), np.array(shared)
+        ).mean
+        for flag in (False, True)
+    )
+    best = int(np.sqrt(np.nan_to_num(abs(summed - steady))).sum(axis=0).argmax())
+    return np.asarray(np.isclose(seen.times, shared[best]))
+
+
 def cycled_runs(result: Result, experiment: Experiment) -> list[CycledRun]:
     """Empty without a cycle. With groups, a run is compared as a whole with the average group."""
     if (cycle := cycle_of(result)) is None or cycle.daily is None:
         return []
-    seen, used = experiment.observations, compared(experiment)[0]
-    found = []
+    seen, used, found = experiment.observations, _telling_readings(result, experiment, cycle), []
     for n in np.unique(seen.run[used]).tolist():
         own, history = seen.picked(used & (seen.run == n)), experiment.histories.picked(np.array([n]))
         time = None if result.is_single else float(np.median(own.times))
@@ -66,10 +83,8 @@ def cycled_runs(result: Result, experiment: Experiment) -> list[CycledRun]:
         )
         ends = [float(values[0, 0]) for values in (summed.mean, summed.lower, summed.upper)]
         mean, swing = (float(history.settings[name].mean()) for name in (cycle.daily.on, cycle.name))
-        interval = Interval(*ends) if np.isfinite(ends).all() else None
-        found.append(
-            CycledRun(n + 1, mean, swing, time, average(experiment, own), interval, nullable(steady.mean)[0][0])
-        )
+        predicted = Interval(*ends) if np.isfinite(ends).all() else None, nullable(steady.mean)[0][0]
+        found.append(CycledRun(n + 1, mean, swing, time, average(experiment, own), *predicted))
     return sorted(found, key=lambda own: (round(own.mean, 1), own.swing))
 
 

@@ -18,6 +18,8 @@ def ranked_picture(conclusion: Conclusion, factor: str) -> Picture | None:
     if not found:
         return None
     found = sorted((own for own in found if own.measure == found[0].measure), key=lambda own: own.change.value)
+    if len(found) < 3:  # the sentence says as much
+        return None
     first, places = found[0], np.arange(len(found))
     value, lower, upper = np.array([[own.change.value, own.change.lower, own.change.upper] for own in found]).T
     names = [text(own.level[:30] + (f" against {own.against[:30]}" if own.against else "")) for own in found]
