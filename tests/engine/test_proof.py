@@ -16,6 +16,7 @@ from curveplan.search.proof.caps import cap_ceiling
 from curveplan.search.proof.ceilings import cone_ceiling, corner_ceiling, semidefinite_ceiling
 from curveplan.search.proof.relaxation import Body, pieces_of
 from curveplan.search.proof.tied import ties_of
+from curveplan.search.proof.triangles import triangle_ceiling
 from curveplan.search.restarts import plan_chain, search
 from support import twin
 from support.specs import FLAT, factor, humidity, polynomial, spec, spline, term
@@ -220,3 +221,19 @@ def test_constant_settings_are_as_good_when_the_effect_does_not_vary():
     _, review = review_of(spec(beta=FLAT, runs=2))
     assert review["constant_efficiency"] == pytest.approx(1)
     assert review["without_run"] == [None, None]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_triangles_never_cut_off_a_corner_and_close_most_of_the_gap(seed):
+    """Under ramp limits of half the range, every corner of the feasible set has its entries in -1, 0 and 1."""
+    rng, size = np.random.default_rng(seed), 9
+    slabs = np.diff(np.eye(size + 1), axis=0)[1:] if seed % 2 else np.zeros((0, size + 1))
+    t = np.array([(1, *each) for each in product((-1, 0, 1), repeat=size)])
+    b = rng.standard_normal((size + 1, 7))
+    most = ((t[abs(t @ slabs.T).max(axis=1, initial=0) <= 1] @ b) ** 2).sum(axis=1).max()
+    assert most * (1 - 1e-9) <= triangle_ceiling(b, slabs, 0.7 * most, 1.0001 * most) < 1.1 * most
+
+
+def test_a_long_effect_is_proved_nearly_as_well_as_a_short_one():
+    design = optimise(spec(factor(1, 73), spline(3, 10), runs=36, effort="quick"))
+    assert 0.94 < lower_bound(design.model, design.matrix) / design.value <= 1

@@ -24,27 +24,33 @@ def lower_bound(model: Model, z: Floats) -> float | None:
     tied = _attempt(model, z, pieces, ties) if ties else 0.0
     # The tied proof honours ramp limits only to within its grid, and fails in many dimensions.
     is_enough = tied > 0.9 * model.value(z)
-    return (tied if is_enough else max(tied, _attempt(model, z, pieces, {}))) or None
+    best = tied if is_enough else max(tied, _attempt(model, z, pieces, {}))
+    # Any V will do, so lopsided terms can be bounded apart too. That loses a little, and gains much in many dimensions.
+    joined = [piece for piece in pieces if not piece.is_symmetric]
+    is_large = sum(piece.loadings.shape[1] for piece in joined) > MOST_DIMENSIONS
+    if len(joined) > 1 and is_large and not model.spec.given and best < 0.9 * model.value(z):
+        best = max(best, _attempt(model, z, pieces, {}, is_apart=True))
+    return best or None
 
 
-def _attempt(model: Model, z: Floats, pieces: list[Piece], ties: Ties) -> float:
+def _attempt(model: Model, z: Floats, pieces: list[Piece], ties: Ties, is_apart: bool = False) -> float:
     """The bound, or 0."""
     try:
         with np.errstate(all="ignore"):
-            bound = _lower_bound(model, z, pieces, ties)
+            bound = _lower_bound(model, z, pieces, ties, is_apart)
     except (np.linalg.LinAlgError, ValueError):
         return 0.0
     return bound if 0 < bound < np.inf else 0.0
 
 
-def _lower_bound(model: Model, z: Floats, pieces: list[Piece], ties: Ties) -> float:
+def _lower_bound(model: Model, z: Floats, pieces: list[Piece], ties: Ties, is_apart: bool) -> float:
     spec, size, runs = model.spec, model.size, len(model.spec.free_runs)
     known = np.diag(model.prior) + model.kept_rows.T @ model.kept_rows
     weight = None if spec.criterion == "D" else model.weight(spec.criterion)
     # Mirroring a symmetric piece changes no value, so the best V leaves it uncorrelated, and m is a sum over groups.
     group = np.zeros(size, dtype=int)
     for index, piece in enumerate(pieces):
-        group[piece.columns] = index + 1 if piece.is_symmetric and not spec.given else 0
+        group[piece.columns] = index + 1 if (piece.is_symmetric or is_apart) and not spec.given else 0
     coupled = group[:, None] == group
     for own in ties:  # uncorrelated or not, a main effect and its curvature cannot both be at their greatest
         for index in own if len(own) > 1 else ():

@@ -3,17 +3,22 @@
 from itertools import product
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from curveplan.model.arrays import Floats
 from curveplan.model.feasible import FeasibleSet
 from curveplan.search.kernels.corners import bound_corners
-from curveplan.search.proof.caps import cap_ceiling
+from curveplan.search.proof.caps import MOST_DIMENSIONS, cap_ceiling
 from curveplan.search.proof.relaxation import Body
+from curveplan.search.proof.triangles import triangle_ceiling
 
 # A bound this close to a point that was found is not worth tightening.
 _CLOSE = 1.001
+# Triangles seldom get nearer than this.
+_LOOSE = 1.04
 _CORNER_NODES = 20_000_000
+# In many dimensions, the nodes run out beyond about this many coefficients.
+_FEW_CORNERS = 64
 _CONES = 120_000
 # Cones are exact at a corner of the body, but beyond this caps get nearer for the same work.
 _CONE_DIMENSIONS = 4
@@ -25,12 +30,14 @@ def ceiling(body: Body) -> float:
     starts = np.random.default_rng(0).standard_normal((64, size))
     found = float((body.climb(starts, np.eye(size), 8) ** 2).sum(axis=1).max())
     bound = semidefinite_ceiling(body)
-    if bound > _CLOSE * found and body.is_box:
+    if bound > _CLOSE * found and body.is_box and (size <= MOST_DIMENSIONS or len(body.generators) <= _FEW_CORNERS):
         bound = min(bound, corner_ceiling(body))
     if bound > 1.005 * found and size <= _CONE_DIMENSIONS:
         bound = min(bound, cone_ceiling(body, found))
     if bound > 1.005 * found:
         bound = min(bound, cap_ceiling(body))
+    if bound > _LOOSE * found:
+        bound = min(bound, triangle_ceiling(_centred(body), _slabs(body), found, 1.01 * found))
     return bound
 
 
@@ -60,6 +67,12 @@ def _limit_slabs(room: FeasibleSet) -> Floats:
     return np.asarray(rows / np.maximum((high - low) / 2, 1e-2)[:, None])
 
 
+def _slabs(body: Body) -> Floats:
+    """Those of all the body's sets: shape (limits, 1 + coefficients)."""
+    each = [_limit_slabs(room) for room in body.rooms]
+    return np.column_stack([np.concatenate([own[:, 0] for own in each]), block_diag(*(own[:, 1:] for own in each))])
+
+
 def semidefinite_ceiling(body: Body) -> float:
     """The dual of the semidefinite relaxation, which works at any size.
 
@@ -67,15 +80,9 @@ def semidefinite_ceiling(body: Body) -> float:
     (1, t), so the top eigenvalue of bᵀS⁻¹b is a bound. The iteration only looks for good weights.
     """
     b = _centred(body)
-    slabs, joined, first = np.zeros((0, 1)), [0], 1
-    for room in body.rooms:
-        if len(own := _limit_slabs(room)):
-            padding = np.zeros((len(own), len(joined) - 1))
-            slabs = np.vstack(
-                [np.pad(slabs, ((0, 0), (0, len(room.lower)))), np.hstack([own[:, :1], padding, own[:, 1:]])]
-            )
-            joined += range(first, first + len(room.lower))
-        first += len(room.lower)
+    slabs = _slabs(body)
+    joined = np.flatnonzero(slabs.any(axis=0) | (np.arange(len(b)) == 0))
+    slabs = slabs[:, joined]
     weights = np.full(len(b) + len(slabs), 1 / (len(b) + len(slabs)))
     mixing, bound = np.eye(b.shape[1]), np.inf
     work = len(joined) ** 3 + len(b) * b.shape[1] ** 2

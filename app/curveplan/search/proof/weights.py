@@ -3,7 +3,11 @@
 import numpy as np
 
 from curveplan.model.arrays import Flags, Floats
+from curveplan.search.proof.caps import MOST_DIMENSIONS
 from curveplan.search.proof.relaxation import Region
+
+# The first noise, against a point's length, and the most steps. Fewer are taken where `Region.cost` is high.
+_NOISE, _SHAKES, _SHAKING = 0.8, 24, 1.2e5
 
 
 def weighted_covariance(
@@ -26,7 +30,10 @@ def weighted_covariance(
             shares = shares * (merits / average) ** (1 if weight is None else 0.7)
             shares /= shares.sum()
         leading = points[np.argsort(-merits)[: 4 * size]]
-        found = body.climb(np.vstack([leading, rng.standard_normal((4 * size + 32, size))]), metric, 6)
+        found = np.vstack([leading, rng.standard_normal((4 * size + 32, size))])
+        if size > MOST_DIMENSIONS + 1:
+            found = np.vstack([leading, _shaken(body, np.vstack([leading[:size]] * 4 + [found[-size:]]), metric, rng)])
+        found = body.climb(found, metric, 6)
         found_merits, first = np.unique((((found @ metric) * found).sum(axis=1) / average).round(9), return_index=True)
         if (gap := max(found_merits[-1], merits.max() / average)) < best_gap:
             best, best_gap = covariance, gap
@@ -38,3 +45,14 @@ def weighted_covariance(
         shares = np.concatenate([shares[useful], np.full(len(fresh), min(gap - 1, 1) / len(points))])
         shares /= shares.sum()
     return np.asarray((best + best.T) / 2)
+
+
+def _shaken(body: Region, points: Floats, metric: Floats, rng: np.random.Generator) -> Floats:
+    """A climb under noise that dies away. In many dimensions, a plain one stops at the first of very many peaks."""
+    values, vectors = np.linalg.eigh(metric)
+    root = vectors * np.sqrt(abs(values))
+    for noise in np.linspace(_NOISE, 0.1, int(np.clip(_SHAKING / body.cost, 2, _SHAKES))):
+        own = points @ root
+        own += noise * np.sqrt((own**2).mean()) * rng.standard_normal(own.shape)
+        points = body.support(own @ root.T)[0]
+    return points
