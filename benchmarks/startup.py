@@ -1,23 +1,31 @@
-"""How long the command line and the workers take to start, in CPU time."""
+"""How long the command line and a first design take, in CPU time. CURVEPLAN_BASELINE is a checkout to set beside."""
 
+import json
 import os
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 from statistics import median
 
 from benchmarks.common import header, row
+from support.specs import factor, spec
 
-# With a core each, people wait as long as the busiest worker has worked by the time that one is ready.
+# One worker's time, from its start until it has finished a design's first chain.
 POOL = """
 import multiprocessing, sys, threading, psutil
+from functools import partial
 from curveplan.jobs.local import LocalPool
-ready, pool = threading.Event(), LocalPool(int(sys.argv[1]))
+from curveplan.search.restarts import search_task
+ready, pool = threading.Event(), LocalPool(1)
 pool.start(ready.set)
 ready.wait()
-print(max(sum(psutil.Process(child.pid).cpu_times()[:2]) for child in multiprocessing.active_children()))
+found = pool.submit(partial(search_task, sys.argv[1], 0)).result()
+(child,) = multiprocessing.active_children()
+print(sum(psutil.Process(child.pid).cpu_times()[:2]), found["value"])
 pool.close()
 """
+FIRST = {"No limits": spec(), "Hedged": spec(hedge=0.2), "Ramp limits": spec(factor(max_rise=0.2))}
 
 
 def python(script, *arguments, **environment):
@@ -31,14 +39,25 @@ def seconds(script, *arguments):
     return sum(os.times()[2:4]) - before
 
 
+def first_design(given, **environment):
+    """Seconds with an empty cache, seconds at the next start, and the design's value."""
+    with tempfile.TemporaryDirectory() as cache:
+        first, later = (python(POOL, json.dumps(given), NUMBA_CACHE_DIR=cache, **environment).split() for _ in "12")
+    return float(first[0]), float(later[0]), float(first[1])
+
+
 def run():
     imports = median(seconds("import curveplan.web.app") for _ in range(3))
     version = median(seconds("from curveplan.cli import main; main()", "--version") for _ in range(9))
-    times = {"Importing the whole app": imports, "`curveplan --version`": version}
-    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as two:
-        times["First start, one worker"] = float(python(POOL, "1", NUMBA_CACHE_DIR=one))
-        times["First start, two workers"] = float(python(POOL, "2", NUMBA_CACHE_DIR=two))
-        times["A later start"] = float(python(POOL, "1", NUMBA_CACHE_DIR=one))
-    header("Step", "CPU time", "Against the first")
-    for name, time in times.items():
-        row(name, f"{time:.2g} s", f"{time / imports:.2g}")
+    header("Step", "CPU time")
+    row("Importing the whole app", f"{imports:.2g} s")
+    row("`curveplan --version`", f"{version:.2g} s")
+    baseline = os.environ.get("CURVEPLAN_BASELINE")
+    header("First design", "First start", "A later start", *["In the baseline", "Ratio", "Same value"] * bool(baseline))
+    for name, given in FIRST.items():
+        first, later, value = first_design(given)
+        cells = [f"{first:.1f} s", f"{later:.1f} s"]
+        if baseline:
+            old, _, old_value = first_design(given, PYTHONPATH=str(Path(baseline) / "app"))
+            cells += [f"{old:.1f} s", f"{first / old:.2f}", "yes" if abs(value / old_value - 1) < 1e-9 else "no"]
+        row(name, *cells)

@@ -8,7 +8,7 @@ import pytest
 from numba import njit
 from scipy.optimize import linprog
 
-from curveplan import Spec
+from curveplan import Spec, optimise
 from curveplan.model.feasible import random_runs
 from curveplan.model.limits import feasible_set
 from curveplan.model.spec import Factor
@@ -17,7 +17,7 @@ from curveplan.search.kernels.expansion import fill_row
 from curveplan.search.kernels.information import close_ratio, open_ratio, refactor
 from curveplan.search.kernels.layout import new_ratio, new_state
 from curveplan.search.kernels.moves import coordinate_moves
-from curveplan.search.problem import problem_of
+from curveplan.search.problem import Problem, problem_of
 from curveplan.search.proof.relaxation import Body
 from support.specs import everything, factor, spec
 
@@ -99,14 +99,24 @@ def test_branch_and_bound_matches_every_corner(seed):
     assert bound(20) == np.inf
 
 
-def test_warming_loads_every_kernel_and_a_helper_leaves_the_search_to_another():
+def test_warming_loads_every_kernel_and_a_first_start_needs_only_one():
     script = """
 from curveplan.jobs import worker
+from curveplan.search import loading
 from curveplan.search.kernels import annealing, chain, corners, grids, paths
 kernels = chain.run_chain, annealing.anneal, corners.bound_corners, grids.best_on_grid, paths.best_responses
-for step in worker.help_compile, worker.warm:
+for step in loading.load_first_kernel, worker.warm:
     step()
     print(*(len(kernel.signatures) for kernel in kernels))
 """
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert loaded.splitlines() == ["0 1 1 1 1", "1 1 1 1 1"]
+    assert loaded.splitlines() == ["1 0 0 0 0", "2 1 1 1 1"]
+
+
+@pytest.mark.parametrize("more", [{}, {"chambers": 4, "block_by": ["round"], "criterion": "D"}])
+def test_the_search_without_the_moves_for_limits_finds_the_same_design(monkeypatch, more):
+    given = spec(factor(resolution=0.5), effort="quick", **more)
+    assert not problem_of(Spec(**given).model_dump_json()).has_limits
+    short = optimise(given)
+    monkeypatch.setattr(Problem, "has_limits", True)
+    assert optimise(given).result() == short.result()

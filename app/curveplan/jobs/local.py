@@ -28,17 +28,15 @@ _RETRY_SECONDS = 5.0
 
 class LocalPool:
     def __init__(self, workers: int, warm: Task = worker.warm) -> None:
-        self._warm = warm
         self._queue: SimpleQueue[tuple[Task, Future[Any]]] = SimpleQueue()
         self._closing = threading.Event()
         self._ready: set[int] = set()
         self._interrupted: set[Future[Any]] = set()
         self._compiling_since: float | None = None
         self._trouble: str | None = None
-        self._threads = [
-            threading.Thread(target=self._keep_worker, args=(k == 1 and warm is worker.warm,), daemon=True)
-            for k in range(workers)
-        ]
+        # On a first start, the second worker compiles the later kernels while the others begin on designs.
+        warms = [worker.warm_enough if warm is worker.warm and k != 1 else warm for k in range(workers)]
+        self._threads = [threading.Thread(target=self._keep_worker, args=(own,), daemon=True) for own in warms]
 
     def start(self, on_change: Callable[[], None]) -> None:
         self._on_change = on_change
@@ -74,7 +72,7 @@ class LocalPool:
         for thread in self._threads:
             thread.join(5)
 
-    def _keep_worker(self, helps_compile: bool) -> None:
+    def _keep_worker(self, warm: Task) -> None:
         """Start a worker, feed it tasks, and start another when it dies."""
         failures = 0
         while not self._closing.is_set():
@@ -88,9 +86,7 @@ class LocalPool:
                 process = next((child for child in multiprocessing.active_children() if child.pid == pid), None)
                 if process is None:
                     raise WorkerLostError
-                if helps_compile and self._compiling_since is not None:
-                    self._run(executor, process, worker.help_compile, None)
-                self._run(executor, process, self._warm, None)
+                self._run(executor, process, warm, None)
                 has_started, failures, self._compiling_since, self._trouble = True, 0, None, None
                 self._serve(executor, process)
             except Exception as error:

@@ -6,10 +6,11 @@ import shutil
 import signal
 import sys
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 from curveplan.search.kernels.jit import cache_folder
-from curveplan.search.loading import load_kernels, load_later_kernels
+from curveplan.search.loading import load_first_kernel, load_kernels
 from curveplan.search.threads import one_thread
 
 
@@ -37,12 +38,22 @@ def discard_kernels() -> None:
     shutil.rmtree(cache_folder(), ignore_errors=True)
 
 
+def _all_compiled() -> Path:
+    return Path(cache_folder()) / "complete"
+
+
 def warm() -> None:
+    """Load every kernel."""
     one_thread()
     load_kernels()
+    with suppress(OSError):
+        _all_compiled().touch()
 
 
-def help_compile() -> None:
-    """Start on the kernels that `warm` comes to last, so that a worker which is warming finds them in the cache."""
-    one_thread()
-    load_later_kernels()
+def warm_enough() -> None:
+    """Load every kernel if all are in the cache, which shows up any damage. Else only the first, to be ready soon."""
+    if _all_compiled().exists():
+        warm()
+    else:
+        one_thread()
+        load_first_kernel()

@@ -80,6 +80,7 @@ MOVED = {
     "search.hedge:Offer": "search.hedge:Candidate",
     "search.hedge:offers_from": "search.hedge:candidates_from",
     "analysis.planning.next_round:sampling_of": "analysis.planning.learnt",
+    "jobs.worker:help_compile": "jobs.worker:warm",
 }
 
 

@@ -38,6 +38,12 @@ class Problem:
     bounds: Bounds
     goal: Objective
 
+    @property
+    def has_limits(self) -> bool:
+        """Whether any factor has categories, or limits beyond its range and resolution."""
+        own = self.bounds
+        return bool((own.categorical | own.has_ramps | own.has_mean | (own.changes >= 0)).any())
+
 
 @lru_cache(maxsize=8)
 def problem_of(spec_json: str) -> Problem:

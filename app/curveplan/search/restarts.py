@@ -74,7 +74,9 @@ def _search(problem: Problem, seed: Sequence[int], chain: Chain | None) -> tuple
     if chain is not None:
         state = new_state(best, model.matrix(witness), int(rng.integers(2**63)))
         workspace = new_ratio(model.size), new_path(model.variables), best.copy()
-        run_chain(problem.terms, problem.bounds, problem.goal, state, *workspace, best, chain)
+        run_chain(
+            problem.terms, problem.bounds, problem.goal, state, *workspace, best, chain, problem.has_limits or None
+        )
         work = int(state.tally[0])
     design = Design.from_variables(model, best[random_order(model.spec, rng)][free])
     # The kernels' test for a singular M is cheaper and laxer than the model's, which the witness has passed.

@@ -10,7 +10,7 @@ from curveplan.search.kernels.expansion import fill_row, fill_slopes
 from curveplan.search.kernels.information import copy, refactor
 from curveplan.search.kernels.jit import entry, inner
 from curveplan.search.kernels.layout import Bounds, Expansion, Objective, Path, Ratio, State
-from curveplan.search.kernels.paths import best_response, snap
+from curveplan.search.kernels.paths import best_response, range_response, round_to_grid, snap
 from curveplan.search.kernels.proposals import propose
 
 # A chain ends early once this many fresh starts have all led to its best value.
@@ -37,12 +37,13 @@ def _restore(terms: Expansion, goal: Objective, state: State, variables: Floats)
 
 @inner
 def _disturb(
-    terms: Expansion, bounds: Bounds, state: State, pull: Floats, path: Path, n: int, f: int, fresh: bool
-) -> None:
+    terms: Expansion, bounds: Bounds, state: State, pull: Floats, path: Path, n: int, f: int, fresh: bool,
+    limits: bool | None,
+) -> None:  # fmt: skip
     """Change one factor of run n, within its limits: mirror a stretch, copy one from another run, or redraw it."""
     x, seed, first, end = state.X[n], state.seed, bounds.first[f], bounds.first[f + 1]
     kind, share = uniform(seed), 1.0
-    if bounds.changes[f] >= 0:  # no blend of two such curves need be allowed, so walk from one to the next
+    if limits is not None and bounds.changes[f] >= 0:  # no blend of two such curves need be allowed, so take a walk
         for _ in range(24 if fresh or kind < 0.25 else 5):
             if propose(bounds, f, x, path.target, seed):
                 for j in range(first, end):
@@ -61,23 +62,31 @@ def _disturb(
         for j in range(first, end):
             wish = x[j] if abs(j - middle) > reach else donor[j] if kind < 0.5 else -x[j]
             path.slope[j] = wish * bounds.weights[j]
-    best_response(bounds, f, path)
+    if limits is None:
+        range_response(bounds, first, end, path, 0.0, path.target)
+    else:
+        best_response(bounds, f, path)
     for j in range(first, end):
         path.target[j] += (1 - share) * (x[j] - path.target[j])
-    if snap(bounds, f, path):
-        for j in range(first, end):
-            x[j] = path.target[j]
-        fill_row(terms, x, state.Z[n])
+    if limits is None:
+        round_to_grid(bounds, f, path.target)
+    elif not snap(bounds, f, path):
+        return
+    for j in range(first, end):
+        x[j] = path.target[j]
+    fill_row(terms, x, state.Z[n])
 
 
 @entry
 def run_chain(
     terms: Expansion, bounds: Bounds, goal: Objective, state: State, ratio: Ratio, path: Path,
-    current: Floats, best: Floats, chain: Chain,
+    current: Floats, best: Floats, chain: Chain, limits: bool | None = True,
 ) -> None:  # fmt: skip
     """Search from the estimable design in `state`, and leave the best one found in `best`.
 
-    `current` and `best` start as copies of `state.X`: shape (runs, variables).
+    `current` and `best` start as copies of `state.X`: shape (runs, variables). If no factor has categories, or
+    limits beyond its range and resolution, `limits` may be None. The result is the same, and the moves for those are
+    not compiled, which halves the wait for a first design.
     """
     free, factors, seed = goal.free, len(bounds.step), state.seed
     tolerance = 0.004 / len(free)
@@ -94,12 +103,12 @@ def run_chain(
             only = factors if fresh else below(seed, factors + 1)
             for f in range(factors):
                 if f == only or only == factors:
-                    _disturb(terms, bounds, state, ratio.u, path, held, f, fresh)
+                    _disturb(terms, bounds, state, ratio.u, path, held, f, fresh, limits)
         rival = value * (1 + 0.045 / len(free) * exponential(seed))
         plan = Descent(chain.warm_sweeps if fresh else 0, chain.heat, held, tolerance, rival, 2 * chain.budget)
         if polishing:
             plan = Descent(0, 0.0, -1, 1e-12, math.inf, state.tally[0] + chain.budget // 10)
-        found = descend(terms, bounds, goal, state, ratio, path, plan)
+        found = descend(terms, bounds, goal, state, ratio, path, plan, limits)
         stale += 1
         if found < rival:
             value = found

@@ -71,20 +71,21 @@ def _improve_run(
     n: int,
     least: float,
     heat: float,
+    limits: bool | None,
 ) -> None:
     x, width, q = state.X[n], len(ratio.y), open_run(goal, state, ratio, n)
     moved = 0
     for f in range(len(bounds.step)):
         count = bounds.first[f + 1] - bounds.first[f]
-        if bounds.categorical[f]:
+        if limits is not None and bounds.categorical[f]:
             moved += level_moves(terms, bounds, f, x, ratio, path, least)
             state.tally[0] += count * (width * width // 8 + 60)
             continue
-        if bounds.changes[f] >= 0:
+        if limits is not None and bounds.changes[f] >= 0:
             moved += stepped_moves(terms, bounds, f, x, ratio, path, least, heat, state.seed)
             state.tally[0] += STEPPED_TRIES * (3 * count + width * width // 16 + 25)
             continue
-        if bounds.has_ramps[f] or bounds.has_mean[f]:
+        if limits is not None and (bounds.has_ramps[f] or bounds.has_mean[f]):
             moved += limited_moves(terms, bounds, f, x, ratio, path, least)
             state.tally[0] += 30 * count + width * width // 4
         moved += coordinate_moves(terms, bounds, f, x, ratio, least, heat, state.seed)
@@ -121,9 +122,10 @@ def try_swap(goal: Objective, state: State, ratio: Ratio, a: int, b: int, least:
 
 @merged
 def descend(
-    terms: Expansion, bounds: Bounds, goal: Objective, state: State, ratio: Ratio, path: Path, plan: Descent
-) -> float:
-    """Sweep over the runs as `plan` says, and return the value reached."""
+    terms: Expansion, bounds: Bounds, goal: Objective, state: State, ratio: Ratio, path: Path, plan: Descent,
+    limits: bool | None = True,
+) -> float:  # fmt: skip
+    """Sweep over the runs as `plan` says, and return the value reached. `limits` is as in `run_chain`."""
     free, size = goal.free, len(state.V)
     value, sweep = refactor(goal, state), 0
     while value < math.inf and state.tally[0] < plan.budget:
@@ -134,7 +136,7 @@ def descend(
         for i in range(len(free)):
             n = free[(i + offset) % len(free)]
             if n != plan.held or sweep > 0:
-                _improve_run(terms, bounds, goal, state, ratio, path, n, least, heat)
+                _improve_run(terms, bounds, goal, state, ratio, path, n, least, heat, limits)
             for _ in range(_SWAPS_PER_RUN if len(goal.Q) else 0):
                 try_swap(goal, state, ratio, n, free[below(state.seed, len(free))], least)
         before, value, sweep = value, refactor(goal, state), sweep + 1

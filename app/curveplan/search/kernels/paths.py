@@ -16,6 +16,13 @@ def weighted(weights: Floats, x: Floats, first: int, end: int) -> float:
     return total
 
 
+@inlined
+def range_response(bounds: Bounds, first: int, end: int, path: Path, price: float, out: Floats) -> None:
+    """Maximise (slope - price × weights) · x under the range alone."""
+    for j in range(first, end):
+        out[j] = bounds.upper[j] if path.slope[j] > price * bounds.weights[j] else bounds.lower[j]
+
+
 @inner
 def _ramp_response(bounds: Bounds, f: int, path: Path, price: float, out: Floats) -> None:
     """Maximise (slope - price × weights) · x under the range and ramp limits, exactly.
@@ -26,8 +33,7 @@ def _ramp_response(bounds: Bounds, f: int, path: Path, price: float, out: Floats
     first, end = bounds.first[f], bounds.first[f + 1]
     lower, upper, lengths, slopes = bounds.lower, bounds.upper, path.lengths, path.slopes
     if not bounds.has_ramps[f]:
-        for j in range(first, end):
-            out[j] = upper[j] if path.slope[j] > price * bounds.weights[j] else lower[j]
+        range_response(bounds, first, end, path, price, out)
         return
     head, tail, rising = 0, 1, 0
     lengths[0], slopes[0] = upper[first] - lower[first], 0.0
@@ -160,6 +166,13 @@ def room_along(bounds: Bounds, f: int, x: Floats, direction: Floats) -> tuple[fl
     return low, high
 
 
+@inlined
+def round_to_grid(bounds: Bounds, f: int, x: Floats) -> None:
+    step = bounds.step[f]
+    for j in range(bounds.first[f], bounds.first[f + 1] if step else 0):
+        x[j] = bounds.lower[j] + step * math.floor((x[j] - bounds.lower[j]) / step + 0.4937)  # no ties at a half
+
+
 @inner
 def snap(bounds: Bounds, f: int, path: Path) -> bool:
     """Put `path.target` on the setpoint grid. Returns whether its mean is then in the band.
@@ -170,8 +183,7 @@ def snap(bounds: Bounds, f: int, path: Path) -> bool:
     first, end, step, x = bounds.first[f], bounds.first[f + 1], bounds.step[f], path.target
     if step == 0:
         return True
-    for j in range(first, end):
-        x[j] = bounds.lower[j] + step * math.floor((x[j] - bounds.lower[j]) / step + 0.4937)  # no ties at a half
+    round_to_grid(bounds, f, x)
     mean = weighted(bounds.weights, x, first, end)
     for _ in range(2 * (end - first)):
         if bounds.mean[f, 0] - SLACK <= mean <= bounds.mean[f, 1] + SLACK:

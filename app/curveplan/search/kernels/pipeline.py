@@ -1,14 +1,27 @@
 """Numba's pipeline, less the steps that lengthen a first start and make no kernel faster."""
 
+import gc
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, DefaultPassBuilder
+
+_UNUSED_PASSES = {"inline_closure_likes", "nopython_rewrites", "with_lifting", "inline_overloads", "inline_inlinables"}
 
 
-class _InnerLibrary(JITCodeLibrary):  # type: ignore[misc]
+class _Library(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        """Numba would also build a pass manager for each function that is only declared."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                manager, builder = self._codegen._function_pass_manager()
+                manager.run(function, builder)
+
+
+class _InnerLibrary(_Library):
     """Every entry links, optimises and compiles its own copy of what it calls, so doing that here would be wasted."""
 
     def _optimize_final_module(self) -> None:
@@ -23,7 +36,7 @@ class _InnerLibrary(JITCodeLibrary):  # type: ignore[misc]
         super()._finalize_final_module()
 
 
-class _EntryLibrary(JITCodeLibrary):  # type: ignore[misc]
+class _EntryLibrary(_Library):
     """One round of optimisation, as there are no reference counts to prune. `lanes` has vectorised the hot loops."""
 
     def _optimize_final_module(self) -> None:
@@ -37,7 +50,16 @@ class _EntryLibrary(JITCodeLibrary):  # type: ignore[misc]
         builder.getModulePassManager().run(self._final_module, builder)
 
 
-class InnerCompiler(Compiler):  # type: ignore[misc]
+class _Compiler(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        """Kernels have no closures, array expressions, `with` blocks or exceptions."""
+        manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        manager.passes = [each for each in manager.passes if each[0].name() not in _UNUSED_PASSES]
+        manager.finalize()
+        return [manager]
+
+
+class InnerCompiler(_Compiler):
     """For functions that only kernels call."""
 
     def compile_extra(self, function: Callable[..., Any]) -> object:
@@ -45,10 +67,17 @@ class InnerCompiler(Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
-class EntryCompiler(Compiler):  # type: ignore[misc]
+class EntryCompiler(_Compiler):
     """For kernels that Python calls."""
 
     def compile_extra(self, function: Callable[..., Any]) -> object:
         self.state.library = _EntryLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        # The compiler makes so many objects that looking for garbage among them takes a twelfth of its time.
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_enabled:
+                gc.enable()
