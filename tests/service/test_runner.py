@@ -8,7 +8,7 @@ import psutil
 import pytest
 from sqlmodel import Session
 
-from curveplan.jobs import kinds, ledger
+from curveplan.jobs import kinds, ledger, worker
 from curveplan.jobs.local import LocalPool
 from curveplan.jobs.runner import Runner
 from curveplan.model import caps
@@ -16,7 +16,14 @@ from curveplan.store.database import open_database
 from curveplan.store.tables import ACTIVE, Job
 from support.servers import until
 
+
+def halfway():
+    worker.report(0.5)
+    time.sleep(600)
+
+
 TASKS = {
+    "halfway": halfway,
     "crash": partial(os._exit, 1),
     "raise": partial(int, "x"),
     "sleep": partial(time.sleep, 600),
@@ -66,6 +73,16 @@ def test_a_worker_killed_while_idle_is_replaced(bench):
     (first,) = bench.ended(bench.add("pid")).result["got"]
     psutil.Process(first).kill()
     assert bench.ended(bench.add("clock")).status == "done"
+
+
+def test_a_long_task_shows_its_share_done_and_gives_up_its_worker_when_cancelled(bench):
+    long = bench.add("halfway")
+    until(lambda: bench.job(long).progress == 0.5)
+    with Session(bench.engine) as session:
+        ledger.cancel(session, [long])
+    following = bench.add("sleep")
+    until(lambda: bench.job(following).status == "running")
+    assert (bench.job(long).status, bench.job(following).progress) == ("cancelled", 0)
 
 
 def test_identical_work_is_done_once(bench):

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
+from ctypes import c_double
 from multiprocessing.process import BaseProcess
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -32,6 +33,7 @@ class LocalPool:
         self._closing = threading.Event()
         self._ready: set[int] = set()
         self._interrupted: set[Future[Any]] = set()
+        self._gauges: dict[Future[Any], c_double] = {}
         self._compiling_since: float | None = None
         self._trouble: str | None = None
         # On a first start, the second worker compiles the later kernels while the others begin on designs.
@@ -67,6 +69,10 @@ class LocalPool:
         self._interrupted.add(future)
         future.add_done_callback(self._interrupted.discard)
 
+    def share_done(self, future: Future[Any]) -> float:
+        """What a running task last gave to `worker.report`."""
+        return gauge.value if (gauge := self._gauges.get(future)) is not None else 0.0
+
     def close(self) -> None:
         self._closing.set()
         for thread in self._threads:
@@ -81,14 +87,16 @@ class LocalPool:
             try:
                 if self._compiling_since is None and worker.must_compile():
                     self._compiling_since = time.monotonic()
-                executor = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+                context = multiprocessing.get_context("spawn")
+                gauge = context.RawValue(c_double)
+                executor = ProcessPoolExecutor(1, context, worker.keep_gauge, (gauge,))
                 pid = executor.submit(worker.attach).result()
                 process = next((child for child in multiprocessing.active_children() if child.pid == pid), None)
                 if process is None:
                     raise WorkerLostError
                 self._run(executor, process, warm, None)
                 has_started, failures, self._compiling_since, self._trouble = True, 0, None, None
-                self._serve(executor, process)
+                self._serve(executor, process, gauge)
             except Exception as error:
                 if not has_started and not self._closing.is_set():
                     self._recover(failures := failures + 1, error)
@@ -128,12 +136,14 @@ class LocalPool:
         except BrokenProcessPool:
             raise WorkerLostError from None
 
-    def _serve(self, executor: ProcessPoolExecutor, process: BaseProcess) -> None:
+    def _serve(self, executor: ProcessPoolExecutor, process: BaseProcess, gauge: c_double) -> None:
         self._ready.add(threading.get_ident())
         self._on_change()
         while process.is_alive() and not self._closing.is_set():
             with suppress(Empty):
                 task, future = self._queue.get(timeout=0.1)
+                gauge.value, self._gauges[future] = 0.0, gauge
+                future.add_done_callback(self._gauges.pop)
                 try:
                     future.set_result(self._run(executor, process, task, future))
                 except (WorkerLostError, InterruptedTaskError) as error:

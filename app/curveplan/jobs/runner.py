@@ -47,7 +47,7 @@ class _Work:
     error: str | None = None
     loaded: float = field(default_factory=time.monotonic)
     started: bool = False
-    saved: tuple[float, int] = (0.0, -1)
+    saved: tuple[float, float] = (0.0, -1)
 
     @property
     def turn(self) -> tuple[bool, int]:
@@ -199,7 +199,8 @@ class Runner:
         for work in [work for work in self._work.values() if work.started]:
             count, total = len(work.results), len(work.plan.tasks)
             has_ended = work.error is not None or count == total
-            if not has_ended and (count == work.saved[1] or now - work.saved[0] < _PROGRESS_INTERVAL):
+            done = count + self._under_way(work)
+            if not has_ended and (done == work.saved[1] or now - work.saved[0] < _PROGRESS_INTERVAL):
                 continue
             if has_ended and not work.error:
                 try:
@@ -213,12 +214,17 @@ class Runner:
                     self._finish(session, work.job_id, result)
                 else:
                     best = min((r["value"] for r in work.results.values() if r and "value" in r), default=None)
-                    ledger.change(session, work.job_id, status="running", progress=count / total, best=best)
+                    ledger.change(session, work.job_id, status="running", progress=done / total, best=best)
                 session.commit()
-            work.saved = now, count
+            work.saved = now, done
             if has_ended:
                 del self._work[work.job_id]
                 self.notify()
+
+    def _under_way(self, work: _Work) -> float:
+        """The parts of its running tasks that are done. A pool need not report this."""
+        share_done = getattr(self.pool, "share_done", lambda _: 0.0)
+        return float(sum(share_done(future) for future, flight in self._flights.items() if flight.work is work))
 
     def _finish(self, session: Session, job_id: int, result: dict[str, Any]) -> None:
         ledger.end(session, job_id, "done", result=result, progress=1, best=result.get("value"), version=__version__)

@@ -7,11 +7,26 @@ import signal
 import sys
 import threading
 from contextlib import suppress
+from ctypes import c_double
 from pathlib import Path
 
 from curveplan.search.kernels.jit import cache_folder
 from curveplan.search.loading import load_first_kernel, load_kernels
 from curveplan.search.threads import one_thread
+
+# Memory shared with the server, which holds the share of the present task that is done. A cluster's workers have none.
+_gauge: c_double | None = None
+
+
+def keep_gauge(gauge: c_double) -> None:
+    global _gauge
+    _gauge = gauge
+
+
+def report(share: float) -> None:
+    """Say how much of the present task is done, from 0 to 1."""
+    if _gauge is not None:
+        _gauge.value = share
 
 
 def attach() -> int:

@@ -120,9 +120,8 @@ class OpenSheet:
         states = [own.status for own in self.fits.values()]
         ended = sum(own not in ACTIVE for own in states)
         status = "done" if ended == len(states) else "running" if ended or "running" in states else "queued"
-        return Job(
-            kind="fit", fingerprint="", version="", priority=0, payload={}, status=status, progress=ended / len(states)
-        )
+        done = sum(own.job.progress if own.status in ACTIVE else 1 for own in self.fits.values()) / len(states)
+        return Job(kind="fit", fingerprint="", version="", priority=0, payload={}, status=status, progress=done)
 
     @property
     def done(self) -> dict[Part, OpenFit]:
