@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import curveplan
 from curveplan.cli import build_parser
 from curveplan.model import caps
 from curveplan.model.estimability import check
@@ -47,3 +48,8 @@ def test_links_lead_somewhere_and_example_specs_work():
 def test_every_benchmark_that_is_cited_exists():
     cited = {name for text in PAGES.values() for name in re.findall(r"run\.py bench ([a-z_]+)", text)}
     assert cited and [name for name in cited if not (ROOT / "benchmarks" / f"{name}.py").exists()] == []
+
+
+def test_the_public_names_are_listed():
+    listed = page("api.md").partition("## ")[0]
+    assert set(re.findall(r"`(\w+)`", listed)) - {"curveplan"} == set(curveplan.__all__) - {"__version__"}
