@@ -12,11 +12,11 @@ from curveplan.model.matrix import Model
 from curveplan.model.spec import Factor
 from curveplan.search.problem import problem_of
 from curveplan.search.proof.bound import lower_bound
-from curveplan.search.proof.caps import cap_ceiling
-from curveplan.search.proof.ceilings import cone_ceiling, corner_ceiling, semidefinite_ceiling
+from curveplan.search.proof.caps import cap_bound
 from curveplan.search.proof.relaxation import Body, pieces_of
 from curveplan.search.proof.tied import ties_of
-from curveplan.search.proof.triangles import triangle_ceiling
+from curveplan.search.proof.triangles import triangle_bound
+from curveplan.search.proof.upper_bounds import cone_bound, corner_bound, semidefinite_bound
 from curveplan.search.restarts import plan_chain, search
 from support import twin
 from support.specs import FLAT, factor, humidity, polynomial, spec, spline, term
@@ -136,11 +136,11 @@ def test_every_ceiling_is_above_every_point(seed):
     )
     longest = (body.climb(rng.standard_normal((3000, 4)), np.eye(4), 5) ** 2).sum(axis=1).max()
     longest *= 1 - 1e-12  # rounding, which the proof's margin covers
-    assert longest <= semidefinite_ceiling(body) <= 3 * longest
-    assert longest <= corner_ceiling(body)
-    assert longest <= cap_ceiling(body) <= 1.01 * longest
-    assert longest <= cap_ceiling(body, work=1)
-    assert longest <= cone_ceiling(body, longest / 2) <= 1.02 * longest
+    assert longest <= semidefinite_bound(body) <= 3 * longest
+    assert longest <= corner_bound(body)
+    assert longest <= cap_bound(body) <= 1.01 * longest
+    assert longest <= cap_bound(body, work=1)
+    assert longest <= cone_bound(body, longest / 2) <= 1.02 * longest
 
 
 @pytest.mark.parametrize("size", [2, 6])
@@ -150,7 +150,7 @@ def test_caps_close_in_on_the_longest_of_all_corners(size, offset):
     generators = rng.standard_normal((12, size)) @ rng.standard_normal((size, 7))
     body = Body([FeasibleSet.box(-np.ones(12), np.ones(12))], offset * rng.standard_normal(7), generators)
     longest = ((body.offset + np.array([*product((-1, 1), repeat=12)]) @ generators) ** 2).sum(axis=1).max()
-    assert longest <= cap_ceiling(body) <= 1.005 * longest
+    assert longest <= cap_bound(body) <= 1.005 * longest
 
 
 @pytest.mark.parametrize(
@@ -231,7 +231,7 @@ def test_triangles_never_cut_off_a_corner_and_close_most_of_the_gap(seed):
     t = np.array([(1, *each) for each in product((-1, 0, 1), repeat=size)])
     b = rng.standard_normal((size + 1, 7))
     most = ((t[abs(t @ slabs.T).max(axis=1, initial=0) <= 1] @ b) ** 2).sum(axis=1).max()
-    assert most * (1 - 1e-9) <= triangle_ceiling(b, slabs, 0.7 * most, 1.0001 * most) < 1.1 * most
+    assert most * (1 - 1e-9) <= triangle_bound(b, slabs, 0.7 * most, 1.0001 * most) < 1.1 * most
 
 
 def test_a_long_effect_is_proved_nearly_as_well_as_a_short_one():

@@ -45,18 +45,18 @@ def check(given: Spec | dict[str, Any]) -> Workable:
 def check_parsed(spec: Spec) -> Workable:
     """`check`, for a spec that has come straight from validation."""
     check_consistency(spec)
-    rooms, model = feasible_sets(spec), Model(spec)
-    pool = _pool(model, rooms)
+    sets, model = feasible_sets(spec), Model(spec)
+    pool = _pool(model, sets)
     if (witness := _witness(model, pool)) is not None:
-        return Workable(model, rooms, witness)
+        return Workable(model, sets, witness)
     raise _why_too_few_runs(model, runs_needed(model)) if _spanned(model, pool) else _why_no_design(spec)
 
 
-def _pool(model: Model, rooms: list[FeasibleSet]) -> Floats:
+def _pool(model: Model, sets: list[FeasibleSet]) -> Floats:
     """Enough random runs to span whatever feasible runs can span: shape (many, variables)."""
-    cells = max(len(room.lower) if room.categorical else 16 if room.is_stepped else 1 for room in rooms)
+    cells = max(len(feasible.lower) if feasible.categorical else 16 if feasible.is_stepped else 1 for feasible in sets)
     count = max(model.spec.runs, 4 * model.size + 16 * cells)
-    return AllowedRuns(model, rooms).sample(count, np.random.default_rng(0))
+    return AllowedRuns(model, sets).sample(count, np.random.default_rng(0))
 
 
 def _spanned(model: Model, pool: Floats) -> bool:

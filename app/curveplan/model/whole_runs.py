@@ -95,24 +95,24 @@ class _Exposure:
 class AllowedRuns:
     """Tests runs against every limit, and draws and changes them at random."""
 
-    def __init__(self, model: Model, rooms: list[FeasibleSet]) -> None:
-        self.model, self.rooms = model, rooms
+    def __init__(self, model: Model, sets: list[FeasibleSet]) -> None:
+        self.model, self.sets = model, sets
         self._exposures = [_Exposure.of(model, factor) for factor in model.spec.factors if factor.exposure]
 
     def holds(self, x: Floats) -> Flags:
         """For runs within their ranges, grids and ramp limits, as those from `changed` are."""
         is_allowed = np.ones(len(x), dtype=bool)
-        for room, span in zip(self.rooms, self.model.spans.values(), strict=True):
-            means = x[:, span] @ room.weights
-            is_allowed &= (room.mean[0] - SLACK <= means) & (means <= room.mean[1] + SLACK)
-            is_allowed &= count_changes(x[:, span]) <= room.most_changes
+        for feasible, span in zip(self.sets, self.model.spans.values(), strict=True):
+            means = x[:, span] @ feasible.weights
+            is_allowed &= (feasible.mean[0] - SLACK <= means) & (means <= feasible.mean[1] + SLACK)
+            is_allowed &= count_changes(x[:, span]) <= feasible.most_changes
         for exposure in self._exposures:
             is_allowed[is_allowed] = exposure.holds(x[is_allowed])
         return is_allowed
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Random runs that obey every limit. Raises InputError if none is found."""
-        drawn = random_runs(self.rooms, count, rng)
+        drawn = random_runs(self.sets, count, rng)
         if not self._exposures:
             return drawn
         x = np.where(self.holds(drawn)[:, None], drawn, self._mild[rng.integers(len(self._mild), size=count)])
@@ -125,12 +125,12 @@ class AllowedRuns:
     def _mild(self) -> Floats:
         """Some allowed runs, sought among those that are as near constant as their limits let them be."""
         rng, count = np.random.default_rng(0), 600
-        drawn = random_runs(self.rooms, count, rng)
+        drawn = random_runs(self.sets, count, rng)
         held = drawn.copy()
         for index, span in enumerate(self.model.spans.values()):
-            if not self.rooms[index].categorical:
+            if not self.sets[index].categorical:
                 levels = np.broadcast_to(self._levels(index, count, rng), held[:, span].shape)
-                held[:, span] = _snapped(self.rooms[index], levels)
+                held[:, span] = _snapped(self.sets[index], levels)
         found = np.vstack([held, drawn])
         if not (is_allowed := self.holds(found)).any():
             name = self._exposures[0].factor.name
@@ -150,12 +150,12 @@ class AllowedRuns:
 
     def changed(self, x: Floats, donors: Floats, rng: np.random.Generator) -> Floats:
         """Each run with one random change to one factor, perhaps taken from one of the `donors`."""
-        trial, picked = x.copy(), rng.integers(len(self.rooms), size=len(x))
-        for index, (room, span) in enumerate(zip(self.rooms, self.model.spans.values(), strict=True)):
+        trial, picked = x.copy(), rng.integers(len(self.sets), size=len(x))
+        for index, (feasible, span) in enumerate(zip(self.sets, self.model.spans.values(), strict=True)):
             own = x[picked == index, span]
             other = donors[rng.integers(len(donors), size=len(own)), span]
-            if not room.categorical:
-                other = _snapped(room, _mixed(own, other, self._levels(index, len(own), rng), rng))
+            if not feasible.categorical:
+                other = _snapped(feasible, _mixed(own, other, self._levels(index, len(own), rng), rng))
             trial[picked == index, span] = other
         return trial
 
@@ -183,13 +183,13 @@ def _mixed(own: Floats, other: Floats, levels: Floats, rng: np.random.Generator)
     return np.asarray(np.choose(rng.integers(len(kinds), size=(count, 1)), kinds))
 
 
-def _snapped(room: FeasibleSet, x: Floats) -> Floats:
+def _snapped(feasible: FeasibleSet, x: Floats) -> Floats:
     """Onto the factor's values or grid, and into its range and ramp limits."""
-    if room.values is not None:
-        x = nearest(room.values, x)
-    elif room.step:
-        x = room.lower + room.step * np.round((x - room.lower) / room.step)
-    x = np.clip(x, room.lower, room.upper)
-    for j in range(1, x.shape[1] if room.has_ramps else 0):
-        x[:, j] = np.clip(x[:, j], x[:, j - 1] - room.fall[j], x[:, j - 1] + room.rise[j])
+    if feasible.values is not None:
+        x = nearest(feasible.values, x)
+    elif feasible.step:
+        x = feasible.lower + feasible.step * np.round((x - feasible.lower) / feasible.step)
+    x = np.clip(x, feasible.lower, feasible.upper)
+    for j in range(1, x.shape[1] if feasible.has_ramps else 0):
+        x[:, j] = np.clip(x[:, j], x[:, j - 1] - feasible.fall[j], x[:, j - 1] + feasible.rise[j])
     return x

@@ -81,6 +81,11 @@ MOVED = {
     "search.hedge:offers_from": "search.hedge:candidates_from",
     "analysis.planning.next_round:sampling_of": "analysis.planning.learnt",
     "jobs.worker:help_compile": "jobs.worker:warm",
+    "search.proof.ceilings": "search.proof.upper_bounds",
+    "search.proof.upper_bounds:ceiling": "search.proof.upper_bounds:upper_bound",
+    "search.proof.upper_bounds:cone_ceiling": "search.proof.upper_bounds:cone_bound",
+    "search.proof.upper_bounds:corner_ceiling": "search.proof.upper_bounds:corner_bound",
+    "search.proof.upper_bounds:semidefinite_ceiling": "search.proof.upper_bounds:semidefinite_bound",
 }
 
 

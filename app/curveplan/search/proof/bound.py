@@ -4,10 +4,10 @@ import numpy as np
 
 from curveplan.model.arrays import Floats
 from curveplan.model.matrix import Model
-from curveplan.search.proof.caps import MOST_DIMENSIONS, cap_ceiling
-from curveplan.search.proof.ceilings import ceiling
+from curveplan.search.proof.caps import MOST_DIMENSIONS, cap_bound
 from curveplan.search.proof.relaxation import Body, Piece, pieces_of
 from curveplan.search.proof.tied import TiedBody, Ties, ties_of
+from curveplan.search.proof.upper_bounds import upper_bound
 from curveplan.search.proof.weights import weighted_covariance
 
 # Covers rounding error in the steps below.
@@ -74,7 +74,7 @@ def _lower_bound(model: Model, z: Floats, pieces: list[Piece], ties: Ties, is_ap
         if not scaled.spanning.any():
             most += float(scaled.centre @ scaled.centre)
         else:
-            most += ceiling(scaled) if isinstance(scaled, Body) else cap_ceiling(scaled)
+            most += upper_bound(scaled) if isinstance(scaled, Body) else cap_bound(scaled)
     return float(numerator / (runs * most + np.sum(root * (known @ root))) / _MARGIN)
 
 

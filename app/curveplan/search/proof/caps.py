@@ -9,19 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from curveplan.model.arrays import Floats
-from curveplan.search.proof.relaxation import Region
+from curveplan.search.proof.relaxation import Relaxation
 
 # Beyond this, the work allowed no longer beats the semidefinite bound.
 MOST_DIMENSIONS = 10
 _SETTLED = 1.003
-# In the units of `Region.cost`, about a nanosecond each.
+# In the units of `Relaxation.cost`, about a nanosecond each.
 _WORK = 2e9
 _BATCH = 2048
 # Each cell's centre and half-widths: shape (cells, 2, size). Halves of 1 are exact in single precision.
 Cells = NDArray[np.float32]
 
 
-def cap_ceiling(region: Region, work: float = _WORK) -> float:
+def cap_bound(region: Relaxation, work: float = _WORK) -> float:
     """The bound, or infinity in too many dimensions."""
     _, sizes, axes = np.linalg.svd(region.spanning, full_matrices=False)
     axes = axes[sizes > 1e-13 * sizes[0]]
@@ -57,7 +57,7 @@ def _halves(cells: Cells) -> Cells:
     return halves.reshape(-1, *cells.shape[1:])
 
 
-def _cell_bounds(region: Region, cells: Cells) -> tuple[Floats, float]:
+def _cell_bounds(region: Relaxation, cells: Cells) -> tuple[Floats, float]:
     """Each cell's bound, and the greatest squared reach through any of their centres."""
     bounds, furthest = np.empty(len(cells)), 0.0
     for start in range(0, len(cells), _BATCH):

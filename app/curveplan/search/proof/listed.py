@@ -13,19 +13,19 @@ _MOST_SETPOINTS = 200_000
 _BATCH = 128
 
 
-def every_curve(room: FeasibleSet) -> Floats | None:
+def every_curve(feasible: FeasibleSet) -> Floats | None:
     """Shape (curves, steps). None without fixed values, or if there are too many curves."""
-    if room.values is None:
+    if feasible.values is None:
         return None
     curves = np.zeros((1, 0))
-    for low, high in zip(room.lower, room.upper, strict=True):
-        settings = room.values[(low - SAME_SETTING <= room.values) & (room.values <= high + SAME_SETTING)]
+    for low, high in zip(feasible.lower, feasible.upper, strict=True):
+        settings = feasible.values[(low - SAME_SETTING <= feasible.values) & (feasible.values <= high + SAME_SETTING)]
         curves = np.column_stack([np.repeat(curves, len(settings), axis=0), np.tile(settings, len(curves))])
-        curves = curves[count_changes(curves) <= room.most_changes]
-        if len(curves) * len(room.lower) > _MOST_SETPOINTS:
+        curves = curves[count_changes(curves) <= feasible.most_changes]
+        if len(curves) * len(feasible.lower) > _MOST_SETPOINTS:
             return None
-    means = curves @ room.weights
-    return np.asarray(curves[(room.mean[0] - 2 * SLACK <= means) & (means <= room.mean[1] + 2 * SLACK)])
+    means = curves @ feasible.weights
+    return np.asarray(curves[(feasible.mean[0] - 2 * SLACK <= means) & (means <= feasible.mean[1] + 2 * SLACK)])
 
 
 @dataclass(frozen=True)
@@ -36,14 +36,14 @@ class ListedFactor:
 
     @property
     def cost(self) -> float:
-        """As `Region.cost`."""
+        """As `Relaxation.cost`."""
         return 2.0 * len(self.spanning)
 
     def times(self, matrix: Floats) -> "ListedFactor":
         return ListedFactor(self.spanning @ matrix)
 
     def support(self, directions: Floats) -> tuple[Floats, Floats]:
-        """As `Region.support`."""
+        """As `Relaxation.support`."""
         batches = np.split(directions, range(_BATCH, len(directions), _BATCH))
         points = self.spanning[np.concatenate([(batch @ self.spanning.T).argmax(axis=1) for batch in batches])]
         return points, (points * directions).sum(axis=1)

@@ -26,19 +26,19 @@ class Piece:
 
     @property
     def is_symmetric(self) -> bool:
-        """Whether -x is in the room, or nearly, whenever x is."""
+        """Whether -x is in the feasible set, or nearly, whenever x is."""
         return _is_symmetric(self.room, 1e-6)
 
 
-def _is_symmetric(room: FeasibleSet, tolerance: float) -> bool:
+def _is_symmetric(feasible: FeasibleSet, tolerance: float) -> bool:
     return bool(
-        abs(room.lower + room.upper).max() <= tolerance
-        and (not room.has_ramps or abs(room.rise - room.fall).max() <= tolerance)
-        and (not room.has_mean or abs(sum(room.mean)) <= tolerance)
+        abs(feasible.lower + feasible.upper).max() <= tolerance
+        and (not feasible.has_ramps or abs(feasible.rise - feasible.fall).max() <= tolerance)
+        and (not feasible.has_mean or abs(sum(feasible.mean)) <= tolerance)
     )
 
 
-class Region(ABC):
+class Relaxation(ABC):
     """A set of points, known by how far it reaches in each direction. Points and directions have shape (n, size)."""
 
     @property
@@ -61,7 +61,7 @@ class Region(ABC):
         return False
 
     @abstractmethod
-    def times(self, matrix: Floats) -> "Region": ...
+    def times(self, matrix: Floats) -> "Relaxation": ...
 
     @abstractmethod
     def support(self, directions: Floats) -> tuple[Floats, Floats]:
@@ -79,10 +79,10 @@ class Region(ABC):
 
 
 @dataclass(frozen=True)
-class Body(Region):
-    """The points offset + x @ generators, where x has one part in each room.
+class Body(Relaxation):
+    """The points offset + x @ generators, where x has one part in each feasible set.
 
-    `offset` has shape (size,), and `generators` (the rooms' coefficients, size).
+    `offset` has shape (size,), and `generators` (the feasible sets' coefficients, size).
     """
 
     rooms: list[FeasibleSet]
@@ -107,7 +107,7 @@ class Body(Region):
 
     @cached_property
     def is_box(self) -> bool:
-        return not any(room.has_ramps or room.has_mean for room in self.rooms)
+        return not any(feasible.has_ramps or feasible.has_mean for feasible in self.rooms)
 
     @property
     def cost(self) -> float:
@@ -117,7 +117,7 @@ class Body(Region):
 
     @property
     def is_symmetric(self) -> bool:
-        return not self.offset.any() and all(_is_symmetric(room, 1e-13) for room in self.rooms)
+        return not self.offset.any() and all(_is_symmetric(feasible, 1e-13) for feasible in self.rooms)
 
     def times(self, matrix: Floats) -> "Body":
         return Body(self.rooms, self.offset @ matrix, self.generators @ matrix)
@@ -143,35 +143,33 @@ class Body(Region):
 
 
 def pieces_of(model: Model) -> Iterator[Piece]:
-    """A main effect keeps its factor's room. A product is let take any value in its range at each quadrature node."""
+    """A main effect keeps its factor's feasible set. A product may take any value in its range at each node."""
     spec = model.spec
-    rooms = dict(zip(model.spans, feasible_sets(spec, enclosing=True), strict=True))
+    sets = dict(zip(model.spans, feasible_sets(spec, enclosing=True), strict=True))
     for effect, (weighted, splines) in zip(model.effects, model.integrands, strict=True):
         if len(effect.term.factors) == 2:
-            yield _product_piece(effect, weighted, splines, rooms)
+            yield _product_piece(effect, weighted, splines, sets)
             continue
         name = effect.term.factors[0]
-        x = np.zeros((len(rooms[name].lower), model.variables))
+        x = np.zeros((len(sets[name].lower), model.variables))
         x[:, model.spans[name]] = np.eye(len(x))
-        yield Piece(rooms[name], effect.columns, model.rows(x)[:, effect.columns])
+        yield Piece(sets[name], effect.columns, model.rows(x)[:, effect.columns])
 
 
-def _product_piece(
-    effect: Effect, weighted: Floats, splines: dict[str, Floats], rooms: dict[str, FeasibleSet]
-) -> Piece:
+def _product_piece(effect: Effect, weighted: Floats, splines: dict[str, Floats], sets: dict[str, FeasibleSet]) -> Piece:
     # Nodes at which the factors cannot differ, as within one step, share a variable.
     shapes = np.hstack([np.zeros((len(weighted), 1)), *splines.values()])
     first = np.flatnonzero(np.r_[True, abs(np.diff(shapes, axis=0)).max(axis=1) > 0])
     loadings = np.add.reduceat(weighted, first)
     ranges = []
     for name in effect.term.factors:
-        room = rooms[name]
-        if room.categorical:
-            coding = units.contrasts(len(room.lower))
+        feasible = sets[name]
+        if feasible.categorical:
+            coding = units.contrasts(len(feasible.lower))
             ends = np.stack([coding.min(axis=0), coding.max(axis=0)])
             ranges.append(np.repeat(ends[:, :, None], len(first), axis=2))
         else:
-            ranges.append((np.stack([room.lower, room.upper]) @ splines[name][first].T)[:, None, :])
+            ranges.append((np.stack([feasible.lower, feasible.upper]) @ splines[name][first].T)[:, None, :])
     corners = np.einsum("aik,bjk->abijk", *ranges).reshape(4, -1)
     lower, upper = corners.min(axis=0), corners.max(axis=0)
     if effect.term.factors[0] == effect.term.factors[1]:

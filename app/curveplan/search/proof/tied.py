@@ -14,7 +14,7 @@ from curveplan.model.spec import Factor
 from curveplan.search.kernels.grids import Grid, best_on_grid
 from curveplan.search.problem import monomials
 from curveplan.search.proof.listed import ListedFactor, every_curve
-from curveplan.search.proof.relaxation import Body, Piece, Region
+from curveplan.search.proof.relaxation import Body, Piece, Relaxation
 
 # Rounding to this many settings costs the bound under 0.5% of the curvature's reach.
 _SETTINGS = 16
@@ -24,21 +24,23 @@ _COUNTED_CHANGES = 12
 _PRICES = 5
 
 
-def grid_of(room: FeasibleSet, is_curved: bool) -> tuple[Grid, Floats]:
-    """A grid for the room, and each coefficient's widest gap in it, or 0 if the best curve needs nothing between."""
-    is_counted = room.most_changes < min(len(room.lower) - 1, _COUNTED_CHANGES + 1)
-    lower, upper = room.lower[:, None], room.upper[:, None]
-    low, high, is_exact = room.lower[-1], room.upper[-1], True
-    if room.values is not None:
-        common = room.values
+def grid_of(feasible: FeasibleSet, is_curved: bool) -> tuple[Grid, Floats]:
+    """A grid, and each coefficient's widest gap in it, or 0 if the best curve needs nothing between."""
+    is_counted = feasible.most_changes < min(len(feasible.lower) - 1, _COUNTED_CHANGES + 1)
+    lower, upper = feasible.lower[:, None], feasible.upper[:, None]
+    low, high, is_exact = feasible.lower[-1], feasible.upper[-1], True
+    if feasible.values is not None:
+        common = feasible.values
     elif not is_curved:
         common = np.array([low, high])
-    elif room.step and (room.upper.max() - room.lower.min()) / room.step < _SETTINGS:
-        common = room.lower.min() + room.step * np.arange(round((room.upper.max() - room.lower.min()) / room.step) + 1)
+    elif feasible.step and (feasible.upper.max() - feasible.lower.min()) / feasible.step < _SETTINGS:
+        common = feasible.lower.min() + feasible.step * np.arange(
+            round((feasible.upper.max() - feasible.lower.min()) / feasible.step) + 1
+        )
     else:
         common, is_exact = np.linspace(low, high, _SETTINGS), False
     if is_counted:
-        common = np.union1d(common, [room.lower[0], room.upper[0]])
+        common = np.union1d(common, [feasible.lower[0], feasible.upper[0]])
     settings = (
         np.clip(common, lower, upper)
         if is_exact or is_counted
@@ -47,17 +49,17 @@ def grid_of(room: FeasibleSet, is_curved: bool) -> tuple[Grid, Floats]:
     gaps = np.zeros(len(settings)) if is_exact else np.diff(settings, axis=1).max(axis=1)
     # Rounding two neighbours apart can steepen a ramp by both their gaps.
     ease = gaps + np.roll(gaps, 1) + 1e-9
-    return Grid(settings, room.rise + ease, room.fall + ease, room.most_changes if is_counted else -1), gaps
+    return Grid(settings, feasible.rise + ease, feasible.fall + ease, feasible.most_changes if is_counted else -1), gaps
 
 
 @dataclass(frozen=True)
 class TiedFactor:
-    """The points x @ linear + Σ (x[j] x[j - k]) @ products[k][j], for x in a room: one factor's own effects.
+    """The points x @ linear + Σ (x[j] x[j - k]) @ products[k][j], for x in a feasible set: one factor's own effects.
 
     `linear` has shape (coefficients, size), and `products` (lags, coefficients, size). `loose` holds the same points.
     """
 
-    room: FeasibleSet
+    feasible: FeasibleSet
     grid: Grid
     gaps: Floats
     linear: Floats
@@ -65,16 +67,16 @@ class TiedFactor:
     loose: Body
 
     @classmethod
-    def of(cls, model: Model, factor: Factor, room: FeasibleSet, pieces: list[Piece]) -> "TiedFactor":
+    def of(cls, model: Model, factor: Factor, feasible: FeasibleSet, pieces: list[Piece]) -> "TiedFactor":
         """`pieces` are those of the factor's main effect and curvature."""
         first, second, column, value = monomials(model)
         own = np.isin(column, np.concatenate([np.arange(model.size)[piece.columns] for piece in pieces]))
-        forms = np.zeros((1 + factor.basis.order, len(room.lower), model.size))
+        forms = np.zeros((1 + factor.basis.order, len(feasible.lower), model.size))
         kind = np.where(second < 0, 0, 1 + abs(first - second))
         later = np.maximum(first, second) - model.spans[factor.name].start
         np.add.at(forms, (kind[own], later[own], column[own]), value[own])
         loose = replace(Body.of(pieces, model.size), offset=np.zeros(model.size))
-        return cls(room, *grid_of(room, bool(forms[1:].any())), forms[0], forms[1:], loose)
+        return cls(feasible, *grid_of(feasible, bool(forms[1:].any())), forms[0], forms[1:], loose)
 
     def times(self, matrix: Floats) -> "TiedFactor":
         return replace(
@@ -82,7 +84,7 @@ class TiedFactor:
         )
 
     def support(self, directions: Floats) -> tuple[Floats, Floats]:
-        """As `Region.support`."""
+        """As `Relaxation.support`."""
         forms = np.zeros((3, len(directions), len(self.linear)))
         forms[0] = directions @ self.linear.T
         for lag, products in enumerate(self.products):
@@ -94,32 +96,32 @@ class TiedFactor:
         points, totals = self._best_in_band(forms, directions)
         # Round any curve to the grid at random, without bias. On average only its squares change, by their variances.
         totals += np.maximum(-forms[1], 0) @ self.gaps**2 / 4
-        if self.room.has_ramps or self.room.has_mean:
+        if self.feasible.has_ramps or self.feasible.has_mean:
             totals = np.minimum(totals, self.loose.reach(directions))
         return points, totals
 
     def _best_in_band(self, forms: Floats, directions: Floats) -> tuple[Floats, Floats]:
         """Price a mean outside its band, as `paths.best_response` does. Any price of the right sign gives a bound."""
-        room = self.room
+        feasible = self.feasible
         x, bound = self._best(forms)
-        points, means = self.points(x), x @ room.weights
-        edges = np.clip(means, *room.mean)
+        points, means = self.points(x), x @ feasible.weights
+        edges = np.clip(means, *feasible.mean)
         if len(out := np.flatnonzero(abs(means - edges) > SLACK)) == 0:
             return points, bound
         forms, edge, side, each = forms[:, out], edges[out], np.sign(means - edges)[out], np.arange(len(out))
         # The best curves so far, outside the band and on its other side: shape (2, directions, coefficients).
-        pair = np.stack([x[out], np.where(side[:, None] > 0, room.lower, room.upper)])
+        pair = np.stack([x[out], np.where(side[:, None] > 0, feasible.lower, feasible.upper)])
         total = np.stack([bound[out], (self.points(pair[1]) * directions[out]).sum(axis=1)])
         slopes = forms[0].copy()
         for _ in range(_PRICES):
-            apart = np.maximum(side * ((pair[0] - pair[1]) @ room.weights), SLACK)
+            apart = np.maximum(side * ((pair[0] - pair[1]) @ feasible.weights), SLACK)
             price = side * np.maximum(total[0] - total[1], 0) / apart
-            forms[0] = slopes - np.outer(price, room.weights)
+            forms[0] = slopes - np.outer(price, feasible.weights)
             x, priced = self._best(forms)
             bound[out] = np.minimum(bound[out], priced + price * edge)
-            is_inside = (side * ((mean := x @ room.weights) - edge) <= 0).astype(int)
+            is_inside = (side * ((mean := x @ feasible.weights) - edge) <= 0).astype(int)
             pair[is_inside, each], total[is_inside, each] = x, priced + price * mean
-        far, near = side * (pair @ room.weights - edge)
+        far, near = side * (pair @ feasible.weights - edge)
         share = np.minimum(far / np.maximum(far - near, SLACK), 1)[:, None]
         points[out] = (1 - share) * self.points(pair[0]) + share * self.points(pair[1])
         return points, bound
@@ -143,14 +145,14 @@ class TiedFactor:
 
     @property
     def cost(self) -> float:
-        """As `Region.cost`."""
+        """As `Relaxation.cost`."""
         (size, count), changes = self.grid.settings.shape, self.grid.changes
         each = size * (50 + count * (count if changes < 0 else 4 * changes + 4))
-        return float(each * (1 + _PRICES * self.room.has_mean) + self.loose.cost)
+        return float(each * (1 + _PRICES * self.feasible.has_mean) + self.loose.cost)
 
 
 @dataclass(frozen=True)
-class TiedBody(Region):
+class TiedBody(Relaxation):
     """The sums of a point of `rest` and one of each tied factor."""
 
     rest: Body
@@ -188,14 +190,14 @@ Ties = dict[tuple[int, ...], TiedFactor | ListedFactor]
 def ties_of(model: Model, pieces: list[Piece]) -> Ties:
     """Each factor that a tie could tighten, under the positions of the pieces that it replaces."""
     ties: Ties = {}
-    for factor, room in zip(model.spec.varied, feasible_sets(model.spec, enclosing=True), strict=True):
+    for factor, feasible in zip(model.spec.varied, feasible_sets(model.spec, enclosing=True), strict=True):
         own = tuple(k for k, effect in enumerate(model.effects) if set(effect.term.factors) == {factor.name})
         if factor.levels or not own:
             continue
         is_curved = any(len(model.effects[k].term.factors) == 2 for k in own)
         # A price would let two curves on either side of the mean's band pass for one inside it.
-        curves = every_curve(room) if room.has_mean else None
-        if is_curved or curves is not None or grid_of(room, False)[0].changes >= 0:
-            tied = TiedFactor.of(model, factor, room, [pieces[k] for k in own])
+        curves = every_curve(feasible) if feasible.has_mean else None
+        if is_curved or curves is not None or grid_of(feasible, False)[0].changes >= 0:
+            tied = TiedFactor.of(model, factor, feasible, [pieces[k] for k in own])
             ties[own] = tied if curves is None else ListedFactor(tied.points(curves))
     return ties

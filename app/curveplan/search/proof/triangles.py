@@ -41,7 +41,7 @@ class _Triangles:
         return np.asarray(self.corners[:, [0, 0, 1]] * size + self.corners[:, [1, 2, 2]])
 
 
-def triangle_ceiling(b: Floats, slabs: Floats, found: float, enough: float) -> float:
+def triangle_bound(b: Floats, slabs: Floats, found: float, enough: float) -> float:
     """An upper bound on |t @ b|², where t[0] = 1, |t| ≤ 1 and |slabs @ t| ≤ 1. Infinite if it would take too long.
 
     `b` has shape (n, size) and `slabs` (any, n). `found` is a value that is reached, and a bound of `enough` will do.

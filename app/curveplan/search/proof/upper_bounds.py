@@ -8,9 +8,9 @@ from scipy.linalg import block_diag, cho_factor, cho_solve
 from curveplan.model.arrays import Floats
 from curveplan.model.feasible import FeasibleSet
 from curveplan.search.kernels.corners import bound_corners
-from curveplan.search.proof.caps import MOST_DIMENSIONS, cap_ceiling
+from curveplan.search.proof.caps import MOST_DIMENSIONS, cap_bound
 from curveplan.search.proof.relaxation import Body
-from curveplan.search.proof.triangles import triangle_ceiling
+from curveplan.search.proof.triangles import triangle_bound
 
 # A bound this close to a point that was found is not worth tightening.
 _CLOSE = 1.001
@@ -24,56 +24,59 @@ _CONES = 120_000
 _CONE_DIMENSIONS = 4
 
 
-def ceiling(body: Body) -> float:
+def upper_bound(body: Body) -> float:
     """The least of the bounds that apply."""
     size = len(body.offset)
     starts = np.random.default_rng(0).standard_normal((64, size))
     found = float((body.climb(starts, np.eye(size), 8) ** 2).sum(axis=1).max())
-    bound = semidefinite_ceiling(body)
+    bound = semidefinite_bound(body)
     if bound > _CLOSE * found and body.is_box and (size <= MOST_DIMENSIONS or len(body.generators) <= _FEW_CORNERS):
-        bound = min(bound, corner_ceiling(body))
+        bound = min(bound, corner_bound(body))
     if bound > 1.005 * found and size <= _CONE_DIMENSIONS:
-        bound = min(bound, cone_ceiling(body, found))
+        bound = min(bound, cone_bound(body, found))
     if bound > 1.005 * found:
-        bound = min(bound, cap_ceiling(body))
+        bound = min(bound, cap_bound(body))
     if bound > _LOOSE * found:
-        bound = min(bound, triangle_ceiling(_centred(body), _slabs(body), found, 1.01 * found))
+        bound = min(bound, triangle_bound(_centred(body), _slabs(body), found, 1.01 * found))
     return bound
 
 
 def _centred(body: Body) -> Floats:
     """Rows b for which every point is b[0] + Σ t[j] b[j], with each t in [-1, 1]."""
-    lower, upper = (np.concatenate([getattr(room, end) for room in body.rooms]) for end in ("lower", "upper"))
+    lower, upper = (np.concatenate([getattr(feasible, end) for feasible in body.rooms]) for end in ("lower", "upper"))
     return np.vstack(
         [body.offset + (lower + upper) / 2 @ body.generators, (upper - lower)[:, None] / 2 * body.generators]
     )
 
 
-def _limit_slabs(room: FeasibleSet) -> Floats:
+def _limit_slabs(feasible: FeasibleSet) -> Floats:
     """The ramp and mean limits as rows a with |a · (1, t)| ≤ 1."""
-    size = len(room.lower)
+    size = len(feasible.lower)
     forms, low, high = np.zeros((0, size)), np.zeros(0), np.zeros(0)
-    if room.has_ramps:
+    if feasible.has_ramps:
         forms = np.diff(np.eye(size), axis=0)
-        low = np.maximum(-room.fall[1:], room.lower[1:] - room.upper[:-1])
-        high = np.minimum(room.rise[1:], room.upper[1:] - room.lower[:-1])
-    if room.has_mean:
-        forms = np.vstack([forms, room.weights])
-        low = np.append(low, room.reachable_mean[0])
-        high = np.append(high, room.reachable_mean[1])
+        low = np.maximum(-feasible.fall[1:], feasible.lower[1:] - feasible.upper[:-1])
+        high = np.minimum(feasible.rise[1:], feasible.upper[1:] - feasible.lower[:-1])
+    if feasible.has_mean:
+        forms = np.vstack([forms, feasible.weights])
+        low = np.append(low, feasible.reachable_mean[0])
+        high = np.append(high, feasible.reachable_mean[1])
     rows = np.column_stack(
-        [forms @ (room.lower + room.upper) / 2 - (low + high) / 2, forms * (room.upper - room.lower) / 2]
+        [
+            forms @ (feasible.lower + feasible.upper) / 2 - (low + high) / 2,
+            forms * (feasible.upper - feasible.lower) / 2,
+        ]
     )
     return np.asarray(rows / np.maximum((high - low) / 2, 1e-2)[:, None])
 
 
 def _slabs(body: Body) -> Floats:
     """Those of all the body's sets: shape (limits, 1 + coefficients)."""
-    each = [_limit_slabs(room) for room in body.rooms]
+    each = [_limit_slabs(feasible) for feasible in body.rooms]
     return np.column_stack([np.concatenate([own[:, 0] for own in each]), block_diag(*(own[:, 1:] for own in each))])
 
 
-def semidefinite_ceiling(body: Body) -> float:
+def semidefinite_bound(body: Body) -> float:
     """The dual of the semidefinite relaxation, which works at any size.
 
     Every limit is a slab |a · (1, t)| ≤ 1. For weights μ that sum to 1, the ellipsoid S = Σ μ aaᵀ holds the body's
@@ -103,8 +106,8 @@ def semidefinite_ceiling(body: Body) -> float:
     return bound
 
 
-def corner_ceiling(body: Body) -> float:
-    """Branch and bound over the corners of the box around the rooms. Infinite if the nodes run out."""
+def corner_bound(body: Body) -> float:
+    """Branch and bound over the corners of the box around the feasible sets. Infinite if the nodes run out."""
     b = _centred(body)
     b = b[np.linalg.norm(b, axis=1) > 0]
     # Neighbours that are parallel act as one. Their sum has the same corners, up to rounding.
@@ -117,7 +120,7 @@ def corner_ceiling(body: Body) -> float:
     return bound_corners(b @ b.T, _CLOSE, _CORNER_NODES, pulls, lengths, tails, tried)
 
 
-def cone_ceiling(body: Body, found: float) -> float:
+def cone_bound(body: Body, found: float) -> float:
     """Split the directions into simplicial cones, those with the highest bound first. Honours every limit.
 
     The body's reach along a direction is convex in that direction, so within a cone it is at most the linear function

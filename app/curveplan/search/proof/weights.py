@@ -4,14 +4,14 @@ import numpy as np
 
 from curveplan.model.arrays import Flags, Floats
 from curveplan.search.proof.caps import MOST_DIMENSIONS
-from curveplan.search.proof.relaxation import Region
+from curveplan.search.proof.relaxation import Relaxation
 
-# The first noise, against a point's length, and the most steps. Fewer are taken where `Region.cost` is high.
+# The first noise, against a point's length, and the most steps. Fewer are taken where `Relaxation.cost` is high.
 _NOISE, _SHAKES, _SHAKING = 0.8, 24, 1.2e5
 
 
 def weighted_covariance(
-    body: Region, starts: Floats, known: Floats, runs: int, weight: Floats | None, coupled: Flags
+    body: Relaxation, starts: Floats, known: Floats, runs: int, weight: Floats | None, coupled: Flags
 ) -> Floats:
     """V for the best weighted design found, from the rows `starts`, of shape (any, P). The rest have shape (P, P).
 
@@ -47,7 +47,7 @@ def weighted_covariance(
     return np.asarray((best + best.T) / 2)
 
 
-def _shaken(body: Region, points: Floats, metric: Floats, rng: np.random.Generator) -> Floats:
+def _shaken(body: Relaxation, points: Floats, metric: Floats, rng: np.random.Generator) -> Floats:
     """A climb under noise that dies away. In many dimensions, a plain one stops at the first of very many peaks."""
     values, vectors = np.linalg.eigh(metric)
     root = vectors * np.sqrt(abs(values))
