@@ -6,12 +6,12 @@ from typing import TypeGuard
 import numpy as np
 
 from curveplan.inference.components import part_component, shared_by_runs
-from curveplan.inference.estimation import Estimation
-from curveplan.inference.hypotheses import Comparison
+from curveplan.inference.estimation import Estimation, fit_past
+from curveplan.inference.hypotheses import Comparison, Evidence
 from curveplan.inference.mixed import maximise
 from curveplan.inference.observations import Experiment
-from curveplan.inference.structure import Part
-from curveplan.inference.support import exposures
+from curveplan.inference.parts import Part
+from curveplan.inference.structure import Block
 from curveplan.inference.waves import Waves
 from curveplan.model.arrays import Floats
 from curveplan.model.spec import CONSTANT, Term
@@ -77,49 +77,53 @@ def wild_readings(experiment: Experiment) -> list[tuple[int, float, float]]:
     return [(int(seen.run[k]) + 1, float(seen.times[k]), float(seen.values[k])) for k in found]
 
 
-def deciding_run(comparison: Comparison, suspects: list[int]) -> tuple[int, float] | None:
+def deciding_run(test: Evidence, suspects: list[int]) -> tuple[int, float] | None:
     """A run without which the test's verdict clearly changes, and the p-value without it."""
-    p = comparison.p_value
-    if len(comparison.full.problem.y) < 5:
-        return None
-    if 1e-5 < p < LEVEL:
-        suspects = [int(np.argmax(comparison.full.left_out()[1] - comparison.null.left_out()[1])), *suspects]
+    p = test.p_value
+    if 1e-5 < p < LEVEL and (suspect := test.suspect()) is not None:
+        suspects = [suspect, *suspects]
     for run in list(dict.fromkeys(suspects))[:2]:
-        without = comparison.without_run(run).p_value
+        without = test.without_run(run).p_value
         if without > max(2 * LEVEL, 5 * p) if p < LEVEL else without < LEVEL / 5:
             return run, without
     return None
 
 
-def misfit(experiment: Experiment, fitted: Estimation) -> float:
-    """The p-value for curvature or a clock that the model lacks, or for similar runs that miss in the same way."""
-    spec, cells, structure, problem = experiment.spec, fitted.cells, fitted.structure, fitted.solution.problem
-    histories, clock = experiment.histories.picked(cells.measured), structure.clock
-    if len(cells.measured) < 6:
+def misfit(fitted: Estimation) -> float:
+    """The p-value for a clock that the model lacks, or for similar runs that miss in the same way."""
+    layout, cells, structure = fitted.layout, fitted.cells, fitted.structure
+    spec, histories, end = layout.spec, layout.run_histories, structure.end
+    terms = [term for k, term in enumerate(spec.terms) if k not in layout.within]
+    if len(cells.measured) < 6 or not terms:
         return 1.0
-    mean = structure.mean(fitted.exposed, fitted.coefficients)
-    quarters = np.hstack([e.reshape(len(e), -1, 12).mean(axis=2) for e in exposures(spec, histories, structure.end)])
+    quarters = np.hstack([histories.of_term(spec, term, 4, end).reshape(histories.runs, -1) for term in terms])
     distances = ((quarters[:, None] - quarters) ** 2).sum(axis=2)
     sizes, directions = np.linalg.eigh(np.exp(-distances / (distances.mean() + 1e-12)))
     # The first directions are the constant and the terms themselves, nearly. The last belong to single runs.
     kept = slice(-min(len(sizes) - 2, 16), -1)
-    added = shared_by_runs("alike", cells, structure, mean, directions[:, kept] * np.sqrt(sizes[kept].clip(0)))
-    added = added[:1]
-    across = Waves(0, structure.end, 6 if structure.has_curves else 1)
-    squares = [[f.name] * 2 for f in spec.factors if not f.levels and not (clock and clock.factor == f.name)]
-    squares = [names for names in squares if all(term.factors != names for term in spec.terms)]
-    if squares:
-        part = Part(-1, "steady", Waves(0, structure.end, 1), across)
-        terms = [
-            histories.of_term(spec, Term(factors=n, basis=CONSTANT), structure.s_cells, structure.end) for n in squares
-        ]
-        rows = part.rows(np.concatenate(terms, axis=1), structure.end, cells.run, cells.times)
+    members = directions[:, kept] * np.sqrt(sizes[kept].clip(0))
+    added = shared_by_runs("alike", cells, structure, fitted.mean, members)[:1]
+    if not structure.clock and (factor := layout.clock_factor):  # a clock left out shows as the square of the dose
+        dose = histories.of_term(spec, Term(factors=[factor], basis=CONSTANT), structure.s_cells, end)
+        part = Part(-1, "steady", Waves(0, end, 1), Waves(0, end, 6 if structure.has_curves else 1))
+        so_far = part.integrals(dose - dose.mean(axis=0), end, cells.run, fitted.exposed.times)[:, :1]
+        rows = (so_far / (so_far.std() + 1e-9)) ** 2 * part.across.at(fitted.exposed.times) / 10
         added.append(part_component(part, cells.padded(rows)))
-    if not clock and (factor := experiment.clock_factor):  # a clock that is left out shows as the square of the dose
-        dose = histories.of_term(spec, Term(factors=[factor], basis=CONSTANT), structure.s_cells, structure.end)
-        part = Part(-2, "steady", Waves(0, structure.end, 1), across)
-        so_far = part.rows(dose - dose.mean(axis=0), structure.end, cells.run, cells.times)[:, :1]
-        rows = (so_far / (so_far.std() + 1e-9)) ** 2 * across.at(cells.times) / 10
-        added.append(part_component(part, cells.padded(rows)))
-    full = maximise(problem.plus(added), fitted.solution.values, steps=12, tolerance=0.1)
+    full = maximise(fitted.solution.problem.plus(added), fitted.solution.values, steps=12, tolerance=0.1)
     return Comparison(full, fitted.solution, [component.name for component in added]).p_value
+
+
+def checks_of(experiment: Experiment, fitted: Estimation, odd: list[int]) -> Checks:
+    solution, structure, present = fitted.solution, fitted.structure, fitted.cells.present
+    weights = 1 / np.einsum("nii->ni", solution.blocks)[present]
+    if fitted.working.variance is None:
+        weights = np.ones(len(weights))
+    own = float(np.average(solution.left_out()[0][present] ** 2, weights=weights))
+    # To compare with, the same runs with nothing but a baseline.
+    is_warped = structure.has_curves and (structure.clock or structure.modifiers)
+    plain = fit_past(fitted.layout, [], is_paced=False).solution if is_warped else solution
+    dropped = [*plain.problem.of_terms(range(len(fitted.layout.supports))), Block.RATE_LINE, Block.RATE]
+    bare = maximise(plain.problem.without(dropped), plain.values, steps=8, tolerance=0.5)
+    explained = 1 - own / float(np.average(bare.left_out()[0][present] ** 2, weights=weights))
+    odd_runs = [int(fitted.cells.measured[run]) + 1 for run in odd]
+    return Checks(structure.spread * own**0.5, max(explained, 0.0), odd_runs, misfit(fitted), wild_readings(experiment))

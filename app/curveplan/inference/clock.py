@@ -1,84 +1,139 @@
-"""Add a development clock to a fit of curves, with no starting values from the user."""
+"""Add a development clock to a fit, with no starting values from the user, and choose the scale of its rate."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from curveplan.inference.estimation import Estimation, growth_curve, growth_waves, settle
-from curveplan.inference.observations import Experiment
-from curveplan.inference.structure import Block, Clock, Coefficients, Exposed, Structure, combined
+from curveplan.inference.components import modifiers_of
+from curveplan.inference.estimation import Estimation, growth_curve, growth_waves, settle_ages
+from curveplan.inference.events import event_structure, fit_events
+from curveplan.inference.layout import Layout
+from curveplan.inference.structure import Block, Clock, Coefficients, Exposed, RateScale, Structure, combined, rate_from
 from curveplan.inference.waves import Waves
-from curveplan.model.arrays import Floats, Integers
+from curveplan.model.arrays import Floats
 from curveplan.model.exposure import Histories
 
 _RATE_WAVES = 14
+# The log likelihood by which another scale must beat the linear one, where runs keep to two settings and they tie.
+_EVIDENCE = 2.0
+# A culture that dies fits as well as one that raced through growth and came down again. So a growth curve that gives
+# back half of its rise needs this much more log likelihood, and as a start, half the sum of squares.
+_AGAINST_RETURN = 5.0
+
+# A start for the fit of curves: its sum of squares, its structure and its coefficients.
+_Guess = tuple[float, Structure, Coefficients]
 
 
-def clock_for(factor: str, histories: Histories, ends: Floats) -> Clock | None:
-    """Over the settings that the runs had until their `ends`. None if those were all the same."""
-    settings = histories.settings[factor]
-    starts = np.arange(settings.shape[1]) * histories.span / settings.shape[1]
-    tried = settings[starts <= np.maximum(ends, 0)[:, None]]
+def clock_for(layout: Layout, factor: str) -> Clock | None:
+    """Over the settings that the runs had. None if those were all the same."""
+    tried, histories = layout.tried(factor), layout.histories
     if np.ptp(tried) <= 1e-6 * abs(tried).max():
         return None
     waves = Waves(float(tried.min()), float(tried.max()), _RATE_WAVES)
     levels = np.linspace(waves.low, waves.high, Structure.levels)
-    spent = histories.time_at(factor, levels, np.arange(histories.runs), ends).sum(axis=0)
+    felt = Histories({factor: histories.summed(layout.spec, factor)}, histories.span)
+    spent = felt.time_at(factor, levels, np.arange(histories.runs), layout.ends).sum(axis=0)
     return Clock(factor, waves, spent @ waves.with_line(levels)[:, 1:] / spent.sum())
 
 
-def last_times(run: Integers, times: Floats) -> Floats:
-    ends = np.zeros(run.max() + 1)
-    np.maximum.at(ends, run, times)
-    return ends
+def _returns(structure: Structure, coefficients: Coefficients, ages: Floats) -> bool:
+    """Whether G ends less than half as far from its start as it had got."""
+    if not structure.has_curves:
+        return False
+    grown = combined(structure.growth_rows(np.linspace(max(ages.min(), 0), ages.max(), 40)), coefficients, 40)
+    return bool(abs(grown[-1] - grown[0]) < abs(grown - grown[0]).max() / 2)
 
 
-def _first_guess(past: Estimation, clock: Clock, exposed: Exposed) -> tuple[Structure, Coefficients]:
-    """Among rates that rise, fall or peak, the one that brings the runs closest to one curve, then improved."""
-    y = (past.working.linear - past.structure.centre) / past.structure.spread
-    bare, share = replace(exposed, rows={}), clock.waves.share(exposed.levels)
-    functions, spent = clock.functions(exposed.levels), exposed.spent.sum(axis=0)
-    roughness = np.diag(1e-4 * np.arange(functions.shape[1]) ** 4.0 + 1e-6)
-
-    def tried(rate: Floats) -> tuple[float, Structure, Coefficients]:
-        ages = exposed.spent @ np.maximum(1 + functions @ rate, 0)
-        structure = replace(
-            past.structure, clock=clock, baseline=growth_waves(past.cells, np.append(ages, ages.min() + 1e-3))
-        )
-        coefficients = growth_curve(structure, ages, y) | {Block.RATE_LINE: rate[:1], Block.RATE: rate[1:]}
-        misses = y - structure.mean(bare, coefficients).value
-        return float(misses @ misses), structure, coefficients
-
+def _starts(clock: Clock, exposed: Exposed, y: Floats) -> list[Floats]:
+    """Values of f at the clock's levels: rates that rise, fall or peak, and the runs' own slopes."""
+    share, spent = clock.waves.share(exposed.levels), exposed.spent.sum(axis=0)
+    if clock.scale == "log":
+        shapes = [k * share for k in (-4, -2, 2, 4, 6)] + [-(((share - peak) / 0.3) ** 2) for peak in (0.5, 0.75)]
+        return [shape - spent @ shape / spent.sum() for shape in shapes]
     shapes = [1 + 0 * share, 1.5 + share, 0.4 + share, 0.05 + share, 1.4 - share]
     shapes += [np.exp(-(((share - peak) / 0.5) ** 2)) for peak in (0.45, 0.75)]
+    basis = clock.waves.with_line(exposed.levels) / np.maximum(np.arange(clock.waves.count + 1) - 1, 1) ** 1.5
+    x = np.column_stack([100 * np.ones(len(y)), exposed.spent @ basis])
+    slopes = basis @ np.linalg.solve(x.T @ x + 1e-5 * len(y) * np.eye(x.shape[1]), x.T @ y)[1:]
+    shapes = [slopes] if clock.scale == "signed" else [*shapes, slopes]
+    # A rate that is as often below zero as above has no average to be relative to.
+    return [
+        shape * spent.sum() / (spent @ shape) - 1 for shape in shapes if abs(spent @ shape) > 0.05 * spent @ abs(shape)
+    ]
+
+
+def _first_guess(past: Estimation, structure: Structure, exposed: Exposed) -> _Guess | None:
+    """The start that brings the runs closest to one curve, improved by a few steps of Gauss and Newton."""
+    clock, y = structure.clock, (past.working.linear - structure.centre) / structure.spread
+    assert clock is not None
+    bare, functions = replace(exposed, rows={}), clock.functions(exposed.levels)
+    roughness = np.diag(1e-4 * np.arange(functions.shape[1]) ** 4.0 + 1e-6)
+
+    def tried(rate: Floats) -> _Guess:
+        ages = exposed.spent @ rate_from(clock.scale, functions @ rate)[0]
+        own = replace(structure, baseline=growth_waves(past.cells, np.append(ages, ages.min() + 1e-3)))
+        coefficients = growth_curve(own, ages, y) | {Block.RATE_LINE: rate[:1], Block.RATE: rate[1:]}
+        misses = y - combined(own.growth_rows(ages), coefficients, len(y))
+        return float(misses @ misses) * (1 + _returns(own, coefficients, ages)), own, coefficients
+
     smoother = np.linalg.solve(functions.T @ functions + roughness, functions.T)
-    best = min((tried(smoother @ (shape * spent.sum() / (spent @ shape) - 1)) for shape in shapes), key=lambda t: t[0])
-    for _ in range(6):
-        loss, structure, coefficients = best
-        mean, rate = (
-            structure.mean(bare, coefficients),
-            np.concatenate([coefficients[Block.RATE_LINE], coefficients[Block.RATE]]),
-        )
+    best = min((tried(smoother @ own) for own in _starts(clock, exposed, y)), key=lambda guess: guess[0], default=None)
+    for _ in range(6 if best else 0):
+        assert best is not None
+        loss, own, coefficients = best
+        mean = own.mean(bare, coefficients)
+        rate = np.concatenate([coefficients[Block.RATE_LINE], coefficients[Block.RATE]])
         growth = np.hstack([mean.rows[Block.LINE], mean.rows[Block.GROWTH][:, :10]])
         moves = np.hstack([mean.rows[Block.RATE_LINE], mean.rows[Block.RATE]])
         moves -= growth @ np.linalg.solve(growth.T @ growth + 1e-6 * np.eye(growth.shape[1]), growth.T @ moves)
-        penalty = 1e3 * roughness * (loss + 1e-9) / len(y) * 10
+        penalty = 1e4 * roughness * (loss + 1e-9) / len(y)
         step = np.linalg.solve(moves.T @ moves + penalty, moves.T @ (y - mean.value) - penalty @ rate)
-        best = min(best, tried(rate + step), tried(rate + step / 3), key=lambda t: t[0])
+        best = min(best, tried(rate + step), tried(rate + step / 3), key=lambda guess: guess[0])
         if best[0] > 0.97 * loss:
             break
-    return best[1], best[2]
+    return best
 
 
-def fit_development(experiment: Experiment, past: Estimation, factor: str) -> Estimation | None:
-    """None if the runs all had one setting."""
-    cells, histories = past.cells, experiment.histories.picked(past.cells.measured)
-    if (clock := clock_for(factor, histories, last_times(cells.run, cells.times))) is None:
+def _curve_fits(past: Estimation, clock: Clock) -> list[Estimation]:
+    """The linear scale, and any other whose start is as good and has something that the linear one cannot have."""
+    layout, fits = past.layout, []
+    structure = replace(past.structure, clock=clock, modifiers=modifiers_of(layout, clock.factor))
+    exposed = structure.with_clock(layout.spec, past.exposed, layout.histories, past.cells.cohort)
+    is_visited, to_beat = exposed.spent.sum(axis=0) > 0, np.inf
+    scales: list[RateScale] = ["linear", "log", "signed"]
+    for scale in scales:
+        guess = _first_guess(past, replace(structure, clock=replace(clock, scale=scale)), exposed)
+        if guess is None or guess[0] > 1.3 * to_beat:
+            continue
+        loss, own, coefficients = guess
+        rates = rate_from(scale, combined(own.rate_rows(exposed.levels), coefficients, len(is_visited)))[0][is_visited]
+        # Up to a threefold range, the rate's cosines make up the difference between a line and a logarithm.
+        if scale == "linear" or rates.min() < rates.max() * (1 / 3 if scale == "log" else 0):
+            small = {part.name: -6.0 for part in structure.parts}
+            try:
+                fits.append(settle_ages(layout, own, past.working, coefficients, small, exposed))
+            except (np.linalg.LinAlgError, FloatingPointError):
+                continue
+            to_beat = min(to_beat, loss)
+    return fits
+
+
+def fit_development(past: Estimation, factor: str) -> Estimation | None:
+    """None if the runs all had one setting, or if curves show no rate that varies."""
+    if (clock := clock_for(past.layout, factor)) is None:
         return None
-    exposed = replace(past.structure, clock=clock).with_clock(past.exposed, histories, cells.run)
-    structure, coefficients = _first_guess(past, clock, exposed)
-    small = {part.name: -6.0 for part in structure.parts}
-    return settle(experiment, cells, structure, exposed, past.working, coefficients, small)
+    if past.layout.is_event:
+        fits = [fit_events(past.layout, event_structure(past.layout, clock))]
+        fits += [fit_events(past.layout, event_structure(past.layout, replace(clock, scale="log")), fits[0].spread)]
+    else:
+        fits = [own for own in _curve_fits(past, clock) if rate_varies(own)]
+    tie = 0 if past.layout.holds_middle(factor) else _EVIDENCE
+
+    def merit(fit: Estimation) -> float:
+        doubt = _AGAINST_RETURN * _returns(fit.structure, fit.coefficients, fit.mean.age)
+        return fit.solution.likelihood + fit.excess + tie * (fit.structure.rate_scale == "linear") - doubt
+
+    return max(fits, key=merit, default=None)
 
 
 def rate_varies(fitted: Estimation) -> bool:

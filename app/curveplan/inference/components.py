@@ -7,9 +7,10 @@ spread is 1. The priors were tuned on simulations, and `benchmarks/error_rates.p
 import numpy as np
 
 from curveplan.inference.cells import Cells
+from curveplan.inference.layout import Layout
 from curveplan.inference.mixed import Component, Length, Unknown
-from curveplan.inference.structure import Block, Mean, Part, Structure
-from curveplan.inference.support import Support
+from curveplan.inference.parts import Part, row_products
+from curveplan.inference.structure import BEND_WAVES, Block, Mean, Modifier, Structure
 from curveplan.inference.waves import Waves
 from curveplan.model.arrays import Floats
 from curveplan.model.blocks import placement
@@ -17,8 +18,12 @@ from curveplan.model.spec import Spec
 
 # Columns for all the timing parts together, which bounds the work. Models with many terms get coarser surfaces.
 _COLUMNS = 600
-# Fixed effects: five times the response's spread is as good as no prior, and a rate may double across its range.
-_FIXED = {Block.LINE: 25.0, Block.PACE: 25.0, Block.RATE_LINE: 1.0}
+# A category with more levels has too few readings of each to bend its rate curve, and would cost too much.
+MANY_LEVELS = 24
+# The variance of a fixed effect: five times the response's spread is as good as no prior.
+FLAT = 25.0
+# That of the logarithm of a level's pace or size: twice the average is nothing odd.
+_OWN = 0.5
 # The prior's push away from a variance of zero, at which intervals would vanish: as a gamma prior of shape 1.5 on
 # the standard deviation.
 TILT = 0.25
@@ -29,21 +34,53 @@ def _length(name: str, frequencies: Floats, usual: float, width: float, least: f
     return Length(Unknown(name, np.log(usual), np.log(least), np.log(5), width), frequencies)
 
 
-def parts_of(spec: Spec, supports: list[Support], end: float, *, has_curves: bool) -> list[Part]:
+def categories_in(spec: Spec, term: int) -> list[str]:
+    return [name for name in spec.terms[term].factors if spec.factor(name).levels]
+
+
+def is_category(spec: Spec, term: int) -> bool:
+    """Whether a term is one category by itself."""
+    return len(spec.terms[term].factors) == len(categories_in(spec, term)) == 1
+
+
+def parts_of(layout: Layout) -> list[Part]:
     """A steady part for every term that the runs vary, and a timing part where they can show one."""
+    spec, supports, end, has_curves = layout.spec, layout.supports, layout.end, layout.has_curves
     copies = sum(len(support.usual) for support in supports if support.timing)
     shrink = min(1.0, np.sqrt(_COLUMNS / (16 * 7 * max(copies, 1))))
     along_s = Waves(0, end, max(4, int(16 * shrink)))
     lag = Waves(0, np.sqrt(end), max(2, int(7 * shrink)) if has_curves else 1)
-    across = Waves(0, end, (10 if sum(len(support.usual) for support in supports) < 30 else 5) if has_curves else 1)
+    copies = sum(len(support.usual) for support in supports)
+    across = Waves(0, end, (10 if copies < 30 else 5 if copies < 120 else 2) if has_curves else 1)
     parts = []
     for k, (term, support) in enumerate(zip(spec.terms, supports, strict=True)):
-        if support.average or support.timing:
-            from_start = has_curves and all(spec.factor(name).levels for name in term.factors)
+        if support.is_varied:
+            from_start = has_curves and categories_in(spec, k) == term.factors
             parts.append(Part(k, "steady", Waves(0, end, 1), across, from_start))
         if support.timing:
             parts.append(Part(k, "timing", along_s, lag))
     return parts
+
+
+def modifiers_of(layout: Layout, clock: str | None) -> list[Modifier]:
+    """A pace and a size for each category, and a rate curve for one that has a term with the `clock`'s factor.
+
+    Left to the terms' smooth parts, a slower diet would pass for runs that are slower by chance.
+    """
+    spec, found = layout.spec, []
+    for k, term in enumerate(spec.terms):
+        if len(names := categories_in(spec, k)) != 1 or not layout.supports[k].average:
+            continue
+        if term.factors == names and (layout.has_curves or layout.is_event):
+            found.append(Modifier(k, "pace", names[0]))
+            # Among shares that rise from none to all, a size cannot be told from a pace.
+            if layout.has_curves and layout.options.response_kind != "proportion":
+                found.append(Modifier(k, "size", names[0]))
+        elif clock in term.factors:
+            found.append(Modifier(k, "tilt", names[0]))
+            if len(layout.supports[k].usual) < MANY_LEVELS:
+                found.append(Modifier(k, "bend", names[0]))
+    return found
 
 
 def part_component(part: Part, columns: Floats, size: float = 1.0) -> Component:
@@ -59,9 +96,21 @@ def part_component(part: Part, columns: Floats, size: float = 1.0) -> Component:
     return Component(part.name, columns, variance, [own for own in lengths if own.frequencies.any()], term=part.term)
 
 
+def _modifier_component(modifier: Modifier, structure: Structure, columns: Floats) -> Component:
+    name, clock = modifier.name, structure.clock
+    if modifier.role != "bend" or clock is None:
+        adds = modifier.role == "size" and structure.origin is None
+        return Component(name, columns, FLAT if adds else _OWN, term=modifier.term)
+    frequencies = np.tile(clock.waves.frequencies[1 : 1 + BEND_WAVES], columns.shape[2] // BEND_WAVES)
+    length = _length(f"{name} length", frequencies, 0.6, 0.5, 0.15)
+    return Component(name, columns, Unknown(name, -7, -16, 3, 4), [length], term=modifier.term)
+
+
 def components_of(spec: Spec, cells: Cells, structure: Structure, mean: Mean) -> list[Component]:
     columns = {name: cells.padded(rows) for name, rows in mean.rows.items()}
-    components = [Component(name, columns[name], size) for name, size in _FIXED.items() if name in columns]
+    # A rate may double across its range, or on the log scale span decades.
+    fixed = {Block.LINE: FLAT, Block.PACE: FLAT, Block.RATE_LINE: 1.0 if structure.rate_scale == "linear" else 4.0}
+    components = [Component(name, columns[name], size) for name, size in fixed.items() if name in columns]
     if structure.baseline and structure.has_curves:
         length = _length("growth length", structure.baseline.frequencies[1:], 0.35, 1, 0.01)
         variance = Unknown(Block.GROWTH, 0, -16, 8, width=3)
@@ -69,8 +118,12 @@ def components_of(spec: Spec, cells: Cells, structure: Structure, mean: Mean) ->
     if structure.clock:
         length = _length("rate length", structure.clock.waves.frequencies[1:], 0.8, 0.6, 0.08)
         components.append(Component(Block.RATE, columns[Block.RATE], Unknown(Block.RATE, -4, -14, 3, 4), [length]))
-    # An event's terms are shares of development, of which a fifth is a large effect.
-    components += [part_component(p, columns[p.name], 1 if structure.baseline else 0.05) for p in structure.parts]
+    components += [_modifier_component(modifier, structure, columns[modifier.name]) for modifier in structure.modifiers]
+    for part in structure.parts:
+        if part.role == "steady" and is_category(spec, part.term) and not structure.has_curves:
+            components.append(Component(part.name, columns[part.name], FLAT / structure.end**2, term=part.term))
+        else:  # an event's terms are shares of development, of which a fifth is a large effect
+            components.append(part_component(part, columns[part.name], 1 if structure.baseline else 0.05))
     for name in spec.block_by:
         labels = placement(spec)[name][cells.measured]
         members = (labels[:, None] == np.unique(labels)).astype(float)
@@ -83,7 +136,7 @@ def shared_by_runs(name: str, cells: Cells, structure: Structure, mean: Mean, me
     """A random curve, and a pace, for each column of `members`, shape (runs, blocks), such as chambers."""
 
     def crossed(label: str, shapes: Floats, *lengths: Length) -> Component:
-        columns = cells.padded((members[cells.run][:, :, None] * shapes[:, None, :]).reshape(len(shapes), -1))
+        columns = cells.padded(row_products(members[cells.run], shapes))
         return Component(label, columns, Unknown(label, -4 if structure.baseline else -6, -20, 8, tilt=TILT), lengths)
 
     if not structure.has_curves:

@@ -192,6 +192,11 @@ class Solution:
             return np.asarray(self._root @ (self._root.T @ right))
         return np.asarray(right - self._x @ (self._root @ (self._root.T @ (self._x.T @ right))))
 
+    def projected(self, columns: Floats) -> tuple[Floats, Floats]:
+        """CᵀS⁻¹C and Cᵀα for further columns C, shape (runs, slots, size): all that the evidence for them needs."""
+        whitened = (self.whitener @ columns).reshape(self.problem.y.size, -1)
+        return whitened.T @ self._solve(whitened), self._residual @ whitened
+
     def log_prior(self, names: Collection[str]) -> float:
         return sum(self.problem.unknowns[name].log_prior(self.values[name]) for name in names)
 

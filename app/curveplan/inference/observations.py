@@ -76,6 +76,13 @@ class Observations:
     fate: Array | None = None
     left_out: dict[str, int] = field(default_factory=dict)
 
+    @property
+    def could_finish(self) -> Flags:
+        """All but those that died first, or will never get there. Only these have a time to the event."""
+        if self.unfinished is None or self.fate is None:
+            return np.ones(len(self.run), dtype=bool)
+        return np.asarray(~self.unfinished | (self.fate < Fate.DIED))
+
     def picked(self, entries: Flags | Integers) -> "Observations":
         """These entries alone."""
 
@@ -101,8 +108,9 @@ class Experiment:
     @property
     def clock_factor(self) -> str | None:
         """The one named, or else the first that changes during a run, or else the first that differs between runs."""
-        settings = self.histories.settings
-        numeric = [f.name for f in self.spec.factors if not f.levels and np.ptp(settings[f.name]) > 0]
+        set_by_lab = [factor.name for factor in self.spec.factors if not factor.levels and not factor.daily]
+        settings = {name: self.histories.summed(self.spec, name) for name in set_by_lab}
+        numeric = [name for name in set_by_lab if np.ptp(settings[name]) > 0]
         changing = [name for name in numeric if np.ptp(settings[name], axis=1).any()]
         known = self.spec.organism.factor if self.spec.organism else None
         return self.options.clock or known or next(iter(changing + numeric), None)
@@ -110,7 +118,7 @@ class Experiment:
     def check(self) -> None:
         """Raise InputError if this cannot be fitted, by what can be seen without fitting."""
         options, seen, kind = self.options, self.observations, self.options.response_kind
-        numeric = [factor.name for factor in self.spec.factors if not factor.levels]
+        numeric = [factor.name for factor in self.spec.factors if not factor.levels and not factor.daily]
         if options.clock and options.clock not in numeric:
             listed = f"Choose from: {', '.join(numeric)}." if numeric else "Leave it out."
             raise InputError(
@@ -124,8 +132,9 @@ class Experiment:
             )
         if options.scale == "log" and kind != "amount":
             raise InputError(f"The log scale is for amounts. A {kind} has a scale of its own: leave it out.", "scale")
-        if (options.scale == "log" or kind == "time") and (seen.values <= 0).any():
-            first = int(np.argmax(seen.values <= 0))
+        is_nil = seen.values <= 0 if seen.unfinished is None else np.where(seen.unfinished, 0, seen.values <= 0)
+        if (options.scale == "log" or kind == "time") and is_nil.any():
+            first = int(np.argmax(is_nil))
             need, remedy = (
                 ("A time to an event", "Correct it") if kind == "time" else ("The log scale", "Use the linear scale")
             )

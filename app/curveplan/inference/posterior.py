@@ -1,6 +1,7 @@
 """What a fit leaves to answer later questions with: its coefficients, and how uncertain they are."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtrit
@@ -25,6 +26,7 @@ class Posterior:
 
     `youngest` and `oldest` are the ages between which there were readings. Predictions `reach` a little further:
     hardly at all if the oldest runs ended early, as when larvae pupate, and most if growth had levelled off.
+    Comparisons within runs rest on `vial_freedom` instead.
     """
 
     structure: Structure
@@ -35,6 +37,11 @@ class Posterior:
     youngest: float
     oldest: float
     reach: float
+    vial_freedom: float | None = None
+
+    @property
+    def between_vials(self) -> "Posterior":
+        return replace(self, freedom=self.vial_freedom or self.freedom)
 
     @property
     def quantile(self) -> float:
@@ -60,6 +67,17 @@ class Posterior:
         half = normal * np.sqrt(self.freedom / rng.chisquare(self.freedom, draws // 2))
         return np.hstack([half, -half])
 
+    @cached_property
+    def usual_noise(self) -> Floats:
+        """The draws that all summaries share, after a first of zeros for the estimate itself."""
+        return np.insert(self.noise(1000), 0, 0, axis=1)
+
+    def drawn(self, rows: dict[str, Floats], length: int) -> Floats:
+        """Σ rows × coefficients, shape (length, 1 + draws), with the estimate first."""
+        if not rows:
+            return np.zeros((length, self.usual_noise.shape[1]))
+        return np.asarray(combined(rows, self.coefficients, length)[:, None] + self.loadings(rows) @ self.usual_noise)
+
 
 def run_freedom(solution: Solution) -> float:
     """The runs, less the parameters that were spent on the main way in which runs differ."""
@@ -70,12 +88,12 @@ def run_freedom(solution: Solution) -> float:
     return float((left.ravel() / ((solution.whitener @ main) ** 2).sum(axis=(1, 2))).sum())
 
 
-def _widened(fitted: Estimation, spec: Spec, supports: list[Support]) -> Estimation:
+def widened(fitted: Estimation) -> Estimation:
     """With larger variances where those that fit best would make the intervals too narrow."""
-    values = dict(fitted.solution.values)
+    spec, supports, values = fitted.layout.spec, fitted.layout.supports, dict(fitted.solution.values)
     for k, support in enumerate(supports):  # where runs share a term's average, its effect could be anything
-        if not support.average and f"steady {k}" in values:
-            values[f"steady {k}"] = float(np.logaddexp(values[f"steady {k}"], values[f"timing {k}"] + np.log(100)))
+        if not support.average and f"steady {k}" in values and (timing := fitted.part(k, "timing", "aged")):
+            values[f"steady {k}"] = float(np.logaddexp(values[f"steady {k}"], values[timing.name] + np.log(100)))
     for name in spec.block_by:  # a variance from a few blocks is less sure than one from all the runs
         blocks = len(np.unique(placement(spec)[name][fitted.cells.measured]))
         wider = 2 * np.log(stdtrit(max(blocks - 1, 3), 0.975) / stdtrit(len(fitted.cells.measured), 0.975))
@@ -86,18 +104,19 @@ def _widened(fitted: Estimation, spec: Spec, supports: list[Support]) -> Estimat
 
 
 def posterior_of(fitted: Estimation, spec: Spec, supports: list[Support]) -> Posterior:
-    fitted = _widened(fitted, spec, supports)
+    """The fit knows its own `spec` and `supports`, which programs written for 1.1.0 still pass."""
+    fitted, layout = widened(fitted), fitted.layout
     solution, structure, coefficients = fitted.solution, fitted.structure, fitted.coefficients
     mean, spans, root = structure.mean(fitted.exposed, coefficients), solution.problem.spans, solution.covariance_root
     weights = None if fitted.weights is None else fitted.weights.tolist()
-    if Source.NOISE in solution.values:
+    if Source.RELATIVE_NOISE in solution.values:
         sizes = spread_features(mean, structure)[:, 1].mean()
         weights = [
             float(np.exp(solution.values[Source.NOISE])),
             float(np.exp(solution.values[Source.RELATIVE_NOISE]) / sizes),
             0,
         ]
-    oldest, is_last = float(mean.age.max()), np.diff(fitted.cells.run, append=-1) != 0
+    oldest, is_last = float(mean.age.max()), np.diff(fitted.cells.series, append=-1) != 0
     leaves = bool((is_last & (mean.age > 0.75 * oldest) & (fitted.cells.times < 0.85 * structure.end)).any())
     reach = oldest * (1 + OVERRUN)
     if structure.clock and structure.baseline and not leaves:
@@ -114,4 +133,14 @@ def posterior_of(fitted: Estimation, spec: Spec, supports: list[Support]) -> Pos
         float(mean.age.min()),
         oldest,
         reach,
+        float(np.clip(layout.spare(layout.within[0]), 1.5, 100)) if layout.within else None,
     )
+
+
+def unshrunk(fitted: Estimation, terms: list[int]) -> Posterior | None:
+    """With these terms' steady effects as good as fixed, so that their intervals say what the data alone allow."""
+    values = fitted.solution.values
+    if not (wide := {name: max(values[name], 2.0) for k in terms if (name := f"steady {k}") in values}):
+        return None
+    solution = Solution(fitted.solution.problem, values | wide)
+    return posterior_of(replace(fitted, solution=solution), fitted.layout.spec, fitted.layout.supports)

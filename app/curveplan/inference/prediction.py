@@ -1,10 +1,12 @@
 """The response under any history, with null (NaN) wherever the data cannot support it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from curveplan.inference.checks import is_clear
+from curveplan.inference.events import first_crossing
 from curveplan.inference.links import to_response, unit_variance
 from curveplan.inference.posterior import OVERRUN, Posterior
 from curveplan.inference.result import Result
@@ -13,6 +15,7 @@ from curveplan.inference.support import exposures
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.exposure import Histories
 from curveplan.model.spec import Spec
+from curveplan.model.tried import FAR
 
 # A time to an event is followed for this many durations.
 HORIZON = 6.0
@@ -32,33 +35,49 @@ class Prediction:
     highest: Floats
 
 
-def _first_crossing(grid: Floats, values: Floats, target: Floats) -> Floats:
-    """When each row first reaches its target, or NaN."""
-    rising = np.maximum.accumulate(values, axis=1)
-    return np.array([np.interp(goal, row, grid, right=np.nan) for goal, row in zip(target, rising, strict=True)])
-
-
-def event_times(spec: Spec, posterior: Posterior, histories: Histories, target: Floats | None = None) -> Floats:
-    """Five rows with a column for each run, in the spec's time unit: as the arrays of a Prediction, in their order.
+def progress_of(spec: Spec, posterior: Posterior, histories: Histories) -> tuple[Floats, Iterator[Mean]]:
+    """A grid of times in durations, and each run's progress towards an event along it.
 
     A history holds its last setting once it has ended.
     """
-    structure, runs = posterior.structure, histories.runs
+    structure = posterior.structure
     grid = np.unique(np.concatenate([np.linspace(0, 1, 161), np.geomspace(1, HORIZON, 40)])) * max(
         histories.span, structure.end
     )
-    found = np.zeros((5, runs))
-    for n in range(runs):
-        exposed = structure.expose(spec, histories.picked(np.array([n])), np.zeros(len(grid), dtype=int), grid)
-        mean = structure.mean(exposed, posterior.coefficients)
+    alone = (histories.picked(np.array([n])) for n in range(histories.runs))
+    exposed = (structure.expose(spec, own, np.zeros(len(grid), dtype=int), grid) for own in alone)
+    return grid, (structure.mean(own, posterior.coefficients) for own in exposed)
+
+
+def _when(posterior: Posterior, grid: Floats, progress: Floats, errors: Floats) -> Floats:
+    """When the progress reaches 1 with each row of `errors` added, or on the log scale multiplied in."""
+    if posterior.structure.rate_scale == "log":
+        errors = progress * np.expm1((errors / np.maximum(abs(progress), 1e-12)).clip(-30, 30))
+    return np.asarray(np.interp(first_crossing(progress + errors), np.arange(len(grid)), grid))
+
+
+def event_times(spec: Spec, posterior: Posterior, histories: Histories) -> Floats:
+    """Five rows with a column for each run, in the spec's time unit: as the arrays of a Prediction, in their order."""
+    structure, variation, (grid, means), found = (
+        posterior.structure,
+        posterior.variation,
+        progress_of(spec, posterior, histories),
+        [],
+    )
+    for mean in means:
         margin = posterior.quantile * posterior.errors(mean)
-        others = posterior.variation.between_runs(mean, structure, grid)
-        wider = np.hypot(
-            margin, 1.96 * mean.value * np.sqrt(others + posterior.variation.between_individuals(mean, structure))
-        )
-        curves = mean.value + np.array([0 * margin, margin, -margin, wider, -wider])
-        found[:, n] = _first_crossing(grid, curves, np.full(5, 1.0 if target is None else target[n]))
-    return found * spec.duration
+        others = variation.between_runs(mean, structure, grid) + variation.between_individuals(mean, structure)
+        wider = np.hypot(margin, 1.96 * mean.value * np.sqrt(others))
+        found.append(_when(posterior, grid, mean.value, np.array([0 * margin, margin, -margin, wider, -wider])))
+    return np.array(found).T * spec.duration
+
+
+def _is_near(result: Result, histories: Histories, run: Integers, times: Floats) -> Flags:
+    """Whether `run[i]` has by `times[i]` stayed near the lengths of exposure that were tried."""
+    if result.exposures is None:
+        return np.ones(len(run), dtype=bool)
+    distinct, index = np.unique(np.nan_to_num(times), return_inverse=True)
+    return np.asarray(result.exposures.ratios(result.spec, histories, distinct)[run, index] <= FAR)
 
 
 def is_covered(result: Result, histories: Histories) -> Flags:
@@ -89,7 +108,7 @@ def moments(
     posterior, structure, coded = result.posterior, result.posterior.structure, times / result.spec.duration
     exposed = structure.expose(result.spec, histories, run, coded)
     mean = structure.mean(
-        structure.with_clock(exposed, histories, 0 * run) if same_age else exposed, posterior.coefficients
+        structure.with_clock(result.spec, exposed, histories, 0 * run) if same_age else exposed, posterior.coefficients
     )
     slack = OVERRUN * max(posterior.oldest, 1e-9)
     known = (mean.age >= posterior.youngest - slack) & (mean.age <= posterior.reach)
@@ -101,13 +120,13 @@ def moments(
     ]
     if structure.clock is None or any(map(is_clear, beyond)):
         known &= coded <= structure.end * (1 + OVERRUN)
-    return mean, known & is_covered(result, histories)[run]
+    return mean, known & is_covered(result, histories)[run] & _is_near(result, histories, run, times)
 
 
 def _on_own_scale(result: Result, linear: Floats, between_runs: Floats) -> Floats:
     """Curves of counts and proportions are averaged over runs. Otherwise it is the median run."""
     if result.is_single or result.options.response_kind == "amount":
-        return to_response(result.scale, linear)
+        return to_response(result.link, linear)
     return np.asarray(
         to_response(result.scale, linear[..., None] + np.sqrt(between_runs)[:, None] * _NODES)
         @ _WEIGHTS
@@ -126,7 +145,7 @@ def predict_moments(result: Result, histories: Histories, run: Integers, times: 
     runs = structure.spread**2 * posterior.variation.between_runs(mean, structure, times / result.spec.duration)
     average = _on_own_scale(result, linear + np.array([0 * margin, -margin, margin]), runs)
     own = runs + structure.spread**2 * posterior.variation.between_individuals(mean, structure)
-    single = to_response(result.scale, linear + np.array([[-1], [1]]) * np.sqrt(margin**2 + 1.96**2 * own))
+    single = to_response(result.link, linear + np.array([[-1], [1]]) * np.sqrt(margin**2 + 1.96**2 * own))
     if result.options.response_kind == "count":  # chance adds to how far runs differ
         middle = to_response(result.scale, linear)
         chance = 1.96**2 * posterior.variation.dispersion * unit_variance("log", (single + middle) / 2)
@@ -140,6 +159,7 @@ def predict(result: Result, histories: Histories, times: Floats | None = None) -
         found = np.where(is_covered(result, histories), event_times(result.spec, result.posterior, histories), np.nan)
         is_held = all(values.shape[1] == 1 for values in histories.settings.values())
         is_late = ~(found[0] <= (np.inf if is_held and result.development else histories.span * result.spec.duration))
+        is_late |= ~_is_near(result, histories, np.arange(histories.runs), found[0])
         return Prediction(result.t, *np.where(is_late, np.nan, found)[:, :, None])
     times = result.t if times is None or result.is_single else times
     run = np.repeat(np.arange(histories.runs), len(times))
@@ -176,19 +196,23 @@ def draws(
     NaN where the data cannot support it, or the event does not come. `beyond_clock` gives every run the first one's
     clock. `unshrunk` is for asking how large an unclear effect could be, and `between_vials` for comparing groups.
     """
-    result = replace(result, posterior=result.unshrunk) if unshrunk and result.unshrunk else result
-    posterior, structure, runs = result.posterior, result.posterior.structure, np.arange(histories.runs)
+    posterior = result.unshrunk if unshrunk and result.unshrunk else result.posterior
+    posterior = posterior.between_vials if between_vials else posterior
+    result, structure, runs = replace(result, posterior=posterior), posterior.structure, np.arange(histories.runs)
     times = result.t if times is None or result.is_single else times
     if result.is_event:
         times = np.linspace(0, HORIZON / 2 * structure.end, 241) * result.spec.duration
     mean, known = moments(result, histories, runs.repeat(len(times)), np.tile(times, len(runs)), same_age=beyond_clock)
-    noise = np.insert(posterior.noise(1000), 0, 0, axis=1)
-    values = (mean.value[:, None] + posterior.loadings(mean.rows) @ noise).reshape(len(runs), len(times), -1)
+    values, loadings = (
+        mean.value.reshape(len(runs), -1),
+        posterior.loadings(mean.rows).reshape(len(runs), len(times), -1),
+    )
     if result.is_event:
-        found = np.array([_first_crossing(times, own.T, np.ones(noise.shape[1])) for own in values])
-        return np.where(is_covered(result, histories)[:, None], found, np.nan)[:, None]
-    found = to_response(result.scale, structure.centre + structure.spread * values)
-    return np.where(known.reshape(len(runs), -1, 1), found, np.nan)
+        found = np.array([_when(posterior, times, values[n], (loadings[n] @ posterior.usual_noise).T) for n in runs])
+        known = is_covered(result, histories) & _is_near(result, histories, runs, found[:, 0])
+        return np.where(known[:, None], found, np.nan)[:, None]
+    linear = structure.centre + structure.spread * (values[:, :, None] + loadings @ posterior.usual_noise)
+    return np.where(known.reshape(len(runs), -1, 1), to_response(structure.hazard or result.scale, linear), np.nan)
 
 
 def change(

@@ -1,37 +1,28 @@
 """The development rate, and the figures that labs publish from it: threshold, degree-days and optimum."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from curveplan.inference.clock import last_times
 from curveplan.inference.estimation import Estimation
+from curveplan.inference.layout import is_hollow
+from curveplan.inference.links import scale_of, to_linear, to_response
+from curveplan.inference.peaks import Interval, limits_of, optimum_of
 from curveplan.inference.posterior import Posterior
-from curveplan.inference.structure import combined
+from curveplan.inference.structure import RateScale, rate_from
 from curveplan.model import units
 from curveplan.model.arrays import Flags, Floats
 from curveplan.model.packing import Array
 from curveplan.model.spec import MINUTES, Spec
 
-_DRAWS, _SETTINGS = 1000, 121
+__all__ = ["Development", "Interval", "Milestone", "degree_days", "development_of", "own_logs", "with_milestone"]
+
+_SETTINGS = 121
 # The straight part of the rate curve lies between these shares of its fastest. A rate that is still rising at the
 # highest setting is straight up to there.
 _STRAIGHT = 0.15, 0.8
-
-
-@dataclass(frozen=True)
-class Interval:
-    """An estimate, and its 95% interval."""
-
-    value: float
-    lower: float
-    upper: float
-
-    @classmethod
-    def of(cls, draws: Floats) -> "Interval":
-        """The first draw is the estimate."""
-        return cls(float(draws[0]), *np.quantile(draws[1:], [0.025, 0.975]).tolist())
+# A rate, or its logarithm, is straight if it keeps within this share of its range of a line.
+_EVEN = 0.1
 
 
 @dataclass(frozen=True)
@@ -52,7 +43,7 @@ class Development:
     The rate stops at the `lower_limit` and `upper_limit`, and is at least 80% of its fastest over `breadth` units. It
     rises `q10` times in ten units. One that rises by equal multiples throughout does so `tenfold` in so many units,
     which for death by heat is the z value. Each is None where the data do not support it. On the `scale` "signed",
-    a rate below zero is a culture that shrinks.
+    a rate below zero is a culture that shrinks. One `level` of a category has its rate relative to the average's.
     """
 
     factor: str
@@ -72,7 +63,8 @@ class Development:
     breadth: Interval | None = None
     q10: Interval | None = None
     tenfold: Interval | None = None
-    scale: Literal["linear", "signed", "log"] = "linear"
+    scale: RateScale = "linear"
+    level: dict[str, int] = field(default_factory=dict)
 
     @property
     def is_extrapolated(self) -> bool:
@@ -80,24 +72,31 @@ class Development:
 
     @property
     def has_two_settings(self) -> bool:
-        return _is_hollow(self.spent)
+        return is_hollow(self.spent)
 
 
-def _is_hollow(shares: Floats) -> bool:
-    """Whether the runs spent next to no time in the middle seven tenths of their settings."""
-    margin = round(0.15 * len(shares))
-    return bool(shares[margin:-margin].sum() < 0.02 * shares.sum())
+def _coding(posterior: Posterior, name: str, level: int, columns: int = 1) -> Floats:
+    """A level's contrasts, shape (1, contrasts), for a modifier with so many `columns` for each."""
+    return units.contrasts(len(posterior.coefficients[name]) // columns + 1)[[level]]
 
 
-def _draws(posterior: Posterior, rows: dict[str, Floats], length: int) -> Floats:
-    """Σ rows × coefficients, shape (length, 1 + draws), with the estimate first."""
-    noise = np.insert(posterior.noise(_DRAWS), 0, 0, axis=1)
-    return np.asarray(combined(rows, posterior.coefficients, length)[:, None] + posterior.loadings(rows) @ noise)
+def own_logs(posterior: Posterior, role: str, level: dict[str, int]) -> Floats:
+    """Draws of what these levels of categories add to the logarithm of the pace, or to the size."""
+    own = [m for m in posterior.structure.modifiers if m.role == role and m.factor in level]
+    return np.asarray(posterior.drawn({m.name: _coding(posterior, m.name, level[m.factor]) for m in own}, 1)[0])
 
 
-def _rates(posterior: Posterior, settings: Floats) -> Floats:
-    """Not yet cut off at zero."""
-    return 1 + _draws(posterior, posterior.structure.rate_rows(settings), len(settings))
+def _rates(posterior: Posterior, settings: Floats, level: dict[str, int]) -> Floats:
+    """Not yet cut off at zero: shape (settings, 1 + draws)."""
+    structure = posterior.structure
+    rows = structure.rate_rows(settings)
+    for modifier, own in structure.own_rate_rows(settings).items():
+        if modifier.factor in level:
+            rows[modifier.name] = np.kron(
+                _coding(posterior, modifier.name, level[modifier.factor], own.shape[1]), own
+            ).astype(float)
+    rates = rate_from("log" if structure.rate_scale == "log" else "signed", posterior.drawn(rows, len(settings)))[0]
+    return np.asarray(structure.tempo * rates * np.exp(own_logs(posterior, "pace", level)))
 
 
 def _line(settings: Floats, rates: Floats, used: Flags) -> tuple[Floats, Floats]:
@@ -106,39 +105,68 @@ def _line(settings: Floats, rates: Floats, used: Flags) -> tuple[Floats, Floats]
     return slope, -level / np.where(slope > 0, slope, 1e-12)
 
 
-def development_of(spec: Spec, posterior: Posterior, fitted: Estimation) -> Development:
-    """For a fit that has a clock."""
-    cells = fitted.cells
-    is_last = cells.times == last_times(cells.run, cells.times)[cells.run]
+def _tenfold(settings: Floats, rates: Floats, shares: Floats) -> Interval | None:
+    """For a rate on the log scale that rises evenly, by at least three times. Fitted where the runs were."""
+    logs, seen = np.log10(rates), shares > 0
+    slope, level = np.polyfit(settings[seen], logs[seen], 1)
+    is_even = abs(level[0] + slope[0] * settings - logs[:, 0])[seen].max() < _EVEN * np.ptp(logs[:, 0])
+    rise = Interval.of(slope)
+    if not is_even or rise.lower <= 0 or np.ptp(logs[:, 0]) < np.log10(3):
+        return None
+    return Interval(1 / rise.value, 1 / rise.upper, 1 / rise.lower)
+
+
+def _with_rise(found: Development, rates: Floats) -> Development:
+    """With the threshold and Q10 of the stretch in which the rate rises."""
+    settings, best, peak = found.settings, rates[:, 0], int(rates[:, 0].argmax())
+    if found.scale == "log" and (tenfold := _tenfold(settings, rates, found.spent)):
+        q10 = Interval(*(10 ** min(10 / own, 300) for own in (tenfold.value, tenfold.upper, tenfold.lower)))
+        found = replace(found, tenfold=tenfold, q10=q10)
+    if found.tenfold and best.max() > 6 * best.min():  # no line is near so steep a curve
+        return found
+    top = _STRAIGHT[1] if peak < _SETTINGS - 1 or best[-1] - best[-13] < 0.03 * np.ptp(best) else 1.0
+    used = (best >= _STRAIGHT[0] * best.max()) & (best <= top * best.max()) & (np.arange(_SETTINGS) <= peak)
+    if used.sum() < _SETTINGS // 6 or found.has_two_settings:
+        return found
+    slope, zero = _line(settings, rates, used)
+    if abs(slope[0] * (settings - zero[0]) - best)[used].max() > _EVEN * best.max():
+        return found
+    threshold = Interval.of(zero)
+    if (slope > 0).mean() <= 0.995 or threshold.upper - threshold.lower >= 2 * np.ptp(settings):
+        return found
+    rise = np.polyfit(settings[used], np.log10(np.maximum(rates[used], 0.01 * best.max())), 1)[0]
+    q10 = found.q10 or Interval.of(10 ** (10 * rise).clip(-300, 300))
+    return replace(found, threshold=threshold, straight=(float(settings[used][0]), float(settings[used][-1])), q10=q10)
+
+
+def development_of(
+    spec: Spec, posterior: Posterior, fitted: Estimation, level: dict[str, int] | None = None
+) -> Development:
+    """For a fit that has a clock, at the average of the levels unless one `level` is named."""
+    is_last = np.diff(fitted.cells.series, append=-1) != 0
     levels, spent = fitted.exposed.levels, fitted.exposed.spent[is_last].sum(axis=0)
-    clock = posterior.structure.clock
+    clock, level = posterior.structure.clock, level or {}
     assert clock is not None
     settings = np.linspace(clock.waves.low, clock.waves.high, _SETTINGS)
-    rates, reference = _rates(posterior, settings), units.middle(spec.factor(clock.factor))
-    best, usual = rates[:, 0], _rates(posterior, np.array([reference]))[0]
-    if np.quantile(usual, 0.01) < 0.05 * best.max():
-        reference, usual = float(settings[best.argmax()]), rates[best.argmax()]
-    relative = np.maximum(rates, 0) / np.maximum(usual, 1e-3 * best.max())
+    average, reference = _rates(posterior, settings, {}), units.middle(spec.factor(clock.factor))
+    best, usual = average[:, 0], _rates(posterior, np.array([reference]), {})[0]
+    if np.quantile(usual, 0.01) < (0 if clock.scale == "log" else 0.05) * best.max():
+        reference, usual = float(settings[best.argmax()]), average[best.argmax()]
+    rates = _rates(posterior, settings, level) if level else average
+    relative = rates.clip(None if clock.scale == "signed" else 0, np.inf) / np.maximum(usual, 1e-3 * abs(usual[0]))
     lower, upper = np.quantile(relative[:, 1:], [0.025, 0.975], axis=1)
-
-    peaks = rates.argmax(axis=0)
-    falls = np.minimum(*(rates[peaks[0]] - rates[[0, -1]])) > 0
-    optimum = Interval.of(settings[peaks]) if falls.mean() > 0.99 else None
-
-    top = _STRAIGHT[1] if peaks[0] < _SETTINGS - 1 or best[-1] - best[-13] < 0.03 * np.ptp(best) else 1.0
-    used = (best >= _STRAIGHT[0] * best.max()) & (best <= top * best.max()) & (np.arange(_SETTINGS) <= peaks[0])
-    threshold = straight = None
-    nearest = np.interp(levels, settings, np.arange(_SETTINGS)).round().astype(int)
-    shares = np.bincount(nearest, spent, _SETTINGS).astype(float)
-    if used.sum() >= _SETTINGS // 6 and not _is_hollow(shares):
-        slope, zero = _line(settings, rates, used)
-        found = Interval.of(zero)
-        if (slope > 0).mean() > 0.995 and found.upper - found.lower < 2 * np.ptp(settings):
-            threshold, straight = found, (float(settings[used][0]), float(settings[used][-1]))
-    return Development(
-        *(clock.factor, settings, relative[:, 0], lower, upper, shares / shares.sum()),
-        *(reference, float(usual[0]), threshold, straight, optimum),
+    shares = np.bincount(np.interp(levels, settings, np.arange(_SETTINGS)).round().astype(int), spent, _SETTINGS)
+    found = Development(
+        *(clock.factor, settings, relative[:, 0], lower, upper, shares / shares.sum(), reference, float(usual[0])),
+        *(None, None, optimum_of(settings, rates)),
+        scale=clock.scale,
+        level=level,
     )
+    found = _with_rise(found, rates)
+    if found.has_two_settings or (clock.scale == "log" and not found.optimum):
+        return found
+    lowest, highest, breadth = limits_of(settings, rates, reaches_zero=clock.scale != "log")
+    return replace(found, lower_limit=lowest, upper_limit=highest, breadth=breadth)
 
 
 def degree_days(spec: Spec, posterior: Posterior, development: Development, linear: float | None) -> Interval | None:
@@ -147,10 +175,15 @@ def degree_days(spec: Spec, posterior: Posterior, development: Development, line
         return None
     structure, settings = posterior.structure, development.settings
     used = (settings >= development.straight[0]) & (settings <= development.straight[1])
-    slope, age = _line(settings, _rates(posterior, settings), used)[0], np.ones(1)
+    slope, age = _line(settings, _rates(posterior, settings, development.level), used)[0], np.ones(1)
     if linear is not None:
-        ages = np.linspace(posterior.youngest, posterior.oldest, 400)
-        above = structure.centre + structure.spread * _draws(posterior, structure.growth_rows(ages), len(ages)) - linear
+        ages, size = (
+            np.linspace(posterior.youngest, posterior.oldest, 400),
+            own_logs(posterior, "size", development.level),
+        )
+        grown, origin = posterior.drawn(structure.growth_rows(ages), len(ages)), structure.origin
+        grown = grown + size if origin is None else origin + np.exp(size) * (grown - origin)
+        above = structure.centre + structure.spread * grown - linear
         crosses = above[1:] * above[0] <= 0
         if not crosses[:, 0].any() or crosses.any(axis=0).mean() < 0.99:
             return None
@@ -158,3 +191,19 @@ def degree_days(spec: Spec, posterior: Posterior, development: Development, line
         before, after = above[first, draw], above[first + 1, draw]
         age = ages[first] + (ages[1] - ages[0]) * (before / (before - after + 1e-300)).clip(0, 1)
     return Interval.of(age / np.maximum(slope, 1e-12) * spec.duration * MINUTES[spec.time_unit] / MINUTES["d"])
+
+
+def with_milestone(development: Development, posterior: Posterior, fitted: Estimation) -> Development:
+    """For curves it is a round size, about half way from where the response starts to the furthest that it gets."""
+    linear = size = None
+    if posterior.structure.baseline:
+        scale = scale_of(fitted.layout.options)
+        curve = posterior.growth(np.linspace(max(posterior.youngest, 0), posterior.oldest, 100))
+        half = to_response(scale, np.array([(curve[0] + curve[abs(curve - curve[0]).argmax()]) / 2]))[0]
+        if scale == "logit":
+            half = min(max(half, 0.01), 0.99)
+        magnitude = np.log10(max(np.ptp(curve) if scale == "linear" else half, 1e-300))
+        size = float(round(half, 1 - int(np.floor(magnitude)) - (scale == "linear")))
+        linear = to_linear(scale, size)
+    needed = degree_days(fitted.layout.spec, posterior, development, linear)
+    return replace(development, milestone=Milestone(size, needed) if needed else None)

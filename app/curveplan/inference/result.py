@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from curveplan.inference.checks import Checks
-from curveplan.inference.links import Scale, scale_of
+from curveplan.inference.lifetimes import Law
+from curveplan.inference.links import Link, Scale, scale_of
 from curveplan.inference.observations import Options
 from curveplan.inference.posterior import Posterior
 from curveplan.inference.rates import Development, Interval
@@ -148,13 +149,18 @@ class Result:
     levels: list[Level] = field(default_factory=list)
     shapes: list[Shape] = field(default_factory=list)
     window: Window | None = None
-    spread_law: Literal["normal", "logistic", "weibull"] = "normal"
+    spread_law: Law = "normal"
     exposures: Exposures | None = None
     unshrunk: Posterior | None = None
 
     @property
     def scale(self) -> Scale:
         return scale_of(self.options)
+
+    @property
+    def link(self) -> Link:
+        """That of the posterior, which for a proportion may be a hazard. Surfaces stay on `scale`."""
+        return self.posterior.structure.hazard or self.scale
 
     @property
     def is_event(self) -> bool:

@@ -1,27 +1,31 @@
 """The mean response on the link's scale, as a function of a history and of the coefficients.
 
-    η(t) = centre + spread × (G(age) + Σ over terms ∫₀ᵗ β(s, t) x(s) ds)
+    η(t) = centre + spread × (size × G(age) + Σ over terms' parts ∫₀ᵗ β(s, t) dose(x(s)) ds)
+    age = pace × ∫₀ᵗ r(x(s)) ds
 
-Without a clock the age is t. With one it is ∫₀ᵗ r(x(s)) ds, where r is smooth and is cut off at zero. For a time to an
-event there is no G: η is the age plus the terms, and the event comes when it reaches 1.
-
-Each β is a *steady* part, which is the same for all s ≤ t, plus a *timing* part in s and the lag t − s.
+Without a clock r is 1. A category's levels may have their own size, pace and r. For a time to an event there is no G:
+η is the age plus the terms, and the event comes when it reaches 1.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Literal
 
 import numpy as np
 
+from curveplan.inference.links import Hazard
+from curveplan.inference.parts import Part, row_products
 from curveplan.inference.waves import Waves
 from curveplan.model.arrays import Floats, Integers
 from curveplan.model.exposure import Histories
 from curveplan.model.packing import Array
 from curveplan.model.spec import Spec
 
-# Each block's coefficients, by the name of its Block or Part.
+# Each block's coefficients, by the name of its Block, Modifier or Part.
 Coefficients = dict[str, Array]
+RateScale = Literal["linear", "signed", "log"]
+# The cosines by which a level's rate curve may bend away from the others'.
+BEND_WAVES = 5
 
 
 class Block(StrEnum):
@@ -35,79 +39,65 @@ class Block(StrEnum):
 
 
 @dataclass(frozen=True)
-class Part:
-    """One part of a term's β. `across` is along t for a steady part, and along the root of the lag for timing.
-
-    With `from_start`, a steady part gives the whole effect at t, not that for each unit of time, since categories such
-    as strains can differ before any time has passed.
-    """
-
-    term: int
-    role: Literal["steady", "timing"]
-    along_s: Waves
-    across: Waves
-    from_start: bool = False
-    is_centred: bool = False
-
-    @property
-    def name(self) -> str:
-        return f"{self.role} {self.term}"
-
-    def s_functions(self, s: Floats) -> Floats:
-        """Centred ones leave the effect of the average setting to the clock."""
-        values = self.along_s.at(s)
-        if self.is_centred:
-            values = values - self.along_s.at(np.linspace(self.along_s.low, self.along_s.high, 120)).mean(axis=0)
-        return values
-
-    def t_functions(self, s: Floats, t: Floats) -> Floats:
-        """Shape (len(t), len(s), functions)."""
-        if self.role == "timing":
-            return self.across.at(np.sqrt((t[:, None] - s).clip(0)))
-        values = self.across.at(t) / (np.maximum(t, 1e-9)[:, None] if self.from_start else 1)
-        return np.broadcast_to(values[:, None], (len(t), len(s), self.across.count))
-
-    def rows(self, exposure: Floats, end: float, run: Integers, times: Floats) -> Floats:
-        """Shape (len(times), copies × s functions × t functions), from an `exposure` of shape (runs, copies, cells)."""
-        width = end / exposure.shape[2]
-        starts = width * np.arange(exposure.shape[2])
-        distinct, index = np.unique(times.clip(1e-9, end), return_inverse=True)
-        weights = (distinct[:, None] - starts).clip(0, width)[:, :, None] * self.t_functions(
-            starts + width / 2, distinct
-        )
-        along = exposure[:, :, None, :] * self.s_functions(starts + width / 2).T
-        along = along.reshape(len(exposure), -1, len(starts))
-        rows = np.zeros((len(times), along.shape[1] * self.across.count))
-        for n in np.unique(run):
-            own = np.flatnonzero(run == n)
-            rows[own] = (along[n] @ weights[index[own]]).reshape(len(own), -1)
-        return rows
-
-
-@dataclass(frozen=True)
 class Clock:
-    """r = max(0, 1 + functions · coefficients). Each function has its average over the runs' time taken off."""
+    """With f = functions · coefficients, r is max(0, 1 + f), 1 + f or exp(f), on the three scales in turn.
+
+    Each function has its average over the runs' time taken off.
+    """
 
     factor: str
     waves: Waves
     averages: Array
+    scale: RateScale = "linear"
 
     def functions(self, settings: Floats) -> Floats:
         """A line, then cosines: shape (len(settings), waves.count)."""
         return np.asarray(self.waves.with_line(settings)[:, 1:] - self.averages)
 
 
+def rate_from(scale: RateScale, linear: Floats) -> tuple[Floats, Floats]:
+    """r, and its derivative by f."""
+    if scale == "log":
+        return (np.exp(linear.clip(-30, 30)),) * 2
+    rate = 1 + linear if scale == "signed" else np.maximum(1 + linear, 0)
+    return rate, np.asarray((rate > 0) | (scale == "signed"), dtype=float)
+
+
+@dataclass(frozen=True)
+class Modifier:
+    """What a category's levels have of their own: the log of a `pace` or `size`, or a `tilt` or `bend` added to f."""
+
+    term: int
+    role: Literal["pace", "size", "tilt", "bend"]
+    factor: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.role} {self.term}"
+
+
 @dataclass(frozen=True)
 class Exposed:
     """Moments of runs, with all that does not depend on the coefficients.
 
-    `rows` has each part's columns. `spent` is the time at each of the clock's `levels`, shape (moments, levels).
+    `rows` has each part's columns, and `contrasts` each category's that has a modifier. `spent` is the time at each of
+    the clock's `levels`, shape (moments, levels). Without a clock there is one level.
     """
 
     times: Floats
     rows: dict[str, Floats]
+    contrasts: dict[str, Floats]
     levels: Floats
     spent: Floats
+
+    def between(self, before: Integers, share: Floats) -> "Exposed":
+        """The moments that lie a `share` of the way from each of these to the next."""
+
+        def of(values: Floats) -> Floats:
+            return np.asarray((values[before].T * (1 - share) + values[before + 1].T * share).T)
+
+        rows, contrasts = ({name: of(own) for name, own in each.items()} for each in (self.rows, self.contrasts))
+        return Exposed(of(self.times), rows, contrasts, self.levels, of(self.spent))
 
 
 @dataclass(frozen=True)
@@ -127,6 +117,10 @@ class Structure:
 
     G stays as it is from the age `plateau` on. Integrals over s are sums over `s_cells`, and rates are taken at
     `levels` settings: several to the shortest cosine of each.
+
+    A size multiplies G's distance from `origin`, where the response is zero, and without one it adds to G. An event's
+    η is multiplied by `tempo`, so that its coefficients are near 1 however soon it comes.
+    A `hazard` replaces the logit.
     """
 
     baseline: Waves | None
@@ -138,33 +132,51 @@ class Structure:
     plateau: float | None = None
     s_cells: int = 120
     levels: int = 97
+    modifiers: list[Modifier] = field(default_factory=list)
+    origin: float | None = None
+    tempo: float = 1.0
+    hazard: Hazard | None = None
 
     @property
     def has_curves(self) -> bool:
         """Whether runs were read at several times, so that G has a shape."""
         return self.baseline is not None and self.baseline.count > 1
 
-    def expose(self, spec: Spec, histories: Histories, run: Integers, times: Floats) -> Exposed:
-        terms = {
-            k: histories.of_term(spec, spec.terms[k], self.s_cells, self.end) for k in {p.term for p in self.parts}
-        }
-        rows = {part.name: part.rows(terms[part.term], self.end, run, times) for part in self.parts}
-        return self.with_clock(Exposed(times, rows, np.zeros(0), np.zeros(0)), histories, run)
+    @property
+    def rate_scale(self) -> RateScale:
+        return self.clock.scale if self.clock else "linear"
 
-    def with_clock(self, exposed: Exposed, histories: Histories, run: Integers) -> Exposed:
+    def expose(self, spec: Spec, histories: Histories, run: Integers, times: Floats) -> Exposed:
+        rows = {part.name: part.rows(spec, histories, self.s_cells, self.end, run, times) for part in self.parts}
+        return self.with_clock(spec, Exposed(times, rows, {}, np.zeros(1), times[:, None]), histories, run)
+
+    def with_clock(self, spec: Spec, exposed: Exposed, histories: Histories, run: Integers) -> Exposed:
+        """With all that the ages and sizes depend on taken from these runs."""
+        exposed = replace(
+            exposed, contrasts={m.factor: histories.contrasts(spec, [m.factor])[run] for m in self.modifiers}
+        )
         if self.clock is None:
             return exposed
-        settings, waves = histories.settings[self.clock.factor], self.clock.waves
+        name, waves = self.clock.factor, self.clock.waves
+        felt = Histories({name: (settings := histories.summed(spec, name))}, histories.span)
         levels = np.linspace(min(settings.min(), waves.low), max(settings.max(), waves.high), self.levels)
-        return replace(exposed, levels=levels, spent=histories.time_at(self.clock.factor, levels, run, exposed.times))
+        return replace(exposed, levels=levels, spent=felt.time_at(name, levels, run, exposed.times))
 
     def rate_rows(self, settings: Floats) -> dict[str, Floats]:
-        """The rate is 1 plus these times the coefficients, or zero if that is less. Only events fix its scale."""
+        """f is these times the coefficients. Only events fix its level."""
         rows: dict[str, Floats] = {Block.PACE: np.ones((len(settings), 1))} if self.baseline is None else {}
         if self.clock:
             functions = self.clock.functions(settings)
             rows |= {Block.RATE_LINE: functions[:, :1], Block.RATE: functions[:, 1:]}
         return rows
+
+    def own_rate_rows(self, settings: Floats) -> dict[Modifier, Floats]:
+        """What each contrast of a category adds to f, for the modifiers that do."""
+        if self.clock is None:
+            return {}
+        functions = self.clock.functions(settings)
+        by_role = {"tilt": functions[:, :1], "bend": functions[:, 1 : 1 + BEND_WAVES]}
+        return {modifier: by_role[modifier.role] for modifier in self.modifiers if modifier.role in by_role}
 
     def growth_rows(self, age: Floats) -> dict[str, Floats]:
         assert self.baseline is not None
@@ -173,22 +185,47 @@ class Structure:
             return {Block.LINE: functions[:, :1]}
         return {Block.LINE: functions[:, :2], Block.GROWTH: functions[:, 2:]}
 
+    def _contrasts(self, role: str, exposed: Exposed) -> dict[str, Floats]:
+        return {m.name: exposed.contrasts[m.factor] for m in self.modifiers if m.role == role}
+
+    def _age(self, exposed: Exposed, coefficients: Coefficients) -> tuple[Floats, dict[str, Floats]]:
+        """With its derivatives."""
+        shared, own = self.rate_rows(exposed.levels), self.own_rate_rows(exposed.levels)
+        linear = combined(shared, coefficients, len(exposed.levels))
+        for modifier, rows in own.items():
+            if modifier.name in coefficients:
+                by_contrast = coefficients[modifier.name].reshape(-1, rows.shape[1]) @ rows.T
+                linear = linear + exposed.contrasts[modifier.factor] @ by_contrast
+        paces, (rate, slope) = self._contrasts("pace", exposed), rate_from(self.rate_scale, linear)
+        spent = exposed.spent * np.exp(combined(paces, coefficients, len(exposed.times)).clip(-30, 30))[:, None]
+        age, sloped = (spent * rate).sum(axis=1), spent * slope
+        by_age = {name: sloped @ rows for name, rows in shared.items()}
+        by_age |= {m.name: row_products(exposed.contrasts[m.factor], sloped @ rows) for m, rows in own.items()}
+        return age, by_age | {name: rows * age[:, None] for name, rows in paces.items()}
+
     def mean(self, exposed: Exposed, coefficients: Coefficients) -> Mean:
-        levels, spent = (exposed.levels, exposed.spent) if self.clock else (np.zeros(1), exposed.times[:, None])
-        rates = self.rate_rows(levels)
-        rate = np.maximum(1 + combined(rates, coefficients, len(levels)), 0)
-        age, by_age = spent @ rate, {name: spent @ (rows * (rate > 0)[:, None]) for name, rows in rates.items()}
+        age, by_age = self._age(exposed, coefficients)
         terms = combined(exposed.rows, coefficients, len(age))
         if self.baseline is None:
-            return Mean(age + terms, by_age | exposed.rows, age, age, np.ones(len(age)))
+            rows, age = {name: self.tempo * own for name, own in (by_age | exposed.rows).items()}, self.tempo * age
+            return Mean(age + self.tempo * terms, rows, age, age, np.ones(len(age)))
         held = age.clip(None, self.plateau or np.inf)
         growth, slope = self.growth_rows(held), np.zeros(len(age))
         grown = combined(growth, coefficients, len(age))
         if Block.GROWTH in coefficients:
             slope = self.baseline.slopes_with_line(age) @ np.concatenate([coefficients[name] for name in growth])
             slope *= held == age
+        if sizes := self._contrasts("size", exposed):
+            own = combined(sizes, coefficients, len(age))
+            if self.origin is None:
+                grown = grown + own
+            else:
+                size = np.exp(own.clip(-30, 30))
+                whole, slope = size * (grown - self.origin), size * slope
+                growth, grown = {name: size[:, None] * rows for name, rows in growth.items()}, self.origin + whole
+                sizes = {name: whole[:, None] * rows for name, rows in sizes.items()}
         by_rate = {name: slope[:, None] * rows for name, rows in by_age.items()}
-        return Mean(grown + terms, growth | by_rate | exposed.rows, age, grown, slope)
+        return Mean(grown + terms, growth | sizes | by_rate | exposed.rows, age, grown, slope)
 
 
 def combined(rows: dict[str, Floats], coefficients: Coefficients, length: int) -> Floats:

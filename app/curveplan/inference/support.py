@@ -39,6 +39,10 @@ class Support:
     usual: Array
     spread: float
 
+    @property
+    def is_varied(self) -> bool:
+        return self.average or self.timing
+
     def sees(self, shares: Floats) -> Flags:
         return np.asarray(self.seen[(shares * _CELLS).astype(int).clip(0, _CELLS - 1)])
 
@@ -48,6 +52,12 @@ class Support:
         far_average = abs(apart.mean(axis=2)).max(axis=1) > 1.5 * self.spread + 0.03
         far_timing = np.einsum("ncs,st,nct->n", apart, _timing_kernel(), apart) / _CELLS**2 > 0.02**2
         return np.asarray(~(far_average & (not self.average) | far_timing & (needs_timing and not self.timing)))
+
+
+def constant_support(exposure: Floats, *, average: bool) -> Support:
+    """For a term that is given no timing, from its `exposure` of shape (cohorts, copies, 1)."""
+    usual = exposure.mean(axis=0)
+    return Support(average, False, np.zeros(_CELLS, dtype=bool), usual, float(abs(exposure - usual).max()))
 
 
 def exposures(spec: Spec, histories: Histories, end: float) -> list[Floats]:

@@ -59,5 +59,5 @@ def surface_of(
             clear[seen] = np.sign(estimate[seen]) * (abs(estimate[seen]) > critical * error[seen])
         if any(part.from_start for part in parts):
             estimate[:, t <= 0] = error[:, t <= 0] = 0
-    scale = structure.spread * units.effect_scale(spec, face.effect.term)
+    scale = structure.spread * structure.tempo * units.effect_scale(spec, face.effect.term)
     return Surface(term, face.label, face.levels, estimate * scale, error * scale, clear)

@@ -1,7 +1,8 @@
-"""How runs and individuals differ from the mean, in the structure's standard units.
+"""How runs, vials and individuals differ from the mean, in the structure's standard units.
 
 A run has a curve of its own, which keeps its readings from passing for replicates. That curve is a sum of the ways in
-which real runs differ, and the data say how much there is of each.
+which real runs differ, and the data say how much there is of each. Where a run holds several groups, each vial has
+such a curve too.
 """
 
 from dataclasses import dataclass
@@ -31,11 +32,24 @@ class Source(StrEnum):
     RUN_GAIN = "run gain"  # growing further
     RUN_DRIFT = "run drift"  # a random walk
     RUN_SMOOTH = "run wobble"  # a smooth process, which changes over a fifth of the run
+    VIAL_LEVEL = "vial level"
+    VIAL_PACE = "vial pace"
+    VIAL_GAIN = "vial gain"
+    VIAL_SMOOTH = "vial wobble"
     OCCASION = "occasion"  # shared by the individuals of one reading
     SAMPLING = "chance"  # a multiple of the variance that a cell's own individuals give its mean
     FOLLOWED = "followed"  # the same individuals, measured again
     NOISE = "noise"  # these two stand in for sampling, where too few readings share a cell to show it
     RELATIVE_NOISE = "relative noise"
+
+
+# The ways in which vials differ, and those of runs that they are like.
+_LIKE_RUNS = {
+    Source.VIAL_LEVEL: Source.RUN_LEVEL,
+    Source.VIAL_PACE: Source.RUN_PACE,
+    Source.VIAL_GAIN: Source.RUN_GAIN,
+    Source.VIAL_SMOOTH: Source.RUN_SMOOTH,
+}
 
 
 def _shapes(mean: Mean, structure: Structure) -> dict[Source, Floats]:
@@ -85,26 +99,41 @@ def kernels_of(
         return Kernel(blocks, Unknown(source, _START, _LEAST, _MOST, tilt=_TILT), is_between_runs)
 
     if not structure.has_curves:  # one result a run cannot show whether its individuals' variance is right
-        level = Unknown(Source.RUN_LEVEL, -1.5 if structure.baseline else _START, _LEAST, _MOST, tilt=TILT)
-        known = [] if sampling is None else [Kernel(outer(np.sqrt(sampling)) * eye, Unknown(Source.SAMPLING, 0, 0, 0))]
-        return [Kernel(pairs.astype(float), level, is_between_runs=True), *known]
+        start = -1.5 if structure.baseline else _START
+        kernels = [Kernel(pairs.astype(float), Unknown(Source.RUN_LEVEL, start, _LEAST, _MOST, tilt=TILT), True)]
+        if cells.vials is not None:
+            kernels.append(Kernel(cells.vials, Unknown(Source.VIAL_LEVEL, start - 1, _LEAST, _MOST, tilt=_TILT)))
+        if sampling is not None:
+            kernels.append(Kernel(outer(np.sqrt(sampling)) * eye, Unknown(Source.SAMPLING, 0, 0, 0)))
+        elif cells.vials is not None and (cells.vials * (1 - eye)).any():
+            kernels.append(kernel(Source.NOISE, outer(cells.size**-0.5) * eye))
+        return kernels
     times = cells.padded(cells.times.clip(0) / structure.end)
     apart = np.sqrt(3) * abs(times[:, :, None] - times[:, None, :])
     whole = {source: outer(shape) for source, shape in _shapes(mean, structure).items()}
     whole[Source.RUN_DRIFT] = np.minimum(times[:, :, None], times[:, None, :])
     whole[Source.RUN_SMOOTH] = (1 + apart / 0.2) * np.exp(-apart / 0.2) * pairs
     kernels = [kernel(source, blocks, is_between_runs=True) for source, blocks in whole.items()]
+    if cells.vials is not None:
+        kernels += [kernel(source, whole[like] * cells.vials) for source, like in _LIKE_RUNS.items()]
     if sampling is None:
         size = spread_features(mean, structure)[:, 1]
         relative = outer(np.sqrt(size / size.mean() / cells.size)) * eye
         return [*kernels, kernel(Source.NOISE, outer(cells.size**-0.5) * eye), kernel(Source.RELATIVE_NOISE, relative)]
     # Cells in which none or all were counted agree exactly, which must not pass for less chance than theory gives.
     multiple = Unknown(Source.SAMPLING, 0, 0 if is_counted else -8, 3, width=0.7)
+    if cells.individuals is None:  # unlabelled ones may still be the same
+        series = cells.padded(cells.series)
+        same = series[:, :, None] == series[:, None, :]
+    else:  # most of what sets an individual apart stays with it, so little is new at each reading
+        own = np.sqrt(np.einsum("nii->ni", cells.individuals) + ~cells.present)
+        same = cells.individuals / (own[:, :, None] * own[:, None, :])
+        multiple = Unknown(Source.SAMPLING, -1, -8, 3, width=2)
     return [
         *kernels,
         Kernel(outer(np.sqrt(sampling)) * eye, multiple),
         kernel(Source.OCCASION, pairs * eye),
-        kernel(Source.FOLLOWED, outer(np.sqrt(sampling / np.median(sampling))) * np.exp(-apart)),
+        kernel(Source.FOLLOWED, outer(np.sqrt(sampling / np.median(sampling))) * np.exp(-apart) * same),
     ]
 
 
@@ -120,9 +149,12 @@ class Variation:
         return float(np.exp(self.values.get(source, -np.inf)))
 
     def between_runs(self, mean: Mean, structure: Structure, times: Floats) -> Floats:
-        own = sum(self._of(source) * shape**2 for source, shape in _shapes(mean, structure).items())
+        """With that between vials."""
+        sizes = {like: self._of(source) for source, like in _LIKE_RUNS.items()}
+        shapes = _shapes(mean, structure) | {Source.RUN_SMOOTH: np.ones(1), Source.OCCASION: np.ones(1)}
+        own = sum((self._of(source) + sizes.get(source, 0)) * shape**2 for source, shape in shapes.items())
         drift = self._of(Source.RUN_DRIFT) * times.clip(0) / structure.end
-        return np.asarray(own + drift + self._of(Source.RUN_SMOOTH) + self._of(Source.OCCASION))
+        return np.asarray(own + drift)
 
     def between_individuals(self, mean: Mean, structure: Structure) -> Floats:
         if self.weights is None:

@@ -88,23 +88,43 @@ class Histories:
         """For `time_at`: each factor with its patterns added. Do not sum the result again."""
         return Histories({name: self.summed(spec, name) for name in self.settings}, self.span)
 
+    def averaged(self, values: Floats, cells: int, end: float) -> Floats:
+        """From shape (..., steps) to the averages over equal cells from 0 to `end` durations: (..., cells)."""
+        steps = values.shape[-1]
+        places = (np.linspace(0, end / self.span, cells + 1) * steps).clip(0, steps)
+        step = np.minimum(places.astype(int), steps - 1)
+        totals = values.cumsum(axis=-1)[..., step] - values[..., step] * (step + 1 - places)
+        return np.asarray(np.diff(totals) * (self.span / steps * cells / end))
+
+    def contrasts(self, spec: Spec, names: Sequence[str]) -> Floats:
+        """The products of these factors' contrasts, shape (runs, copies). Factors with numbers have none.
+
+        A category that is left out of the settings is at the average of its levels.
+        """
+        copies = np.ones((self.runs, 1))
+        for factor in map(spec.factor, names):
+            if factor.levels:
+                coded = np.zeros((self.runs, len(factor.levels) - 1))
+                if factor.name in self.settings:
+                    coded = units.contrasts(len(factor.levels))[self.settings[factor.name][:, 0].round().astype(int)]
+                copies = (copies[:, :, None] * coded[:, None, :]).reshape(self.runs, -1)
+        return copies
+
+    def coded(self, spec: Spec, names: Sequence[str]) -> Floats:
+        """The product of those of these factors that have numbers, in coded units: shape (runs, steps)."""
+        product = np.ones((self.runs, 1))
+        for factor in map(spec.factor, names):
+            if not factor.levels:
+                product = product * units.to_coded(factor, self.settings[factor.name])
+        return product
+
     def of_term(self, spec: Spec, term: Term, cells: int, end: float) -> Floats:
         """The product of the term's coded factors, averaged over equal cells from 0 to `end` durations.
 
         Shape (runs, copies, cells), with a copy for each contrast of its categories, in the order of Z's columns.
         """
-        product, copies = np.ones((self.runs, 1)), np.ones((self.runs, 1))
-        for factor in map(spec.factor, term.factors):
-            values = self.settings[factor.name]
-            if factor.levels:
-                coded = units.contrasts(len(factor.levels))[values[:, 0].round().astype(int)]
-                copies = (copies[:, :, None] * coded[:, None, :]).reshape(self.runs, -1)
-            else:
-                product = product * units.to_coded(factor, values)
-        edges = np.linspace(0, end, cells + 1)
-        steps = np.linspace(0, self.span, product.shape[1] + 1)
-        totals = np.array([np.interp(edges, steps, np.cumsum([0, *row])) for row in product]) * steps[1]
-        return np.asarray(copies[:, :, None] * (np.diff(totals) / edges[1])[:, None, :])
+        product = self.averaged(self.coded(spec, term.factors), cells, end)
+        return np.asarray(self.contrasts(spec, term.factors)[:, :, None] * product[:, None, :])
 
     def time_at(self, name: str, levels: Floats, run: Integers, times: Floats) -> Floats:
         """How long `run[i]` had spent at each of the equally spaced `levels` by `times[i]`, all in durations.

@@ -139,7 +139,8 @@ def limits_of(result: Result) -> list[str]:
                 "other times. Nothing is marked there."
             )
     found += [
-        f"The runs had only two settings of {spec.terms[own.term].label}, which cannot show a hump or a knee."
+        f"The runs kept wholly or mostly to two settings of {spec.terms[own.term].label}, which cannot show a hump "
+        "or a knee between them. Its effect is taken as a straight line."
         for own in result.shapes
         if own.kind == "two settings"
     ]

@@ -1,0 +1,117 @@
+"""How strongly each setting acts: the *dose*. A line is one, and so are a hump, a knee and a steep rise.
+
+Here u is the setting, coded from −1 to 1 over the range that was tried.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from curveplan.model.arrays import Floats
+from curveplan.model.packing import Array
+
+Family = Literal["line", "parabola", "knee above", "knee below", "steep above", "steep below", "both ends", "curve"]
+
+# A table reaches half the range beyond either end, and has a point on every knee.
+_U = np.linspace(-2, 2, 161)
+IS_TRIED = abs(_U) < 1.001
+KNEES = np.linspace(-0.8, 0.8, 9)
+# exp(k u), from nearly straight to tenfold in a tenth of the range.
+STEEPNESS = np.geomspace(1.2, 12, 6)
+
+
+@dataclass(frozen=True)
+class Doses:
+    """Functions of a setting as a table, `values` of shape (doses, settings), which is read by linear interpolation."""
+
+    settings: Array
+    values: Array
+
+    @classmethod
+    def over(cls, tried: Floats, values: Floats) -> "Doses":
+        return cls((tried.max() + tried.min() + np.ptp(tried) * _U) / 2, values)
+
+    def at(self, settings: Floats) -> Floats:
+        """From shape (runs, steps) to (runs, doses, steps)."""
+        place = np.interp(settings, self.settings, np.arange(len(self.settings)))
+        below = np.minimum(place.astype(int), len(self.settings) - 2)
+        found = self.values[:, below] + np.diff(self.values)[:, below] * (place - below)
+        return np.asarray(found.transpose(1, 0, 2))
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One shape: a sum of the doses in `values`, with its `prior` probability. `at` is a knee's u, or a rise's k."""
+
+    family: Family
+    prior: float
+    values: Floats
+    at: float = 0.0
+
+
+def _table(*functions: Floats) -> Floats:
+    """Each with the line's average and range over the settings tried, so that one prior serves for their sizes."""
+    values = np.array(functions)
+    tried = values[:, IS_TRIED]
+    return np.asarray(2 * (values - tried.mean(axis=1, keepdims=True)) / np.ptp(tried, axis=1, keepdims=True))
+
+
+LINE = _table(_U)
+# What a smooth curve has beyond a line: a square, then ever smaller cosines.
+CURVATURE = _table(_U**2, *(np.cos(np.pi * k * (_U.clip(-1.5, 1.5) + 1.5) / 3) for k in range(3, 9)))
+CURVATURE *= np.array([1, *(0.6 * (3 / np.arange(3, 9)) ** 1.5)])[:, None]
+
+
+def _steep(k: float) -> Floats:
+    return np.asarray(np.exp(k * _U.clip(-1.5, 1.5)))
+
+
+def _family(family: Family, prior: float, places: Iterable[float]) -> list[Candidate]:
+    def table(at: float) -> Floats:
+        sign = 1 if family.endswith("above") else -1
+        if family.startswith("knee"):
+            return _table(np.maximum(sign * (_U - at), 0))
+        return _table(_steep(sign * at) if family.startswith("steep") else (_U - at) ** 2)
+
+    own = list(places)
+    return [Candidate(family, prior / len(own), table(at), float(at)) for at in own]
+
+
+def _one_sided(knees: Floats, steepness: Floats, prior: float) -> list[Candidate]:
+    """Heat does its harm in a narrower range than cold, and is studied more: it has three fifths of the `prior`."""
+    return [
+        *_family("knee above", 0.35 * prior, knees),
+        *_family("knee below", 0.25 * prior, knees),
+        *_family("steep above", 0.25 * prior, steepness),
+        *_family("steep below", 0.15 * prior, steepness),
+    ]
+
+
+@cache
+def candidates() -> list[Candidate]:
+    """For fitting, with the line first."""
+    ends = [_table(_steep(-cold), _steep(hot)) for cold in (2.5, 6) for hot in (3, 7)]
+    return [
+        Candidate("line", 0.35, LINE),
+        Candidate("parabola", 0.17, np.vstack([LINE, CURVATURE[:1]])),
+        *_one_sided(KNEES, STEEPNESS, 0.38),
+        *(Candidate("both ends", 0.05 / len(ends), values) for values in ends),
+        Candidate("curve", 0.05, np.vstack([LINE, CURVATURE])),
+    ]
+
+
+@cache
+def probes(*, is_fine: bool) -> list[Candidate]:
+    """For testing, with the line first. Each is one dose, so that it spends one degree of freedom."""
+    tops, knees, steepness = np.linspace(-0.7, 0.7, 15), KNEES[1:-1], STEEPNESS[1::2]
+    if not is_fine:
+        tops, knees, steepness = np.zeros(1), KNEES[2:-2:2], STEEPNESS[3:4]
+    line, hump = (0.33, 0.4) if is_fine else (0.6, 0.1)
+    return [
+        Candidate("line", line, LINE),
+        *_family("parabola", hump, tops),
+        *_one_sided(knees, steepness, 1 - line - hump),
+    ]
