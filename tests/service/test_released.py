@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from curveplan import Spec, released
+from curveplan import Spec, __version__, released
 from support import surface
 
 RELEASES = sorted((Path(__file__).parents[1] / "fixtures").glob("surface-*.txt"))
@@ -34,7 +34,9 @@ def test_what_counts_as_a_break():
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
 def test_everything_that_a_release_offered_is_still_there(release):
     served, broken = surface.routes_and_flags(), []
-    for name, *old in map(str.split, release.read_text(encoding="utf-8").splitlines()):
+    # A default that is the running version moves on with it.
+    listed = release.read_text(encoding="utf-8").replace(repr(release.stem.partition("-")[2]), repr(__version__))
+    for name, *old in map(str.split, listed.splitlines()):
         if not name.startswith("curveplan"):
             broken += [name] * (name not in served or not set(old) <= set(served[name]))
             continue
