@@ -8,6 +8,9 @@ import pytest
 from openpyxl import load_workbook
 
 from curveplan import Spec
+from curveplan.formats.reading.columns import Choices
+from curveplan.formats.reading.purposes import open_upload
+from curveplan.formats.reading.responses import read_responses
 from curveplan.model.vials import vials_of
 from support.specs import spec
 from support.trays import SPRING
@@ -31,6 +34,18 @@ def test_places_are_random_but_fixed_by_the_seed_and_the_run():
     assert vials_of(given, 3) == vials_of(given.replace(runs=40), 3) != vials_of(given.replace(seed=2), 3)
     firsts = Counter(vials_of(given, run)[0].place for run in range(1200))
     assert (len(firsts), min(firsts.values()) > 65, max(firsts.values()) < 135) == (12, True, True)
+
+
+def test_the_filled_in_workbook_reads_back_with_its_groups_and_vials(client, design):
+    book = load_workbook(io.BytesIO(client.get(f"/api/designs/{design}/workbook.xlsx").content))
+    for k, row in enumerate(book["Measurements"].iter_rows(min_row=2)):
+        row[-1].value = 5 + row[1].value / 100 + k * 7 % 11 / 10
+    book.save(filled := io.BytesIO())
+    interpreter = open_upload(filled.getvalue(), "responses", Spec(**GROUPED), Choices())
+    seen = read_responses(interpreter, "amount").table
+    assert (len(seen.run), interpreter.warnings, seen.individual) == (6 * 2 * 12 * 3, [], None)
+    read = zip(*([own.names[code] for code in own.codes] for own in (seen.vial, *seen.groups.values())), strict=True)
+    assert set(read) == {(str(vial.number), *vial.levels.values()) for vial in vials_of(Spec(**GROUPED), 0)}
 
 
 def test_the_sheets_labels_and_tasks_agree(client, design):
