@@ -187,3 +187,12 @@ def test_a_draft_declines_a_large_problem_and_refuses_an_impossible_one():
     for impossible in (spec(runs=3), spec(terms=[term(FLAT, "Light")])):
         with pytest.raises(InputError):
             draft(Spec(**impossible))
+
+
+def test_a_search_for_an_unknown_optimum_covers_the_range():
+    terms, known = (
+        [term(FLAT), term(FLAT, "Temperature", "Temperature")],
+        {"kind": "hump", "at": 22.5, "give_or_take": 5},
+    )
+    design = optimise(spec(factor(0, 2), terms=terms, runs=8, hedge=0.4, organism={"shape": known}))
+    assert np.diff(np.sort(np.r_[15, design.coefficients["Temperature"][:, 0], 30])).max() < 4.5

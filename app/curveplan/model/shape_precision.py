@@ -21,6 +21,8 @@ _SIZE, _PLACES = 6, slice(3, 6)
 _NOISE = 0.25
 # A knee is rounded over about a twentieth of the range, since no organism's is sharp.
 _ROUNDING = 0.05
+# A hump's coded standard deviation. This gives five levels across a range where its top is unknown, and 0.6 only four.
+_HUMP = 0.4
 
 
 class LinearShape:
@@ -71,8 +73,8 @@ class LinearShape:
             return x / 2, np.zeros_like(x)
         if self.shape.kind == "hump":
             # Not a parabola, whose top would be placed best by the range's ends, where a real hump is unlike one.
-            z = (x - self.bend) / 0.6
-            return np.exp(-(z**2) / 2), np.exp(-(z**2) / 2) * z / 0.6
+            z = (x - self.bend) / _HUMP
+            return np.exp(-(z**2) / 2), np.exp(-(z**2) / 2) * z / _HUMP
         sign = 1 if self.shape.kind == "knee above" else -1
         past, reach = sign * (x - self.bend) / _ROUNDING, 1 - sign * self.bend
         return _ROUNDING * np.logaddexp(0, past) / reach, -sign * expit(past) / reach
