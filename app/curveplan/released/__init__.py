@@ -51,6 +51,8 @@ MOVED = {
     "formats.reading.columns:guess_columns": "released.reading",
     "formats.reading.tables.grid:read_grid": "released.reading",
     "formats.reading.entries.timing:heading_minutes": "released.reading",
+    "formats.reading.files.sources:sheets_of": "released.reading",
+    "formats.reading.histories:read_history": "released.reading",
     "formats.reading.keys:group_codes": "formats.reading.tables.columns",
     "formats.reading.tables.grid:MISSING": "formats.reading.tables.columns",
     "formats.reading.tables.grid:CellError": "formats.reading.tables.columns",

@@ -4,15 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from curveplan.formats.reading.columns import Assignment, Known, Variable
+from curveplan.analysis.readings import Readings
+from curveplan.formats.reading.columns import Assignment, Choices, Known, Variable
 from curveplan.formats.reading.entries.timing import times_of_headings
+from curveplan.formats.reading.files.sources import Sheet, every_sheet
+from curveplan.formats.reading.histories import one_history
 from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.purposes import open_upload
 from curveplan.formats.reading.questions import Inquiry
 from curveplan.formats.reading.roles.layout import layout_of
 from curveplan.formats.reading.tables.columns import Column, Grid
 from curveplan.formats.reading.tables.grid import likeliest, read_tables
 from curveplan.model.arrays import Floats
 from curveplan.model.errors import InputError
+from curveplan.model.spec import Factor, Spec
 
 
 def guess_columns(grid: Grid, variables: list[Variable]) -> list[Assignment]:
@@ -29,3 +34,20 @@ def heading_minutes(source: Interpreter, column: Column, needed: bool) -> Floats
     if found is None and needed:
         raise InputError("No time column was recognised. Head one “time”, or assign it.")
     return np.full(len(column.codes), 0.0 if found is None else found[0])
+
+
+def read_history(
+    content: bytes, name: str, spec: Spec, factor: Factor | str, choices: Choices
+) -> tuple[Readings, list[str]]:
+    """One logger or weather file as one factor's history in the spec's units, timed from its first reading.
+
+    With it come the notes and warnings on how it was read. `name` is the file's. Raises QuestionError as any upload.
+    """
+    own = spec.factor(factor) if isinstance(factor, str) else factor
+    interpreter = open_upload(content, "logs", spec.replace(factors=[own]), choices, name)
+    readings, _, notes = one_history(interpreter)
+    return readings, notes
+
+
+def sheets_of(content: bytes, expected: Sequence[str]) -> list[Sheet]:
+    return [sheet for sheet in every_sheet(content, expected) if not sheet.left_out]

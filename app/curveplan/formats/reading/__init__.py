@@ -1,5 +1,5 @@
 """One reader for every upload.
 
-`sources` and `grid` turn bytes into cells, `columns` guesses what each holds, `numbers` and `timing` read them, and
-`series` joins them into readings by run. `purposes` and `designs` then make responses, logs or curves of those.
+It has four steps: `files` turns bytes into cells, `tables` finds the tables among them, `roles` says what each column
+holds, and `entries` makes readings by run. `responses`, `sheets`, `purposes` and `designs` are what those are for.
 """

@@ -1,15 +1,13 @@
 """Logs with no plan to hold them against: of any length, in any range, and of as many runs as there are."""
 
 from curveplan.analysis.readings import Readings
-from curveplan.formats.reading.columns import Choices
-from curveplan.formats.reading.entries.series import OWN_FIRST, read_series
+from curveplan.formats.reading.entries.series import RUN_START, read_series
 from curveplan.formats.reading.entries.zeros import dropouts, without_dropouts
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.headings import temperature_unit
-from curveplan.formats.reading.purposes import open_upload
 from curveplan.formats.reading.questions import Option, quoted
 from curveplan.model.errors import InputError
-from curveplan.model.spec import MINUTES, Factor, Spec
+from curveplan.model.spec import MINUTES
 
 
 def read_unplanned(interpreter: Interpreter) -> dict[tuple[int, str], Readings]:
@@ -26,22 +24,10 @@ def read_unplanned(interpreter: Interpreter) -> dict[tuple[int, str], Readings]:
     return {(series.run, series.variable): readings.averaged() for series, readings in zip(found, kept, strict=True)}
 
 
-def read_history(
-    content: bytes, name: str, spec: Spec, factor: Factor | str, choices: Choices
-) -> tuple[Readings, list[str]]:
-    """One logger or weather file as one factor's history in the spec's units, timed from its first reading.
-
-    With it come the notes and warnings on how it was read. `name` is the file's. Raises QuestionError as any upload.
-    """
-    own = spec.factor(factor) if isinstance(factor, str) else factor
-    interpreter = open_upload(content, "logs", spec.replace(factors=[own]), choices, name)
-    readings, _, notes = one_history(interpreter)
-    return readings, notes
-
-
 def one_history(interpreter: Interpreter) -> tuple[Readings, float | None, list[str]]:
     """Between its readings and notes is the minute since 1970 of the first reading, if the file has dates."""
     own = interpreter.spec.factors[0]
+    interpreter.inquiry.topics.add(RUN_START)  # a history is meant to begin at its first reading
     found = {run: readings for (run, _), readings in read_unplanned(interpreter).items()}
     chosen = next(iter(found))
     if len(found) > 1:
@@ -52,7 +38,10 @@ def one_history(interpreter: Interpreter) -> tuple[Readings, float | None, list[
     readings = found[chosen]
     if len(readings.times) < 2:
         raise InputError(f"This file has only one time with a reading of {own.name}. Choose one that has several.")
-    warnings = [warning for warning in interpreter.warnings if warning != OWN_FIRST]
     began = interpreter.starts.get(chosen)
     began = began and began + readings.times[0] * MINUTES[interpreter.spec.time_unit]
-    return Readings(readings.times - readings.times[0], readings.values), began, [*interpreter.notes, *warnings]
+    return (
+        Readings(readings.times - readings.times[0], readings.values),
+        began,
+        [*interpreter.notes, *interpreter.warnings],
+    )

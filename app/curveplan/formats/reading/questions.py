@@ -88,8 +88,9 @@ class Inquiry:
             self.notes.append(text)
             self.topics |= {topic} - {""}
 
-    def warn(self, text: str) -> None:
-        if text not in self.warnings:
+    def warn(self, text: str, topic: str = "") -> None:
+        """Not if its topic has been dealt with."""
+        if text not in self.warnings and topic not in self.topics:
             self.warnings.append(text)
 
     def said(self, key: str) -> Mapping[str, Any]:

@@ -1,5 +1,6 @@
 """An experiment that was not designed here, from its logs or its setpoints."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from math import ceil, floor, log10
 from typing import Literal
@@ -152,18 +153,23 @@ def recorded_of(interpreter: Interpreter, spec: Spec, runs: list[Run], logs: Log
     return Recorded(with_kept(spec, runs), runs, {k: log for k, log in logs.items() if k[1] not in same}, labels, {})
 
 
+def usual_unit(written: Collection[float], hours: float) -> TimeUnit:
+    """For runs of this length, whose files' times are in units of so many minutes. Dates and clocks have none."""
+    longest = max(written, default=0)
+    if 0 < hours < (12 if 0 < longest < 60 else 3):
+        return "min"
+    return "d" if longest >= 1440 or (hours > 96 and longest != 60) else "h"
+
+
 def _timescale(interpreter: Interpreter, setup: Setup, points: _Points) -> tuple[TimeUnit, float, float]:
     """The unit of time, the duration in it, and what to multiply the times as read by."""
     ends = [max(own.times[-1] for (run, _), own in points.items() if run == n) for n in {n for n, _ in points}]
     # Loggers are stopped a little early or late. A greater spread is meant, as when cold runs last longer.
     hours = float(np.median(ends) if max(ends) <= 1.1 * np.median(ends) else max(ends))
-    written = [unit for unit in ("h", "d") if interpreter.time_units == {MINUTES[unit]}]
-    usual: TimeUnit = "min" if 0 < hours < 3 else "d" if written == ["d"] or (hours > 96 and not written) else "h"
-    unit = setup.time_unit or usual
-    # A programme's times name no unit.
-    scale = 1 if has_segments(interpreter) else 60 / MINUTES[unit]
-    if has_segments(interpreter):
-        unit = setup.time_unit or "h"
+    unit = setup.time_unit or usual_unit(interpreter.time_units, hours)
+    scale = 60 / MINUTES[unit]
+    if has_segments(interpreter):  # a programme's times name no unit
+        unit, scale = setup.time_unit or "h", 1
         interpreter.inquiry.warn(f"The programme's times are taken to be in {unit}. Check the unit of time.")
     if setup.duration is None and hours <= 0:
         raise InputError("The files have no times after the start. Say how long the runs lasted.", "duration")

@@ -1,7 +1,7 @@
 """From the labels of a file, such as "Inc 1", "A3" or a file's name, to the runs of the design."""
 
 import re
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from curveplan.formats.reading.columns import Known
 from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.notation.headings import natural, read_heading, run_number, words_of
-from curveplan.formats.reading.questions import Inquiry, Option, QuestionError, merged, quoted
+from curveplan.formats.reading.questions import Inquiry, Option, Question, QuestionError, merged, quoted
 from curveplan.formats.reading.tables.columns import MISSING, Column
 from curveplan.model import caps
 from curveplan.model.errors import InputError
@@ -119,7 +119,7 @@ def _proposals(labels: Sequence[str], known: Known, chambers: int | None) -> Ite
     yield "By round and chamber", _by_chamber(labels, chambers) if chambers else None
     yield "By their settings", _by_setting(labels, known)
     if all(len(own) == 1 for own in numbers.values()):
-        if chambers and chambers < known.runs and all(1 <= own[0] <= chambers for own in numbers.values()):
+        if chambers and _take_turns(numbers.values(), chambers, known.runs):
             for turn in range(-(-known.runs // chambers)):
                 yield (
                     f"As the chambers of round {turn + 1}",
@@ -180,6 +180,15 @@ def number_labels(labels: Sequence[str], inquiry: Inquiry) -> RunMap:
     return {label: said[label] if label in said else fresh[label] + max(said.values(), default=0) for label in labels}
 
 
+def _check_labels(labels: Sequence[str], known: Known, said: Mapping[str, int], place: Callable[[str], str]) -> None:
+    if wrong := [label for label in labels if said.get(label, 0) > known.runs]:
+        raise InputError(
+            f"“{wrong[0][:40]}” is set to run {said[wrong[0]]}, but runs go from 1 to {known.runs}. Correct it."
+        )
+    if len(labels) > caps.UPLOAD_COLUMNS:
+        raise InputError(f"{place(labels[-1])} is one of {len(labels):,} labels. Check which column holds the run.")
+
+
 def map_labels(
     labels: Sequence[str],
     known: Known,
@@ -189,13 +198,7 @@ def map_labels(
     place: Callable[[str], str],
 ) -> RunMap:
     """Each label's run. `heading` is that of their column, if any, and `place` says where a label first appears."""
-    said = inquiry.said("runs")
-    if wrong := [label for label in labels if said.get(label, 0) > known.runs]:
-        raise InputError(
-            f"“{wrong[0][:40]}” is set to run {said[wrong[0]]}, but runs go from 1 to {known.runs}. Correct it."
-        )
-    if len(labels) > caps.UPLOAD_COLUMNS:
-        raise InputError(f"{place(labels[-1])} is one of {len(labels):,} labels. Check which column holds the run.")
+    _check_labels(labels, known, said := inquiry.said("runs"), place)
     clear = {
         label: run for label, run in _clear(labels, known, chambers, heading, inquiry).items() if label not in said
     }
@@ -213,14 +216,17 @@ def map_labels(
             text = f"{place(unclear[0])} is not one of the runs, which go from 1 to {known.runs}. Say what it is."
             options.insert(0, Option(f"Leave out {quoted(unclear)}", {"runs": dict.fromkeys(unclear, 0)}))
         raise QuestionError(inquiry.question(text, options, labels))
-    inquiry.answers = merged(
-        inquiry.answers, {"runs": {label: run for label, run in found.items() if label not in clear}}
-    )
-    chosen = next((k for k, option in enumerate(options) if option.choices["runs"] == found), None)
-    inquiry.decided[text] = replace(inquiry.question(text, options, labels), chosen=chosen)
-    if dropped := [label for label in labels if not found[label]]:
-        inquiry.note(f"Left out as no run of this design: {quoted(dropped)}.")
+    said = {label: run for label, run in found.items() if label not in clear}
+    inquiry.answers = merged(inquiry.answers, {"runs": said})
+    _record(inquiry, inquiry.question(text, options, labels), options, found)
     return found
+
+
+def _record(inquiry: Inquiry, question: Question, options: list[Option], found: RunMap) -> None:
+    chosen = next((k for k, option in enumerate(options) if option.choices["runs"] == found), None)
+    inquiry.decided[question.text] = replace(question, chosen=chosen)
+    if dropped := [label for label in question.labels if not found[label]]:
+        inquiry.note(f"Left out as no run of this design: {quoted(dropped)}.")
 
 
 def _recalled(labels: list[str], known: Known, chambers: int | None, inquiry: Inquiry) -> RunMap:
@@ -254,14 +260,19 @@ def _clear(labels: Sequence[str], known: Known, chambers: int | None, heading: s
 
 def _by_number(labels: Sequence[str], known: Known, chambers: int | None, heading: str, inquiry: Inquiry) -> RunMap:
     numbers = {label: n for label in labels if (n := run_number(label)) is not None}
-    name_chambers = re.match(_CHAMBERS, heading, re.I) or all(re.match(_CHAMBERS, label, re.I) for label in labels)
-    digits = [_numbers(label) for label in labels]
-    if name_chambers and chambers and chambers < known.runs and all(own and own[0] <= chambers for own in digits):
-        return {}  # each chamber holds several runs in turn
-    if name_chambers and not numbers and sorted(digits) == [[n + 1] for n in range(known.runs)]:
-        inquiry.note(f"“{labels[0]}” is taken as run {digits[0][0]}, and so on.")
-        return {label: own[0] for label, own in zip(labels, digits, strict=True)}
+    if re.match(_CHAMBERS, heading, re.I) or all(re.match(_CHAMBERS, label, re.I) for label in labels):
+        digits = [*map(_numbers, labels)]
+        if _take_turns(digits, chambers, known.runs):
+            return {}
+        if not numbers and sorted(digits) == [[n + 1] for n in range(known.runs)]:
+            inquiry.note(f"“{labels[0]}” is taken as run {digits[0][0]}, and so on.")
+            return {label: own[0] for label, own in zip(labels, digits, strict=True)}
     if 0 in numbers.values() and known.runs not in numbers.values():
         return {}  # they may count from 0
     valid = {label: n for label, n in numbers.items() if 1 <= n <= known.runs}
     return valid if 2 * len(valid) >= len(labels) else {}
+
+
+def _take_turns(digits: Iterable[list[int]], chambers: int | None, runs: int) -> bool:
+    """Whether labels with these numbers could be chambers that each hold several runs in turn."""
+    return bool(chambers and chambers < runs and all(own and 1 <= own[0] <= chambers for own in digits))

@@ -22,8 +22,8 @@ _OWN_SHEETS = {"Summary", "Programmes", "Measurements"}
 _PLAN_SHEETS = {"Summary", "Run sheet", "Vials", "Programmes", "Measurements"}
 
 
-def _promise(part: Interpreter) -> tuple[bool, bool, bool]:
-    """Whether it has the readings, their runs and their times."""
+def _promise(part: Interpreter, has_twin: bool) -> tuple[bool, ...]:
+    """Whether it has the readings, enough to place them, their runs and their times. Final results need no times."""
     name = part.variables[0].name
     valued = [k for k, own in enumerate(part.assignments) if own.variable]
     is_likely = bool(valued) and (name != "response" or any(k not in dict(part.layout.reasons) for k in valued))
@@ -35,7 +35,8 @@ def _promise(part: Interpreter) -> tuple[bool, bool, bool]:
         or any(time_named(c.heading) for c in part.columns("value"))
         or bool(time_named(part.grid.name))
     )
-    return is_likely, has_runs, has_times
+    has_runs |= bool(part.grid.file) or has_twin  # such a table is named for its run
+    return is_likely, has_times or (has_runs and part.known.purpose == "responses"), has_runs, has_times
 
 
 def _headings(part: Interpreter) -> tuple[str, ...]:
@@ -44,16 +45,11 @@ def _headings(part: Interpreter) -> tuple[str, ...]:
 
 def _likeliest(source: Interpreter, parts: list[Interpreter]) -> list[Interpreter]:
     """The tables that have most of what is needed, and those with the same headings."""
-    promises, said = {part: _promise(part) for part in parts}, source.choices.tables or []
+    alike = Counter(map(_headings, parts))
+    ranks, said = {part: _promise(part, alike[_headings(part)] > 1) for part in parts}, source.choices.tables or []
     favourite = [p for p in parts if p.grid.sheet and p.grid.sheet == FAVOURITE_SHEETS[source.known.purpose]]
-    if any(promises[part][0] for part in favourite) and not said:
+    if any(ranks[part][0] for part in favourite) and not said:
         return [part for part in parts if _headings(part) in map(_headings, favourite)]
-    # A file of its own, or one of several sheets alike, is named for its run. Final results need no times.
-    alike, ranks = Counter(map(_headings, parts)), {}
-    for part, (has_readings, has_runs, has_times) in promises.items():
-        has_runs |= bool(part.grid.file) or alike[_headings(part)] > 1
-        is_placed = has_times or (has_runs and source.known.purpose == "responses")
-        ranks[part] = has_readings, is_placed, has_runs, has_times
     if not (top := max(ranks.values()))[0]:
         return [next((part for part in parts if part.grid is source.grid), parts[0])]
     best = {_headings(part) for part in parts if ranks[part] == top}

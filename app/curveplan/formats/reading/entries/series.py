@@ -18,7 +18,8 @@ from curveplan.model.wording import run_list
 
 # Responses may be measured this share of the duration before or after the run.
 OVERRUN = 0.1
-OWN_FIRST = "Each run is timed from its own first reading. If the runs began earlier, give the start."
+RUN_START = "when the runs began"
+_OWN_FIRST = "Each run is timed from its own first reading. If the runs began earlier, give the start."
 
 
 @dataclass(frozen=True)
@@ -129,11 +130,8 @@ def _runs(source: Interpreter, pieces: list[Piece], labels: list[str], any_label
         return {"": 1}
     if "" in distinct:
         options = [Option(f"Run {n}", {"run": n}) for n in range(1, most + 1)]
-        raise QuestionError(
-            inquiry.question(
-                "It is not clear which run this is. Add a run column, or say which run the file is for.", options
-            )
-        )
+        text = "It is not clear which run this is. Add a run column, or say which run the file is for."
+        raise QuestionError(inquiry.question(text, options))
     if not any(own.label for own in pieces) and source.choices.run is None and "/".join(distinct).isdecimal():
         inquiry.warn(f"This is taken as run {distinct[0]}, from the file's name or title.")
     if any_labels:
@@ -141,6 +139,11 @@ def _runs(source: Interpreter, pieces: list[Piece], labels: list[str], any_label
     named = {**source.known.run_names, **{label: 0 for label, run in inquiry.said("runs").items() if not run}}
     if source.choices.roles and named.keys() >= {*distinct}:  # the runs were read from this very sheet
         return {label: named[label] for label in distinct}
+    return _design_runs(source, pieces, labels)
+
+
+def _design_runs(source: Interpreter, pieces: list[Piece], labels: list[str]) -> RunMap:
+    distinct, first = list(dict.fromkeys(labels)), pieces[0].part
 
     def place(label: str) -> str:
         piece = pieces[labels.index(label)]
@@ -148,14 +151,19 @@ def _runs(source: Interpreter, pieces: list[Piece], labels: list[str], any_label
             return f"{row_labels(columns).place(piece.rows[0])}: “{label[:40]}”"
         return f"“{label[:40]}”" + f", the heading of column {piece.column.letter}," * bool(piece.label)
 
-    headings = [column.heading for column in pieces[0].part.run_columns]
-    if pieces[0].part.columns("setting") and not pieces[0].part.columns("run"):
+    headings = [column.heading for column in first.run_columns]
+    if first.columns("setting") and not first.columns("run"):
         headings = [*source.known.factors[:1]]
     is_numbered = all(not p.label or any(own.run for own in p.part.assignments) for p in pieces) and all(
         map(str.isdecimal, distinct)
     )
     return map_labels(
-        distinct, source.known, source.spec.chambers, inquiry, "run" if is_numbered else " ".join(headings), place
+        distinct,
+        source.known,
+        source.spec.chambers,
+        source.inquiry,
+        "run" if is_numbered else " ".join(headings),
+        place,
     )
 
 
@@ -177,7 +185,7 @@ def _origins(source: Interpreter, by_series: dict[tuple[int, str], list[Piece]])
         return dict.fromkeys(firsts, 0.0)
     if source.known.purpose == "responses":
         return _dated_origins(source, firsts, lasts)
-    source.inquiry.warn(OWN_FIRST)
+    source.inquiry.warn(_OWN_FIRST, RUN_START)
     return firsts
 
 
@@ -202,7 +210,7 @@ def _dated_origins(source: Interpreter, firsts: dict[int, float], lasts: dict[in
             "Some runs' first readings are later than others'. When did the runs begin?", options
         ):
             return dict.fromkeys(firsts, earliest)
-    source.inquiry.warn(OWN_FIRST)
+    source.inquiry.warn(_OWN_FIRST, RUN_START)
     return firsts
 
 

@@ -50,16 +50,22 @@ def _unnamed_unit(source: Interpreter, values: Floats, heading: Heading | None) 
     shares = {unit: last * TIME_UNITS[unit] / source.spec.duration / MINUTES[usual] for unit in _UNITS}
     fitting = [] if source.open_ended or not last else _better_units(source, values, shares)
     is_foreign = heading is not None and not heading.minutes and _has_odd_unit(heading)
-    if not (is_foreign or fitting or (source.open_ended and last)):
-        if 0 < shares[usual] < 0.1 and not said:
-            source.inquiry.warn(
-                f"The times name no unit, and are read as {_UNITS[usual].lower()}: up to only {last:g}."
-            )
-        return said or usual
-    order = sorted(_UNITS, key=lambda unit: unit not in (fitting or [usual]))
+    if is_foreign or fitting or (source.open_ended and last):
+        # Times that would fill little more than half the run in another unit may as well be its first few.
+        is_early = bool(fitting) and not is_foreign and shares[usual] < 1 and shares[fitting[0]] < 0.7
+        return _asked_unit(source, last, heading, fitting or [usual], is_early)
+    if 0 < shares[usual] < 0.1 and not said:
+        source.inquiry.warn(f"The times name no unit, and are read as {_UNITS[usual].lower()}: up to only {last:g}.")
+    return said or usual
+
+
+def _asked_unit(source: Interpreter, last: float, heading: Heading | None, likely: list[str], is_early: bool) -> str:
+    usual, said, order = (
+        source.spec.time_unit,
+        source.choices.time_unit,
+        sorted(_UNITS, key=lambda own: own not in likely),
+    )
     text = f"The times go up to {last:g}" + (f" “{heading.unit[:30]}”" if heading and heading.unit else "")
-    # Times that would fill little more than half the run in another unit may as well be its first few.
-    is_early = not is_foreign and not source.open_ended and shares[usual] < 1 and shares[order[0]] < 0.7
     options = [Option(_UNITS[unit], {"time_unit": unit}) for unit in order]
     chosen = order[
         source.inquiry.decide(f"{text}. Which unit are they in?", options, order.index(usual) if is_early else None)

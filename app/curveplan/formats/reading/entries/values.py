@@ -161,6 +161,13 @@ def _parts_of_degree(source: Interpreter, column: Column, variable: Variable, va
     return _PARTS[name][0]
 
 
+def _scale_above(preamble: str) -> str | None:
+    """The only one that the lines above the table name."""
+    units = (re.sub(r"(?i).*\b(units?|scale)\b\W*", "", line) or "-" for line in preamble.splitlines())
+    found = {*map(temperature_unit, [*preamble.splitlines(), *units])} - {None}
+    return found.pop() if len(found) == 1 else None
+
+
 def _temperatures(
     source: Interpreter,
     column: Column,
@@ -176,16 +183,11 @@ def _temperatures(
         source.note(f"{variable.name} is converted to {wanted} row by row, as column {units.letter} says.")
         each = [converted(values, scale or wanted, wanted) for scale in scales]
         return np.asarray(np.array(each)[units.codes, np.arange(len(values))])
-    lines = [line for line in source.grid.preamble.splitlines() if line]
-    above = {
-        temperature_unit(line) or temperature_unit(re.sub(r"(?i).*\b(units?|scale)\b\W*", "", line) or "-")
-        for line in lines
-    }
-    hinted = next(iter(above - {None})) if len(above - {None}) == 1 else None
-    written = source.choices.temperature_unit or stated or hinted or wanted
+    stated = stated or _scale_above(source.grid.preamble)
+    written = source.choices.temperature_unit or stated or wanted
     real = values[np.isfinite(values) & (values != 0)][:: 1 + len(values) // 5000]
     if len(real):
-        written = _doubted_scale(source, column, variable, real, stated or hinted) or written
+        written = _doubted_scale(source, column, variable, real, stated) or written
     if written != wanted:
         source.note(f"{variable.name} is converted from {written} to {wanted}.")
     return converted(values, written, wanted)

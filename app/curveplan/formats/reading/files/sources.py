@@ -36,13 +36,11 @@ class Sheet:
     left_out: str = ""
 
 
-def sheets_of(content: bytes, expected: Sequence[str]) -> list[Sheet]:
-    """`expected` holds words that the file probably has, which help to tell old code pages apart."""
-    return [sheet for sheet in every_sheet(content, expected) if not sheet.left_out]
-
-
 def every_sheet(content: bytes, expected: Sequence[str]) -> Iterator[Sheet]:
-    """Those that are left out too. A ZIP is unpacked one file at a time."""
+    """Those that are left out too. A ZIP is unpacked one file at a time.
+
+    `expected` holds words that the file probably has, which help to tell old code pages apart.
+    """
     if len(content) > caps.UPLOAD_BYTES:
         raise InputError(f"This file is larger than {caps.UPLOAD_BYTES // 10**6} MB. Split it, one file a run.")
     entries = _entries(content)

@@ -109,14 +109,19 @@ def _month_named(text: str) -> int | None:
     return named[-1] if named else None
 
 
+def _around(month: int, text: str, order: DateOrder, usual_year: int) -> list[int] | None:
+    """The year, the month that is named, and the day."""
+    if len(parts := re.findall(r"\d+", text)) == 1:
+        return [usual_year, month, int(parts[0])] if len(re.findall(r"[^\W\d]{3,}", text)) < 3 else None
+    day, year = parts[:: -1 if len(parts[0]) == 4 or (order == "year" and len(parts[1]) < 4) else 1]
+    return [int(year), month, int(day)]
+
+
 def _year_month_day(text: str, order: DateOrder, usual_year: int) -> list[int] | None:
     parts, month = re.findall(r"\d+", text), _month_named(text)
     numbers, sizes = [*map(int, parts)], [*map(len, parts)]
-    if month and len(parts) == 2:
-        day, year = numbers[:: -1 if sizes[0] == 4 or (order == "year" and sizes[1] < 4) else 1]
-        return [year, month, day]
-    if month and len(parts) == 1:
-        return [usual_year, month, numbers[0]] if len(re.findall(r"[^\W\d]{3,}", text)) < 3 else None
+    if month and len(parts) in (1, 2):
+        return _around(month, text, order, usual_year)
     if not month and re.search(r"\d[a-z]|[a-z]\d", text):  # such as a letter O typed for a zero
         return None
     if len(parts) == 3 and (sizes[0] == 4 or (order == "year" and sizes[0] == 2 and sizes[2] < 3)):

@@ -10,7 +10,7 @@ from curveplan.formats.reading.notation.headings import words_of
 from curveplan.formats.reading.notation.numbers import looks_numeric, rough_numbers
 from curveplan.formats.reading.notation.times import time_kind
 from curveplan.formats.reading.questions import Inquiry
-from curveplan.formats.reading.roles import recognisers, variables
+from curveplan.formats.reading.roles import numeric, recognisers, variables
 from curveplan.formats.reading.roles.occasions import time_columns
 from curveplan.formats.reading.roles.quantities import Quantity, is_unit_column, quantities_in
 from curveplan.formats.reading.roles.runs import run_columns
@@ -60,9 +60,7 @@ def _keys(evidence: Evidence, inquiry: Inquiry) -> dict[int, Assignment]:
         seen.roles |= (
             _with_start(seen, inquiry) if evidence.known.purpose == "responses" else time_columns(seen, inquiry)
         )
-    elif (
-        not seen.having("stage", "death") and assignment_of("tally") in _recognised(seen, [recognisers.counts]).values()
-    ):
+    elif not seen.having("stage", "death") and assignment_of("tally") in _recognised(seen, [numeric.counts]).values():
         seen.roles |= _with_start(seen, inquiry)
     return {k: own for k, own in seen.roles.items() if k not in shares}
 

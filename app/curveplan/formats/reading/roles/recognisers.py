@@ -4,34 +4,27 @@ A heading that names the role scores 7 or more, cells that only look the part sc
 could be a response, at 3. To ignore a column scores 1.
 """
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from curveplan.formats.reading.notation import outcomes, times
-from curveplan.formats.reading.notation.headings import TIME_UNITS, level_of, temperature_unit, words_of
+from curveplan.formats.reading.notation.headings import TIME_UNITS, level_of, words_of
 from curveplan.formats.reading.notation.numbers import looks_numeric, rough_numbers
-from curveplan.formats.reading.roles.quantities import REPLICATE, is_counter, is_unit_column
+from curveplan.formats.reading.roles.quantities import is_counter, is_unit_column
 from curveplan.formats.reading.roles.scoring import Evidence, Recogniser
-from curveplan.formats.reading.roles.words import PATTERNS, says
+from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.columns import Column
 from curveplan.model import caps
 
 Roles = Iterator[tuple[str, float]]
-_SETTING = re.compile(r"\D{0,12}?((?<![^\W\d])-\d+(?:[.,]\d+)?|\d+(?:[.,]\d+)?)\D{0,10}")
-
-
-def setting_in(text: str) -> float | None:
-    """The 25 of "25", "25 °C" or "T25"."""
-    return float(found[1].replace(",", ".")) if (found := _SETTING.fullmatch(text)) else None
 
 
 def _levels(column: Column) -> set[str]:
     return {level_of(text) for text in column.sample(2000)}
 
 
-def _is_dated(column: Column) -> bool:
+def is_dated(column: Column) -> bool:
     """Words such as "dead" among the dates do not count against it. Days may also be numbered."""
     if times.counts_days(column) and says(column.meaning.words, "stage", "start", "death", "end"):
         return True
@@ -86,9 +79,9 @@ def filters(_: Evidence, column: Column) -> Roles:
 
 def starts(evidence: Evidence, column: Column) -> Roles:
     """A column of dates that says so, or that is never later than the other columns of dates."""
-    if not _is_dated(column):
+    if not is_dated(column):
         return
-    others = [other for other in evidence.columns[:50] if other is not column and _is_dated(other)]
+    others = [other for other in evidence.columns[:50] if other is not column and is_dated(other)]
     is_shared = len(column.sample(4)) < 4 or any(times.time_named(own.heading) for own in evidence.columns)
     if (others or is_shared) and says(column.meaning.words, "start"):
         yield "start", 9
@@ -111,13 +104,13 @@ def fates(evidence: Evidence, column: Column) -> Roles:
 
 def events(evidence: Evidence, column: Column) -> Roles:
     """Dates, or times that the heading calls an event's. A death beside no other event is itself the stage."""
-    heading, is_dated = column.meaning, _is_dated(column)
+    heading = column.meaning
     if heading.role in ("time", "date") or outcomes.is_flag(column):
         return
     has_unit = heading.minutes or heading.unit.casefold() in TIME_UNITS or says(heading.words, "about time")
     is_timed = says(heading.words, "event") or (has_unit and says(heading.words, "stage", "death", "life stage"))
     is_timed &= not times.time_named(column.heading)
-    if is_dated or (is_timed and any(text.lstrip(">≥ ")[:1].isdecimal() for text in column.sample(50))):
+    if is_dated(column) or (is_timed and any(text.lstrip(">≥ ")[:1].isdecimal() for text in column.sample(50))):
         yield "stage", 5 + says(heading.words, "stage", "event")
         if says(heading.words, "death", "end") and not says(heading.words, "stage"):
             yield "death", 7.5 + says(heading.words, "death")
@@ -132,30 +125,11 @@ def chambers(_: Evidence, column: Column) -> Roles:
         yield "run", 9 if column.meaning.role == "run" else 8
 
 
-def settings(evidence: Evidence, column: Column) -> Roles:
-    """Few numbers that each come many times, under a heading that names a condition or a treatment."""
-    words, sample = column.meaning.words, column.sample(caps.RUNS + 1)
-    if not 1 < len(sample) <= caps.RUNS or sum(setting_in(text) is not None for text in sample) < 0.5 * len(sample):
-        return
-    is_repeated = 2 * len(sample) <= evidence.size
-    if says(words, "temperature") or temperature_unit(column.meaning.unit or "-"):
-        yield (
-            "setting",
-            (9 if words != "t" or column.meaning.unit else 5) - 3 * says(words, "state", "actual") + is_repeated,
-        )
-    elif says(words, "treatment", "setpoint") and is_repeated:
-        yield "setting", 8
-    elif says(words, "condition") and is_repeated:
-        yield "setting", 6
-        if len(sample) <= 6 and len(sample) <= evidence.size / 4:
-            yield "group", 4.5
-
-
 def labels(evidence: Evidence, column: Column) -> Roles:
     """A few words that come many times, or a label of its own in each row."""
     words, count = column.meaning.words, len(_levels(column))
     is_numeric = looks_numeric(column)
-    if says(words, "remark", "round") or _is_dated(column) or is_unit_column(column):
+    if says(words, "remark", "round") or is_dated(column) or is_unit_column(column):
         return
     is_few = 1 < count <= min(caps.LEVELS, evidence.size / 4) and column.filled_down.filled.mean() > 0.5
     if is_few and (says(words, "treatment", "state", "quantity") or not (is_numeric or outcomes.is_flag(column))):
@@ -169,114 +143,5 @@ def labels(evidence: Evidence, column: Column) -> Roles:
         yield "individual", 5
 
 
-def occasions(evidence: Evidence, column: Column) -> Roles:
-    heading = column.meaning
-    if says(heading.words, "interval's start"):
-        yield "ignore", 6
-    elif times.time_named(column.heading):
-        return
-    elif heading.role in ("time", "date"):
-        yield "time", 8 if heading.role == "time" else 7
-    elif _is_dated(column) and re.search(r"measur|weigh|sampl|check|count|obs|scor|read|census", heading.words):
-        yield "time", 7
-    elif (
-        looks_numeric(column)
-        and says(heading.words, "about time")
-        and not says(heading.words, "event", "stage", "death")
-    ):
-        yield "time", 6
-
-
-def _is_count(column: Column) -> bool:
-    return (
-        looks_numeric(column) and not column.meaning.unit and not np.nan_to_num(rough_numbers(column, 5000) % 1).any()
-    )
-
-
-def _is_total(evidence: Evidence, column: Column) -> bool:
-    """It says so, or counts seeds or eggs and is never less than the counts of what became of them."""
-    if not _is_count(column) or times.counts_days(column) or not says(column.meaning.words, "total", "stock"):
-        return False
-    parts = [
-        own
-        for own in evidence.columns[:100]
-        if own is not column and (times.time_named(own.heading) or says(own.meaning.words, "stage", "death", "left"))
-    ]
-    whole = rough_numbers(column.filled_down, 5000)
-    is_whole = [not (rough_numbers(own, 5000) > whole).any() for own in parts if _is_count(own)]
-    return says(column.meaning.words, "total") or (bool(is_whole) and all(is_whole))
-
-
-def _follows_a_cohort(evidence: Evidence, column: Column, time: Column) -> bool:
-    """From one check to the next, those left never rise. Others never fall, or else add up within the total."""
-    values, is_next = (
-        np.nan_to_num(rough_numbers(column)),
-        np.diff(np.nan_to_num(rough_numbers(time), nan=np.inf).clip(max=1e18)) > 0,
-    )
-    if _is_dated(time):
-        is_next = np.diff(time.codes) > 0
-    steps = np.diff(values)[is_next]
-    if says(column.meaning.words, "left"):
-        return bool((steps <= 0).all() and steps.any())
-    sums = np.bincount(np.cumsum(np.r_[0, ~is_next]), values)
-    totals = [np.nanmax(rough_numbers(own)) for own in evidence.columns[:50] if _is_total(evidence, own)]
-    return bool(is_next.any() and ((steps >= 0).all() or sums.max() <= max(totals, default=np.inf)))
-
-
-def counts(evidence: Evidence, column: Column) -> Roles:
-    """Totals, and tallies at each check: in rows beside a time, or in a column for each time beside a total."""
-    words = column.meaning.words
-    if not _is_count(column):
-        return
-    if _is_total(evidence, column):
-        yield "total", 7 if says(words, "total") else 6.8
-    elif times.time_named(column.heading):
-        if any(_is_total(evidence, own) for own in evidence.columns[:8]) or says(words, "stage", "death"):
-            yield "tally", 6
-    elif says(words, "counted", "so far", "stage") and not says(words, "event", "percent") and not _is_dated(column):
-        timing = [own for own in evidence.columns[:50] if any(role == "time" for role, _ in occasions(evidence, own))]
-        has_never = any(outcomes.fate_in(text) == "never" for own in timing for text in own.texts[:2000])
-        is_event = says(words, "stage", "death", "left") and timing and _follows_a_cohort(evidence, column, timing[0])
-        if timing and (has_never or is_event or evidence.known.kind == "time"):
-            yield "tally", 6
-
-
-def failures(evidence: Evidence, column: Column) -> Roles:
-    """The dead beside the living, and the females beside the males."""
-    others = [own.meaning.words for own in evidence.columns[:50] if own is not column and _is_count(own)]
-    is_rest = says(column.meaning.words, "failures") and any(says(own, "left", "stage") for own in others)
-    if _is_count(column) and (is_rest or (column.meaning.words == "females" and "males" in others)):
-        yield "failures", 6.6
-
-
-def responses(evidence: Evidence, column: Column) -> Roles:
-    """A running total beside the counts that it adds up says nothing new, and nor does the mean of replicates."""
-    words, others = column.meaning.words, [own.meaning.words for own in evidence.columns[:100]]
-    if not (looks_numeric(column) or outcomes.is_yes_no(column) or outcomes.has_fractions(column)):
-        return
-    yield "response", 3
-    is_numbering = says(words, "bookkeeping", "round") and _is_count(column)
-    is_condition = says(words, "climate") or temperature_unit(column.meaning.unit or "-") or words.endswith(" temp")
-    is_summary = PATTERNS["bound"].fullmatch(words) or (says(words, "mean") and any(map(REPLICATE.search, others)))
-    is_idle = len(column.sample(2)) < 2 or (says(words, "counter") and is_counter(column))
-    is_beside = (is_numbering or is_condition or says(words, "spread")) and not says(words, "event")
-    if (is_beside or is_summary or is_idle) and not times.time_named(column.heading):
-        yield "ignore", 4
-    elif says(words, "so far") and any(says(own, "counted") and not says(own, "so far", "total") for own in others):
-        yield "ignore", 6.5
-
-
 LABELS: list[Recogniser] = [groups, vials, filters]
 EVENTS: list[Recogniser] = [starts, fates, events]
-SHEET: list[Recogniser] = [
-    designed_groups,
-    *LABELS,
-    *EVENTS,
-    chambers,
-    settings,
-    labels,
-    occasions,
-    counts,
-    failures,
-    responses,
-]

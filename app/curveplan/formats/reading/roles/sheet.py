@@ -9,10 +9,10 @@ from curveplan.formats.reading.columns import Assignment, Known, Layout, Role, a
 from curveplan.formats.reading.notation import outcomes
 from curveplan.formats.reading.notation.times import time_named
 from curveplan.formats.reading.questions import Inquiry, Option, quoted
-from curveplan.formats.reading.roles import recognisers
+from curveplan.formats.reading.roles import numeric, recognisers
 from curveplan.formats.reading.roles.occasions import paired
 from curveplan.formats.reading.roles.quantities import REPLICATE, without
-from curveplan.formats.reading.roles.scoring import SINGLE, Evidence, best_roles, runner_up, scores_of
+from curveplan.formats.reading.roles.scoring import SINGLE, Evidence, Recogniser, best_roles, runner_up, scores_of
 from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.columns import Grid, group_codes
 from curveplan.model import caps
@@ -21,6 +21,8 @@ from curveplan.model.errors import InputError
 Roles = Mapping[str, Role]
 # The roles that it matters most to get right, in the words of a question.
 _ASKED = {"setting": "each run's setting", "run": "the chamber", "time": "the time", "start": "the start"}
+_RECOGNISERS: list[Recogniser] = [recognisers.designed_groups, recognisers.chambers, recognisers.labels]
+_RECOGNISERS += [*recognisers.LABELS, *recognisers.EVENTS, *numeric.ALL]
 
 
 class Target(NamedTuple):
@@ -34,7 +36,7 @@ class Target(NamedTuple):
 def guess_roles(grid: Grid, known: Known, inquiry: Inquiry) -> dict[str, Role]:
     """The assignment that scores best. If another is nearly as good, that is a question."""
     evidence = Evidence(grid.columns, known)
-    scores = scores_of(evidence, recognisers.SHEET)
+    scores = scores_of(evidence, _RECOGNISERS)
     best = _by_name(evidence, best_roles(scores)[0])
     if (rival := runner_up(scores, _ASKED)) is None:
         return best

@@ -12,7 +12,7 @@ from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.headings import level_of, natural, run_number, temperature_unit
 from curveplan.formats.reading.questions import Option
 from curveplan.formats.reading.recorded import Setup
-from curveplan.formats.reading.roles.recognisers import setting_in
+from curveplan.formats.reading.roles.numeric import setting_in
 from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.columns import MISSING, Column, group_codes
 from curveplan.model import caps
@@ -78,21 +78,39 @@ def _written_scale(column: Column) -> str | None:
     return temperature_unit(column.meaning.unit or "-") or next(filter(None, cells), None)
 
 
-def _condition(source: Interpreter, columns: list[Column], setup: Setup, *, may_be_worded: bool) -> Condition:
-    """`columns` has it in each table. `setup` is empty for all but the first condition."""
-    column, texts = columns[0], [text for own in columns for text in own.sample(caps.RUNS)]
-    found, scale, words = condition_named(column.heading or "Treatment"), _written_scale(column), column.meaning.words
-    if may_be_worded and all(setting_in(text) is None for text in texts):
-        if len(levels := levels_in(column.with_texts(texts) if columns[1:] else column)) > caps.LEVELS:
-            raise InputError(f"“{column.name}” has no numbers, and over {caps.LEVELS} labels. Check its role.", "roles")
-        return Condition(setup.factor or found.name, "", levels)
-    is_unnamed = not (words and not says(words, "treatment", "setpoint")) and not found.unit
-    if scale or is_unnamed or says(words, "temperature"):
+def _numeric_condition(source: Interpreter, column: Column, setup: Setup) -> Condition:
+    found, scale, words = condition_named(column.heading), _written_scale(column), column.meaning.words
+    is_warm = scale or says(words, "temperature")
+    is_unnamed = not is_warm and not found.unit and (not words or says(words, "treatment", "setpoint"))
+    if is_warm or is_unnamed:
         found = TEMPERATURE._replace(unit=scale or TEMPERATURE.unit)
-    found = Condition((setup.factor or "").strip() or found.name, found.unit if setup.unit is None else setup.unit)
-    if is_unnamed and not (scale or setup.factor or says(words, "temperature")):
+    found = _as_set_up(found, setup)
+    if is_unnamed and not setup.factor:
         source.inquiry.warn(f"The sheet does not name the condition. It is taken to be {found.label}.")
     return found
+
+
+def _as_set_up(found: Condition, setup: Setup) -> Condition:
+    return Condition(
+        (setup.factor or "").strip() or found.name, (found.unit if setup.unit is None else setup.unit).strip()
+    )
+
+
+def _conditions(source: Interpreter, parts: list[Interpreter], setup: Setup, has_logs: bool) -> list[Condition]:
+    """`setup` and the logs are of the first. A column with no numbers is a category."""
+    found: list[Condition] = []
+    for k, columns in enumerate(zip(*map(_settings_of, parts), strict=False)):
+        texts = [text for own in columns for text in own.sample(caps.RUNS)]
+        own, said = condition_named(columns[0].heading or "Treatment"), Setup() if k else setup
+        if (has_logs and not k) or any(setting_in(text) is not None for text in texts):
+            named = _numeric_condition(source, columns[0], said)
+        elif len(levels := levels_in(replace(columns[0], texts=texts))) <= caps.LEVELS:
+            named = Condition(said.factor or own.name, "", levels)
+        else:
+            raise InputError(f"“{own.name}” has no numbers, and over {caps.LEVELS} labels. Check its role.", "roles")
+        is_taken = named.name in (other.name for other in found)  # as with a day and a night temperature
+        found.append(named._replace(name=f"{own.name} {k + 1}") if is_taken else named)
+    return found or [_as_set_up(TEMPERATURE, setup)]
 
 
 def _row_settings(source: Interpreter, column: Column, condition: Condition) -> Floats:
@@ -144,13 +162,7 @@ def read_runs(source: Interpreter, setup: Setup, *, has_logs: bool) -> SheetRuns
         part.settle()
     if not parts[0].run_columns and len(parts) == 1:
         raise InputError("No column tells the runs apart. Mark the column of settings, such as temperatures.", "roles")
-    conditions = [
-        _condition(source, [*own], Setup() if k else setup, may_be_worded=bool(k) or not has_logs)
-        for k, own in enumerate(zip(*map(_settings_of, parts), strict=False))
-    ] or [Condition(setup.factor or TEMPERATURE.name, TEMPERATURE.unit if setup.unit is None else setup.unit)]
-    for k, own in enumerate(conditions):  # such as a day and a night temperature
-        if own.name in (other.name for other in conditions[:k]):
-            conditions[k] = own._replace(name=condition_named(_settings_of(parts[0])[k].heading).name + f" {k + 1}")
+    conditions = _conditions(source, parts, setup, has_logs)
     dropped = {label for label, run in (source.choices.runs or {}).items() if not run}
     found = {k: own for part in parts for k, own in _label_settings(part, conditions).items() if k not in dropped}
     labels = _numbered(found, is_by_setting=not parts[0].columns("run") and not source.choices.tables_apart)

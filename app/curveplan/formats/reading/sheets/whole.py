@@ -1,7 +1,7 @@
 """From a sheet, and perhaps its loggers' files, to its runs and all that was measured in them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -14,7 +14,15 @@ from curveplan.formats.reading.histories import read_unplanned
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.purposes import open_tables
 from curveplan.formats.reading.questions import Option, Question, QuestionError, quoted
-from curveplan.formats.reading.recorded import Recorded, Setup, TimeUnit, logged_runs, placeholder, recorded_of
+from curveplan.formats.reading.recorded import (
+    Recorded,
+    Setup,
+    TimeUnit,
+    logged_runs,
+    placeholder,
+    recorded_of,
+    usual_unit,
+)
 from curveplan.formats.reading.roles.sheet import check_roles, guess_roles, placed
 from curveplan.formats.reading.sheets.measures import Measure, Measures, read_measures
 from curveplan.formats.reading.sheets.runs import SheetRuns, are_settings_apart, read_runs
@@ -134,14 +142,6 @@ def _first_look(source: Interpreter, unit: TimeUnit) -> Measures:
     return read_measures(trial, is_whole=False)
 
 
-def _usual_unit(readings: Sequence[Interpreter], days: float) -> TimeUnit:
-    """The longest that the sheet's times are written in. Dates and clocks go by the length of the runs."""
-    longest = max((size for own in readings for size in own.time_units), default=None)
-    if longest is None:
-        return "d" if days > 4 or not days else "h" if days > 0.125 else "min"
-    return "d" if longest >= 1440 else "h" if longest >= 60 else "min"
-
-
 def _timescale(source: Interpreter, setup: Setup) -> tuple[TimeUnit, float]:
     """The unit of time, and the duration or else 0. They take a first look at the sheet unless both are given."""
     if setup.time_unit and setup.duration:
@@ -150,7 +150,9 @@ def _timescale(source: Interpreter, setup: Setup) -> tuple[TimeUnit, float]:
     readings = [own.reading for own in seen.found]
     if not setup.time_unit and any(UNNAMED_UNIT in own.inquiry.topics for own in readings):
         source.inquiry.warn("The sheet's times name no unit, and are taken as days. Check the unit of time.")
-    unit = setup.time_unit or _usual_unit(readings, seen.last_time)
+    unit = setup.time_unit or (
+        usual_unit({*chain(*(own.time_units for own in readings))}, 24 * seen.last_time) if seen.last_time else "d"
+    )
     return unit, setup.duration or float(f"{seen.last_time * MINUTES[setup.time_unit or 'd'] / MINUTES[unit]:.12g}")
 
 

@@ -75,6 +75,14 @@ def _role(text: str) -> str | None:
     return read_heading(text).role if len(text) < 80 and kind_of(text) == WORD else None
 
 
+def _describes_file(texts: list[str]) -> bool:
+    """As "Date, 2026-03-04" does."""
+    return any(
+        _role(name) in ("time", "date") and re.match(r"\d{1,4}[-/:.]\d\d?[-/:.]?\d", text)
+        for name, text in pairwise(texts)
+    )
+
+
 class _Finder:
     """`rows` are the sheet's filled rows. A position is a place among them."""
 
@@ -97,11 +105,8 @@ class _Finder:
         if self.filled[row] < 2 or not self.cells.words[row] or self._are_flags(row, below):
             return 0, 0, 0
         texts = self.cells.row(row)[:50]
-        if self.cells.values[row] <= self.cells.words[row] and any(
-            _role(name) in ("time", "date") and re.match(r"\d{1,4}[-/:.]\d\d?[-/:.]?\d", text)
-            for name, text in pairwise(texts)
-        ):
-            return 0, 0, 0  # "Date, 2026-03-04" describes the file
+        if self.cells.values[row] <= self.cells.words[row] and _describes_file(texts):
+            return 0, 0, 0
         is_over_dates = len(below) > 0 and any(
             _role(text) in ("time", "date") and _DATE.match(self.cells.text(below[-1], k))
             for k, text in enumerate(texts)
@@ -141,14 +146,18 @@ class _Finder:
         while data and values[data - 1] and self._begin_alike(head[data - 1], head[data]):
             data -= 1  # the first individuals may have few cells filled
         texts = cells.row(head[data])
-        named = [k for k, t in enumerate(texts) if _NAMES_COLUMN.match(t) or ((own := time_in_heading(t)) and own[1])]
-        if len(named) > 2 and not any(_DATE.match(cells.text(row, named[1])) for row in head[data + 1 : data + 30]):
-            return data, True  # such as "0 h, 12 h, 24 h"
+        if self._names_columns(texts, head[data + 1 : data + 30]):
+            return data, True
         is_under_words = data > 0 and not values[data - 1] and widths[data - 1] >= max(2, 0.8 * widths[data])
         words = [k for k, text in enumerate(texts) if kind_of(text) == WORD and text.casefold() not in NO_VALUE]
         if not is_under_words and sum(self._holds_values(k, head[data + 1 :]) for k in words) > 1:
             return data, True  # such as "Dish, Temp, 1, 2, 3"
         return (data - 1, True) if data and widths[data - 1] > 1 else (data, False)
+
+    def _names_columns(self, texts: list[str], below: Integers) -> bool:
+        """As "0 h, 12 h, 24 h" does, or a row of dates or temperatures over other things."""
+        named = [k for k, t in enumerate(texts) if _NAMES_COLUMN.match(t) or ((own := time_in_heading(t)) and own[1])]
+        return len(named) > 2 and not any(_DATE.match(self.cells.text(row, named[1])) for row in below)
 
     def _begin_alike(self, row: int, other: int) -> bool:
         return other - row == 1 and all(

@@ -127,34 +127,44 @@ def without_spreads(grid: Grid) -> Grid:
     return replace(grid, columns=columns, notes=grid.notes + notes)
 
 
-def with_whole_numbers(grid: Grid, inquiry: Inquiry) -> Grid:
-    """Where commas separate the cells, an unquoted 20,75 falls into two, and pushes the rest of its row along."""
-    if grid.separator != "," or not len(grid.excess) or (extra := int(grid.excess.max())) < 1:
-        return grid
-    columns = grid.columns
+def _is_padded(column: Column) -> bool:
+    return any(re.fullmatch(r"0\d+", text) for text in column.sample())
+
+
+def _could_be_split(columns: list[Column], extra: int) -> list[int]:
+    """The first of each two columns of whole numbers that could be the halves of one, if anything suggests that."""
+    whole = [k for k, column in enumerate(columns) if _all_match(column, r"[-+]?\d+")]
+    firsts = [k for k in whole if columns[k].meaning.role not in ("run", "maybe run") and not _is_padded(columns[k])]
+    firsts = [k for k in firsts if k + 1 in whole and _all_match(columns[k + 1], r"\d+")]
+    spills = bool(firsts) and not columns[whole[-1]].heading
+    return (
+        firsts
+        if spills or any(_is_padded(columns[k + 1]) for k in firsts) or 2 <= extra <= (len(firsts) + 1) // 2
+        else []
+    )
+
+
+def _split_numbers(grid: Grid) -> list[int]:
+    """The likeliest of those, one for each cell that the rows have too many."""
+    columns, extra, chosen = grid.columns, int(grid.excess.max()), list[int]()
     if (grid.excess > 0).mean() < 0.5 or any(re.fullmatch(r"[-+]?\d+\.\d+", t) for c in columns for t in c.sample(50)):
-        return grid
-    whole = [k for k, c in enumerate(columns) if c.sample(1) and all(re.fullmatch(r"[-+]?\d+", t) for t in c.sample())]
-    pairs = [k for k in whole if k + 1 in whole and columns[k].meaning.role not in ("run", "maybe run")]
-    is_padded = {k: any(re.fullmatch(r"0\d+", text) for text in columns[k].sample()) for k in whole}
-    pairs = [k for k in pairs if not is_padded[k] and all(text.isdecimal() for text in columns[k + 1].sample())]
-    spills = bool(whole) and not columns[whole[-1]].heading and whole[-1] > 0
-    if not pairs or not (spills or any(is_padded[k + 1] for k in pairs) or 2 <= extra <= (len(pairs) + 1) // 2):
-        return grid
+        return []
 
     def promise(k: int) -> tuple[bool, bool, int]:
-        return (
-            is_padded[k + 1],
-            len({len(text) for text in columns[k + 1].sample()}) == 1 and len(columns[k + 1].texts) > 1,
-            k,
-        )
+        decimals = columns[k + 1]
+        return _is_padded(decimals), len({*map(len, decimals.sample())}) == 1 and len(decimals.texts) > 1, k
 
-    chosen: list[int] = []
-    for k in sorted(pairs, key=promise, reverse=True):
+    for k in sorted(_could_be_split(columns, extra), key=promise, reverse=True):
         if len(chosen) < extra and not {k - 1, k + 1} & set(chosen):
             chosen.append(k)
-    is_uneven = np.ptp(grid.excess) > 0 and (len(chosen) > 1 or chosen[0] + 2 < len(columns))
-    row = int(np.argmax(grid.excess == extra))
+    return chosen
+
+
+def with_whole_numbers(grid: Grid, inquiry: Inquiry) -> Grid:
+    """Where commas separate the cells, an unquoted 20,75 falls into two, and pushes the rest of its row along."""
+    if grid.separator != "," or not len(grid.excess) or not (chosen := _split_numbers(grid)):
+        return grid
+    columns, row = grid.columns, int(np.argmax(grid.excess))
     example = " and ".join(f"{columns[k].text_at(row)},{columns[k + 1].text_at(row)}" for k in sorted(chosen)[:3])
     options = [
         Option(f"Decimal commas: {example}", {"decimal": "comma"}),
@@ -163,8 +173,8 @@ def with_whole_numbers(grid: Grid, inquiry: Inquiry) -> Grid:
     text = f"The rows have more cells than there are headings. Are the commas in {example} decimal commas?"
     if inquiry.decide(text, options):
         return grid
-    if is_uneven:
-        short = int(np.argmax(grid.excess < extra))
+    if np.ptp(grid.excess) > 0 and (len(chosen) > 1 or chosen[0] + 2 < len(columns)):
+        short = int(np.argmax(grid.excess < grid.excess.max()))
         raise columns[chosen[0]].fault(
             short, "is in a row with fewer commas than the others. Save the file with semicolons."
         )

@@ -2,11 +2,11 @@
 
 import re
 from dataclasses import replace
-from itertools import takewhile
+from itertools import chain, takewhile
 
 import numpy as np
 
-from curveplan.formats.reading.files.cells import VALUE, Cells, encoded, kind_of
+from curveplan.formats.reading.files.cells import VALUE, WORD, Cells, encoded, kind_of
 from curveplan.formats.reading.notation.headings import read_heading, temperature_unit
 from curveplan.formats.reading.tables.columns import Column, Grid
 from curveplan.model.arrays import Integers
@@ -57,61 +57,62 @@ def _caption(cells: Cells, rows: range, corner: str) -> tuple[str, str, str]:
     return time, unit, re.sub(r"(?i)\b(time|cycle \d+|at)\b|[(),:=]", "", _TIME.sub("", rest)).strip(" -")
 
 
+def _plates(cells: Cells) -> dict[tuple[int, int], tuple[int, int]]:
+    """Each grid's rows and columns, by its corner."""
+    lettered = [k for k, texts in enumerate(cells.texts[:3]) if len(texts) < 20_000 and {"A", "B"} <= {*texts}]
+    tops = [(top, k) for k in lettered[:1] for top in np.flatnonzero(cells.codes[k][1:] == cells.texts[k].index("A"))]
+    return {(int(top), k): shape for top, k in tops[:5000] if (shape := _plate_at(cells, top, k))}
+
+
+def _wells(cells: Cells, top: int, corner: int, shape: tuple[int, int]) -> list[tuple[int, str, str]]:
+    """Each one's row in the file, name and reading. None of a grid of words, which maps the plate."""
+    found = [(top + 2 + n, f"{_ROWS[n]}{k + 1}", cells.text(top + 1 + n, corner + 1 + k)) for n, k in np.ndindex(shape)]
+    kinds = [kind_of(text) for *_, text in found]
+    return found if kinds.count(VALUE) > kinds.count(WORD) else []
+
+
 def plate_columns(cells: Cells, name: str) -> tuple[list[Column], Integers] | None:
     """The wells, times and readings of a sheet that is made of plates' grids, and the rows that those take."""
-    corner = next(
-        (k for k, texts in enumerate(cells.texts[:3]) if len(texts) < 20_000 and {"A", "B"} <= {*texts}), None
-    )
-    if corner is None:
-        return None
-    tops = np.flatnonzero(cells.codes[corner] == cells.texts[corner].index("A"))[:5000] - 1
-    plates = {top: shape for top in tops.tolist() if top >= 0 and (shape := _plate_at(cells, top, corner))}
-    wells, used, end = list[tuple[int, str, str, str, str]](), list[int](), 0
-    for top, (height, width) in plates.items():
+    plates, wells, used, end = _plates(cells), list[tuple[int, str, str, str, str]](), list[int](), 0
+    for (top, corner), shape in plates.items():
         time, unit, what = _caption(cells, range(end, top), cells.text(top, corner))
-        places = [(top + 1 + n, k + 1, f"{_ROWS[n]}{k + 1}") for n in range(height) for k in range(width)]
-        found = [(row + 1, well, time, what, cells.text(row, corner + k)) for row, k, well in places]
-        if 2 * sum(kind_of(own[-1]) == VALUE for own in found) > sum(bool(own[-1]) for own in found):  # not a map
-            wells += found
-        used += range(max(end, top - 12), end := top + 1 + height)
+        wells += [(row, well, time, what, text) for row, well, text in _wells(cells, top, corner, shape)]
+        used += range(max(end, top - 12), end := top + 1 + shape[0])
     if not wells or not (len(plates) > 1 or _PLATES & {*plates.values()} or _TIME.fullmatch(name)):
         return None
-    rows, *texts = map(list, zip(*wells, strict=True))
-    named = [*dict.fromkeys(texts[2])]
-    headings = [
-        "Plate's well" if _TIME.fullmatch(name) else "Well",  # the first is taken for a run, even beside other sheets
-        f"Time ({unit})" if unit else "Time",
-        "Read",
-        named[0] if len(named) == 1 and named[0] else "Value",
-    ]
-    columns = [_column(k, *own, np.array(rows)) for k, own in enumerate(zip(headings, texts, strict=True))]
-    wanted = [True, any(texts[1]), len(named) > 1, True]
-    return [column for column, is_wanted in zip(columns, wanted, strict=True) if is_wanted], np.array(used)
+    rows, names, times, reads, values = map(list, zip(*wells, strict=True))
+    # The first heading is taken for a run's, even beside other sheets.
+    found = {"Plate's well" if _TIME.fullmatch(name) else "Well": names}
+    found |= {f"Time ({unit})" if unit else "Time": times} if any(times) else {}
+    found |= {"Read": reads, "Value": values} if len({*reads}) > 1 else {reads[0] or "Value": values}
+    return [_column(k, *own, np.array(rows)) for k, own in enumerate(found.items())], np.array(used)
+
+
+def _by_quantity(grid: Grid, found: dict[int, re.Match[str]]) -> dict[str, dict[tuple[str, int], Column]]:
+    """Each quantity's columns, by their temperature and their place among its replicates."""
+    quantities: dict[str, dict[tuple[str, int], Column]] = {}
+    for k, own in found.items():
+        rest = re.sub(r"(?i)\b(at|rep\w* ?\d+)\b|\(\)", "", grid.columns[k].heading.replace(own[0], " "))
+        name, setting = " ".join(rest.split()).strip("_-,: "), own[1] or own[2]
+        columns = quantities.setdefault(name if re.search(r"[^\W\d]{2}", name) else grid.title or "Response", {})
+        columns[setting, sum(other == setting for other, _ in columns)] = grid.columns[k]
+    return quantities
 
 
 def by_temperature(grid: Grid) -> Grid:
     """Columns headed "15 °C", "20 °C" and so on, as one column of temperatures and one for each quantity."""
-    found = {k: own for k, column in enumerate(grid.columns) if (own := _DEGREES.search(column.heading))}
-    settings = [*dict.fromkeys(own[1] or own[2] for own in found.values())]
-    if len(settings) < 3:
+    found = {k: match for k, column in enumerate(grid.columns) if (match := _DEGREES.search(column.heading))}
+    quantities = _by_quantity(grid, found)
+    stack = [*dict.fromkeys(chain(*quantities.values()))]
+    if len(dict(stack)) < 3:
         return grid
-    quantities: dict[str, dict[str, list[Column]]] = {}
-    for k, own in found.items():
-        rest = re.sub(r"(?i)\b(at|rep\w* ?\d+)\b|\(\)", "", grid.columns[k].heading.replace(own[0], " "))
-        name = " ".join(rest.split()).strip("_-,: ")
-        name = name if re.search(r"[^\W\d]{2}", name) else grid.title or "Response"
-        quantities.setdefault(name, {}).setdefault(own[1] or own[2], []).append(grid.columns[k])
-    stack = [(own, n) for own in settings for n in range(max(len(each.get(own, [])) for each in quantities.values()))]
-    rows, blank = np.tile(grid.columns[0].rows, len(stack)), [""] * grid.size
-    columns = [
-        replace(c, codes=np.tile(c.codes, len(stack)), rows=rows) for k, c in enumerate(grid.columns) if k not in found
-    ]
-    first, scale = grid.columns[min(found)], temperature_unit(found[min(found)][0].lstrip("0123456789.,- ")) or "°C"
-    columns.append(_column(first.index, f"Temperature ({scale})", [own for own, _ in stack for _ in blank], rows))
-    for name, each in quantities.items():
-        parts = [each.get(own, [])[n : n + 1] for own, n in stack]
-        texts = [text for own in parts for text in ([*map(own[0].text_at, range(grid.size))] if own else blank)]
-        columns.append(_column(next(iter(each.values()))[0].index, name, texts, rows))
-    is_filled = np.any([column.filled for column in columns[-len(quantities) :]], axis=0)
-    kept = [replace(c.only(is_filled), codes=c.only(is_filled).codes[is_filled], rows=rows[is_filled]) for c in columns]
-    return replace(grid, columns=kept, excess=grid.excess[:0])
+    filled = {key: np.any([own[key].filled for own in quantities.values() if key in own], axis=0) for key in stack}
+    places = [(key, row) for key in stack for row in np.flatnonzero(filled[key]).tolist()]
+    which, first = np.array([row for _, row in places], dtype=int), min(found)
+    rows, scale = grid.columns[0].rows[which], temperature_unit(found[first][0].lstrip("0123456789.,- ")) or "°C"
+    columns = [replace(c, codes=c.codes[which], rows=rows) for k, c in enumerate(grid.columns) if k not in found]
+    columns.append(_column(grid.columns[first].index, f"Temperature ({scale})", [key[0] for key, _ in places], rows))
+    for name, own in quantities.items():
+        texts = [own[key].text_at(row) if key in own else "" for key, row in places]
+        columns.append(_column(next(iter(own.values())).index, name, texts, rows))
+    return replace(grid, columns=columns, excess=grid.excess[:0]) if places else grid

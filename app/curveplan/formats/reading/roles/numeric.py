@@ -1,0 +1,155 @@
+"""Recognisers of what a sheet's numbers are: settings, times, totals, tallies or responses."""
+
+import re
+
+import numpy as np
+
+from curveplan.formats.reading.notation import outcomes, times
+from curveplan.formats.reading.notation.headings import temperature_unit
+from curveplan.formats.reading.notation.numbers import looks_numeric, rough_numbers
+from curveplan.formats.reading.roles.quantities import REPLICATE, is_counter
+from curveplan.formats.reading.roles.recognisers import Roles, is_dated
+from curveplan.formats.reading.roles.scoring import Evidence, Recogniser
+from curveplan.formats.reading.roles.words import PATTERNS, says
+from curveplan.formats.reading.tables.columns import Column
+from curveplan.model import caps
+
+_SETTING = re.compile(r"[^\d#<>/]{0,12}?((?:(?<![^\W\d])-)?\d+(?:[.,]\d+)?(?:[eE][-+]\d\d?)?)\D{0,10}")
+
+
+def setting_in(text: str) -> float | None:
+    """The 25 of "25", "25 °C" or "T-25"."""
+    found = _SETTING.fullmatch(text)
+    return number if found and abs(number := float(found[1].replace(",", "."))) <= caps.MAGNITUDE else None
+
+
+def settings(evidence: Evidence, column: Column) -> Roles:
+    """Few numbers that each come many times, under a heading that names a condition or a treatment."""
+    words, sample = column.meaning.words, column.sample(caps.RUNS + 1)
+    if not 1 < len(sample) <= caps.RUNS or sum(setting_in(text) is not None for text in sample) < 0.5 * len(sample):
+        return
+    is_repeated = 2 * len(sample) <= evidence.size
+    if says(words, "temperature") or temperature_unit(column.meaning.unit or "-"):
+        yield (
+            "setting",
+            (9 if words != "t" or column.meaning.unit else 5) - 3 * says(words, "state", "actual") + is_repeated,
+        )
+    elif says(words, "treatment", "setpoint") and is_repeated:
+        yield "setting", 8
+    elif says(words, "condition") and is_repeated:
+        yield "setting", 6
+        if len(sample) <= 6 and len(sample) <= evidence.size / 4:
+            yield "group", 4.5
+
+
+def occasions(evidence: Evidence, column: Column) -> Roles:
+    heading = column.meaning
+    if says(heading.words, "interval's start"):
+        yield "ignore", 6
+    elif times.time_named(column.heading):
+        return
+    elif heading.role in ("time", "date"):
+        yield "time", 8 if heading.role == "time" else 7
+    elif is_dated(column) and re.search(r"measur|weigh|sampl|check|count|obs|scor|read|census", heading.words):
+        yield "time", 7
+    elif (
+        looks_numeric(column)
+        and says(heading.words, "about time")
+        and not says(heading.words, "event", "stage", "death")
+    ):
+        yield "time", 6
+
+
+def _is_count(column: Column) -> bool:
+    return (
+        looks_numeric(column) and not column.meaning.unit and not np.nan_to_num(rough_numbers(column, 5000) % 1).any()
+    )
+
+
+def _is_total(evidence: Evidence, column: Column) -> bool:
+    """It says so, or counts seeds or eggs and is never less than the counts of what became of them."""
+    if not _is_count(column) or times.counts_days(column) or not says(column.meaning.words, "total", "stock"):
+        return False
+    parts = [
+        own
+        for own in evidence.columns[:100]
+        if own is not column and (times.time_named(own.heading) or says(own.meaning.words, "stage", "death", "left"))
+    ]
+    whole = rough_numbers(column.filled_down, 5000)
+    is_whole = [not (rough_numbers(own, 5000) > whole).any() for own in parts if _is_count(own)]
+    return says(column.meaning.words, "total") or (bool(is_whole) and all(is_whole))
+
+
+def _follows_a_cohort(evidence: Evidence, column: Column, time: Column) -> bool:
+    """From one check to the next, those left never rise. Others never fall, or else add up within the total."""
+    values = np.nan_to_num(rough_numbers(column))
+    is_next = np.diff(time.codes if is_dated(time) else np.nan_to_num(rough_numbers(time), nan=1e18)) > 0
+    steps = np.diff(values)[is_next]
+    if says(column.meaning.words, "left"):
+        return bool((steps <= 0).all() and steps.any())
+    sums = np.bincount(np.cumsum(np.r_[0, ~is_next]), values)
+    totals = [np.nanmax(rough_numbers(own)) for own in evidence.columns[:50] if _is_total(evidence, own)]
+    return bool(is_next.any() and ((steps >= 0).all() or sums.max() <= max(totals, default=np.inf)))
+
+
+def _is_tally(evidence: Evidence, column: Column) -> bool:
+    timing = [own for own in evidence.columns[:50] if "time" in dict(occasions(evidence, own))]
+    if not timing or is_dated(column):
+        return False
+    if evidence.known.kind == "time" or any(outcomes.fate_in(t) == "never" for own in timing for t in own.texts[:2000]):
+        return True
+    return says(column.meaning.words, "stage", "death", "left") and _follows_a_cohort(evidence, column, timing[0])
+
+
+def counts(evidence: Evidence, column: Column) -> Roles:
+    """Totals, and tallies at each check: in rows beside a time, or in a column for each time beside a total."""
+    words = column.meaning.words
+    if not _is_count(column):
+        return
+    if _is_total(evidence, column):
+        yield "total", 7 if says(words, "total") else 6.8
+    elif times.time_named(column.heading):
+        if any(_is_total(evidence, own) for own in evidence.columns[:8]) or says(words, "stage", "death"):
+            yield "tally", 6
+    elif (
+        says(words, "counted", "so far", "stage")
+        and not says(words, "event", "percent")
+        and _is_tally(evidence, column)
+    ):
+        yield "tally", 6
+
+
+def failures(evidence: Evidence, column: Column) -> Roles:
+    """The dead beside the living, and the females beside the males."""
+    others = [own.meaning.words for own in evidence.columns[:50] if own is not column and _is_count(own)]
+    is_rest = says(column.meaning.words, "failures") and any(says(own, "left", "stage") for own in others)
+    if _is_count(column) and (is_rest or (column.meaning.words == "females" and "males" in others)):
+        yield "failures", 6.6
+
+
+def responses(_: Evidence, column: Column) -> Roles:
+    if looks_numeric(column) or outcomes.is_yes_no(column) or outcomes.has_fractions(column):
+        yield "response", 3
+
+
+def circumstances(_: Evidence, column: Column) -> Roles:
+    """Numbers that count the rows, tell of the chamber or never change are no response."""
+    words = column.meaning.words
+    is_numbering = says(words, "bookkeeping", "round") and _is_count(column)
+    is_condition = says(words, "climate") or temperature_unit(column.meaning.unit or "-") or words.endswith(" temp")
+    is_idle = len(column.sample(2)) < 2 or (says(words, "counter") and is_counter(column))
+    if looks_numeric(column) and (is_numbering or is_condition or is_idle) and not times.time_named(column.heading):
+        yield "ignore", 4
+
+
+def summaries(evidence: Evidence, column: Column) -> Roles:
+    """A spread, the mean of replicates, or a running total beside the counts that it adds up, says nothing new."""
+    words, others = column.meaning.words, [own.meaning.words for own in evidence.columns[:100]]
+    is_mean = says(words, "mean") and any(map(REPLICATE.search, others))
+    if is_mean or PATTERNS["bound"].fullmatch(words) or (says(words, "spread") and not says(words, "event")):
+        yield "ignore", 4
+    if says(words, "so far") and any(says(own, "counted") and not says(own, "so far", "total") for own in others):
+        yield "ignore", 6.5
+
+
+ALL: list[Recogniser] = [settings, occasions, counts, failures, responses, circumstances, summaries]
