@@ -68,6 +68,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     analyse.add_argument("--scale", default="linear", choices=["linear", "log"], help="for amounts; default: linear")
     analyse.add_argument("--clock", help="the factor that sets the pace of development")
+    analyse.add_argument("--shared-chambers", action="store_true", help="runs with the same settings shared a chamber")
     analyse.add_argument("--choices", default="{}", help="JSON that answers the reader's questions")
     analyse.add_argument("--roles", help="for a sheet: JSON from headings to roles; default: guessed")
     analyse.add_argument("--setup", help="for a sheet: JSON with any of factor, unit, duration and time_unit")
@@ -108,6 +109,8 @@ def _analyse_sheet(options: argparse.Namespace) -> tuple[dict[str, Any], list[st
 
     if (options.model, options.response_kind, options.scale, options.clock) != ("auto", None, "linear", None):
         raise InputError("A sheet's analyses choose their own model, kind, scale and clock. Leave those options out.")
+    if options.shared_chambers:
+        raise InputError("A sheet's runs are its chambers. Give trays that shared one the role “vial” instead.")
     said = {name: _json_option(getattr(options, name)) for name in ("roles", "setup", "choices")}
     file, design = (options.measurements, options.design) if options.measurements else (options.design, None)
     found = analyse_sheet(file, **said, checked_every=options.checked_every, logs=options.logs, design=design)
@@ -118,7 +121,7 @@ def _analyse_sheet(options: argparse.Namespace) -> tuple[dict[str, Any], list[st
 def _analyse_response(options: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
     from curveplan.formats.measurements import analyse
 
-    chosen = {name: getattr(options, name) for name in ("model", "response_kind", "scale", "clock")}
+    chosen = {name: getattr(options, name) for name in ("model", "response_kind", "scale", "clock", "shared_chambers")}
     found = analyse(options.design, options.measurements, **chosen, choices=_json_option(options.choices))
     return found.plain(), [*found.answer, *found.warnings]
 

@@ -1,7 +1,7 @@
 """Sheets as labs keep them: the roles that are guessed, the runs, and what became of every individual."""
 
 import json
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -274,3 +274,27 @@ def test_death_competes_with_a_stage_and_the_lost_count_while_watched():
         pytest.approx([1 / 5, 1 / 5 + 3 / 5 / 2]),
         pytest.approx(0.8),
     )
+
+
+def test_dated_logs_are_timed_from_the_sheets_start_and_latecomers_are_named():
+    rows = [
+        (f"Inc {n}", START + timedelta(3 * (k == 3)), START + timedelta(12 - n + k))
+        for n in (1, 2, 3)
+        for k in range(4)
+    ]
+    hours = [datetime(2027, 2, 27) + timedelta(hours=k) for k in range(0, 480, 2)]
+    logs = text(
+        "Chamber,Time,Temp",
+        [(f"Inc {n}", own, 15 + n + 6 * (own.date() >= START + timedelta(5))) for n in (3, 2, 1) for own in hours],
+    )
+    sheet = sheet_of(text("Incubator,Start,Pupated", rows), logs=logs)
+    assert sheet.recorded.runs[0]["Temperature"](np.array([0.0, 4.3, 4.6])).tolist() == [16, 16, 22]
+    assert any("started later" in own and "rows 5, 9 and 13" in own for own in sheet.warnings)
+
+
+def test_slips_of_the_pen_are_not_taken_in_silence():
+    rows = [(t, diet, t + k / 4) for t in SETTINGS for diet in ("liver", "agar") for k in range(3)]
+    sheet = sheet_of(text("Temp,Diet,Mass", "°C,,mg", rows, "16,livre,16.5"))
+    assert sheet.warnings == ["Diet is “livre” only in row 33, yet is compared as a group. Check the spelling."]
+    with pytest.raises(QuestionError, match="No constant Temperature is given for “#DIV/0!”"):
+        sheet_of(text("Temp,Diet,Mass", rows, "#DIV/0!,agar,16.5"))

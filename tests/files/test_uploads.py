@@ -2,6 +2,7 @@
 
 import json
 import re
+from datetime import UTC, datetime, timedelta
 from html import unescape
 from pathlib import Path
 
@@ -198,3 +199,23 @@ def test_an_incubators_log_is_asked_about_on_the_schedule(client):
     address = re.search(r'action="([^"]*/logs/\w+)"', page.text)[1]
     assert client.post(address, data={"incubator": "0", "answer": field_of(page, "answer")}).is_redirect
     assert "data.csv" in client.get(home).text
+
+
+def test_where_no_answer_stands_out_the_page_shows_the_grid(client, home):
+    traits = "Wing,Leg,Head,Eye,Horn,Tail,Foot"
+    content = text(f"Run,Time,{traits}", [(n, t, *(round(v * 3**k, 2) for k in range(7))) for n, t, v in ROWS])
+    address = client.upload("/uploads", content, design=home.rpartition("/")[2]).headers["location"]
+    page = client.get(address).text
+    assert "Check what each holds" in page and "Which column" not in page
+    cells = {f"c{k}": role for k, role in enumerate(["run", "time", "ignore", "value response", *["ignore"] * 5])}
+    assert "Leg as read" in client.post(address, data=cells | {"look": "columns"}).text
+
+
+def test_a_paste_during_the_run_is_timed_by_the_schedule(client):
+    home = f"/api/designs/{client.solve(SMALL | {'duration': 240})['id']}"
+    began = datetime.now(UTC).replace(tzinfo=None) - timedelta(4)
+    client.put(f"{home}/schedule", json={"start": f"{began:%Y-%m-%dT%H:%M}", "timezone": "UTC"}).raise_for_status()
+    dated = text("Run,Date,Mass", [(n, f"{began + timedelta(4):%Y-%m-%d}", 2.5 + n) for n in (1, 2, 3, 4)])
+    assert {time for _, time, _ in rows_of(client.upload(f"{home}/previews", dated))} == {96}
+    undated = client.upload(f"{home}/previews", text("Run,Mass", [(n, 2.5 + n) for n in (1, 2, 3, 4)])).json()
+    assert "time left in runs 1–4" in undated["warnings"][0]

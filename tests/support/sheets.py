@@ -6,7 +6,7 @@ import numpy as np
 
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.recorded import Setup
-from curveplan.formats.reading.sheets.whole import open_sheet, read_sheet
+from curveplan.formats.reading.sheets.whole import EXPECTED, open_sheet, read_sheet
 from curveplan.formats.reading.tables.grid import read_tables
 from support.tables import text
 
@@ -36,8 +36,8 @@ def life_sheet(animals=12, diets=("",), stages=STAGES, **more):
 
 
 def sheet_of(content, setup=None, logs=None, **choices):
-    source = open_sheet(read_tables(content, ["Temperature"]), Choices(**choices))
-    return read_sheet(source, Setup(**setup or {}), logs and read_tables(logs, ["Temperature"]))
+    source = open_sheet(read_tables(content, EXPECTED), Choices(**choices))
+    return read_sheet(source, Setup(**setup or {}), logs and read_tables(logs, EXPECTED))
 
 
 def tables_of(sheet):

@@ -16,7 +16,7 @@ from curveplan.formats.reading.files.sources import bundle
 from curveplan.formats.reading.purposes import open_upload
 from curveplan.formats.reading.recorded import Setup
 from curveplan.formats.reading.sheets.measures import Measure
-from curveplan.formats.reading.sheets.whole import Sheet, open_sheet, read_sheet
+from curveplan.formats.reading.sheets.whole import EXPECTED, Sheet, open_sheet, read_sheet
 from curveplan.formats.reading.tables.grid import read_tables
 from curveplan.inference.observations import Experiment, Options
 from curveplan.model.curves import Run
@@ -142,9 +142,9 @@ def analyse_sheet(
     sheet = read_sheet(
         open_upload(content, "responses", planned.spec, said, name)
         if planned
-        else open_sheet(read_tables(content, ["Temperature"]), said, name),
+        else open_sheet(read_tables(content, EXPECTED), said, name),
         parse(Setup, setup or {}),
-        read_tables(log, ["Temperature"]) if logged else None,
+        read_tables(log, EXPECTED) if logged else None,
         log_name,
     )
     runs = sheet.recorded or planned

@@ -68,6 +68,8 @@ class Interpreter:
         self.lost: dict[int, Flags] = {}
         # Of a table of events: its last time of any, and the heading of the stage before the one that is read.
         self.last_event, self.stage_before = 0.0, ""
+        # Each row's start in minutes since 1970, if a column gives it.
+        self.began: Floats | None = None
 
     @cached_property
     def layout(self) -> Layout:

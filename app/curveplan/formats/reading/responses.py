@@ -9,7 +9,7 @@ from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Kind
 from curveplan.formats.reading.entries import events, groups, zeros
 from curveplan.formats.reading.entries.series import OVERRUN, gather
-from curveplan.formats.reading.entries.shares import as_shares
+from curveplan.formats.reading.entries.shares import as_shares, largest
 from curveplan.formats.reading.entries.table import Entries
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import outcomes
@@ -20,6 +20,7 @@ from curveplan.formats.reading.tables.columns import Column
 from curveplan.inference.observations import Observations
 from curveplan.model.arrays import Flags, Floats
 from curveplan.model.errors import InputError
+from curveplan.model.spec import MINUTES
 from curveplan.model.wording import run_list
 
 _BESIDE_STAGE = re.compile(
@@ -92,7 +93,10 @@ def read_entries(interpreter: Interpreter, kind: Kind) -> Entries:
     name, unit = _name_and_unit(interpreter)
     entries = groups.with_labels(interpreter, entries.changed(name=name, unit=unit))
     if interpreter.shown.has_events:
-        return events.as_events(interpreter, entries).changed(unit=interpreter.spec.time_unit * (kind == "time"))
+        entries = events.as_events(interpreter, entries).changed(unit=interpreter.spec.time_unit * (kind == "time"))
+    _note_starts(interpreter, entries)
+    if interpreter.shown.has_events:
+        return entries
     if not entries.has_times:
         interpreter.note("There are no times, so each reading is a result for the whole run.")
     if not entries.has_times and (going := {*(entries.table.run + 1).tolist()} & {*interpreter.known.under_way}):
@@ -133,6 +137,23 @@ def _labels_as_simulated(column: Column) -> bool:
     return column.meaning.words in ("data", "source") and [text.casefold() for text in column.sample(2)] == [
         "simulated"
     ]
+
+
+def _note_starts(interpreter: Interpreter, entries: Entries) -> None:
+    """Each run began with its first row. A later one missed the start of its programme, which the fit does not know."""
+    if not len(entries) or any(part.began is None for part in interpreter.parts):
+        return
+    began, run = entries.looked_up(lambda part, _, own: np.asarray(part.began)[entries.row[own]]), entries.table.run
+    first, spec = -largest(-began, run), interpreter.spec
+    interpreter.starts = dict(zip((run + 1).tolist(), first.tolist(), strict=True))
+    changing = [
+        n for n, own in enumerate(interpreter.known.planned) if any(np.ptp(c.coefficients) for c in own.values())
+    ]
+    if (late := np.isin(run, changing) & (began - first > 0.02 * spec.duration * MINUTES[spec.time_unit])).any():
+        interpreter.inquiry.warn(
+            f"Some started later than the rest of a run whose conditions changed: {entries.rows(late)}. The fit gives "
+            "them the run's history from its beginning. It is better to make each start a run of its own."
+        )
 
 
 def _check_times(interpreter: Interpreter, entries: Entries) -> None:

@@ -9,7 +9,7 @@ from curveplan.analysis.life.cohorts import LifeTable
 from curveplan.formats.reading.columns import Choices, Kind
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.recorded import Setup
-from curveplan.formats.reading.sheets.whole import Sheet, open_sheet, read_sheet
+from curveplan.formats.reading.sheets.whole import EXPECTED, Sheet, open_sheet, read_sheet
 from curveplan.formats.reading.tables.grid import read_tables
 from curveplan.formats.sheets import Unfitted, experiments_of, life_tables, nothing_fitted
 from curveplan.jobs import ledger
@@ -23,8 +23,6 @@ from curveplan.web.services import layouts, uploads
 from curveplan.web.services.designs import open_design
 from curveplan.web.services.fits import OpenFit, fit_reading
 from curveplan.web.services.recorded import store_record
-
-_EXPECTED = ("Temperature",)
 
 
 @dataclass(frozen=True)
@@ -58,12 +56,12 @@ def open_upload(desk: Desk, upload: Upload, choices: Choices) -> Interpreter:
     """For its design's runs, if it was sent to a design."""
     if upload.design_id and upload.purpose == "responses":
         return layouts.open_for(open_design(desk, upload.design_id), upload, "responses", choices)
-    return open_sheet(layouts.tables_of(desk, upload, _EXPECTED), choices, upload.filename)
+    return open_sheet(layouts.tables_of(desk, upload, EXPECTED), choices, upload.filename)
 
 
 def read_upload(source: Interpreter, setup: Setup, logs: Upload | None) -> Sheet:
     return (
-        read_sheet(source, setup, read_tables(logs.content, _EXPECTED), logs.filename)
+        read_sheet(source, setup, read_tables(logs.content, EXPECTED), logs.filename)
         if logs
         else read_sheet(source, setup)
     )

@@ -73,7 +73,9 @@ def dates_together(source: Interpreter, columns: list[Column]) -> list[Floats]:
     # The wrong order puts many dates before the one that their row starts from.
     early = {order: int((own < own[0]).sum()) for order, own in read.items()}
     flat = {order: own.ravel() for order, own in read.items() if early[order] <= min(early.values()) + 1}
-    texts, codes = encoded(column.texts[code] for column in columns for code in column.codes.tolist())
+    texts, places = encoded(text for column in columns for text in column.texts)
+    firsts = np.cumsum([0, *(len(column.texts) for column in columns)])
+    codes = np.concatenate([places[first + column.codes] for first, column in zip(firsts, columns, strict=False)])
     stacked = replace(columns[0], texts=texts, codes=codes, rows=np.tile(columns[0].rows, len(columns)))
     minutes = flat[_settle_order(source, stacked, flat, np.tile(source.groups, len(columns)))]
     if np.isfinite(minutes).any():

@@ -19,6 +19,8 @@ from curveplan.model.arrays import Floats, Integers
 from curveplan.model.errors import InputError
 from curveplan.model.wording import counted
 
+_NO_LABEL = MISSING - {"none"}
+
 
 def _written_out(column: Column) -> Column:
     """A label that is written only where it changes holds for the rows below. Other blanks are not known."""
@@ -35,28 +37,31 @@ def _labels(entries: Entries, pick: Callable[[Interpreter], Column | None]) -> L
         if (column := pick(part)) is None:
             return np.zeros(len(own))
         column = _written_out(column)
-        codes = [
-            names.setdefault(text * (text.casefold() not in MISSING - {"none"}), len(names)) for text in column.texts
-        ]
+        codes = [0 if text.casefold() in _NO_LABEL else names.setdefault(text, len(names)) for text in column.texts]
         return np.array(codes, dtype=float)[column.codes[entries.row[own]]]
 
     codes = entries.looked_up(read).astype(int)
     return Labels(list(names), codes) if codes.any() else None
 
 
-def _merged(source: Interpreter, name: str, written: Labels, declared: Sequence[str] = ()) -> Labels:
-    """Labels that differ only by case or spaces become one, spelt as in the design or else as most are."""
+def _merged(source: Interpreter, name: str, written: Labels, declared: Sequence[str] | None = None) -> Labels:
+    """Labels that differ only by case or spaces become one, spelt as in the design or else as most are.
+
+    A group has `declared` levels, if only an empty list. Its others follow them in sorted order.
+    """
+    if declared is None and len({*"\n".join(written.names).casefold().replace(" ", "").split("\n")}) == len(
+        written.names
+    ):
+        return written  # quickly, since individuals have a label each
     counts = np.bincount(written.codes, minlength=len(written.names))
     used = [written.names[k] for k in np.argsort(-counts, kind="stable").tolist() if counts[k] and k]
-    spelling = {level_of(text): text for text in reversed([*declared, *used])} | {"": ""}
+    spelling = {level_of(text): text for text in reversed([*(declared or ()), *used])} | {"": ""}
     if others := [text for text in used if spelling[level_of(text)] != text]:
         first = f"“{others[0][:40]}” is “{spelling[level_of(others[0])][:40]}”"
         source.note(f"Labels of {name} that differ only by case or spaces are one: {first}{', …' * bool(others[1:])}.")
-    names = ["", *declared, *sorted({*spelling.values()} - {"", *declared}, key=natural)]
-    places = {text: k for k, text in enumerate(names)}
-    return Labels(
-        names, np.array([places.get(spelling.get(level_of(text), ""), 0) for text in written.names])[written.codes]
-    )
+    names = [*dict.fromkeys(["", *(declared or ()), *sorted(spelling.values(), key=natural)])]
+    places = {level_of(text): k for k, text in enumerate(names)}
+    return Labels(names, np.array([places.get(level_of(text), 0) for text in written.names])[written.codes])
 
 
 def _group_columns(part: Interpreter) -> dict[str, Column]:
@@ -160,6 +165,13 @@ def _shared_out(source: Interpreter, entries: Entries, name: str) -> Entries:
     return entries.changed(groups=table.groups | {name: Labels(labels.names, codes)})
 
 
+def _doubt_rare(source: Interpreter, entries: Entries, name: str, labels: Labels) -> None:
+    counts = np.bincount(labels.codes, minlength=len(labels.names))
+    if name not in source.known.groups and (rare := (counts <= 2) & (10 * counts < counts.max())).any():
+        texts, rows = quoted([labels.names[k] for k in np.flatnonzero(rare)]), entries.rows(rare[labels.codes])
+        source.inquiry.warn(f"{name} is {texts} only in {rows}, yet is compared as a group. Check the spelling.")
+
+
 def without_blanks(source: Interpreter, entries: Entries) -> Entries:
     """Without the entries whose group is not known, and the labels that tell nothing."""
     for name, labels in entries.table.groups.items():
@@ -180,6 +192,7 @@ def without_blanks(source: Interpreter, entries: Entries) -> Entries:
     groups = {name: _used(own, source.known.groups.get(name, ())) for name, own in table.groups.items()}
     for name, own in groups.items():
         source.note(f"The groups of {name} are compared: {quoted(own.names, 6)}.")
+        _doubt_rare(source, entries, name, own)
     found = entries.changed(
         groups=groups, vial=_telling(table.vial, table), individual=_telling(table.individual, table)
     )

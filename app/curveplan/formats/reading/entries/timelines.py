@@ -106,7 +106,8 @@ class Timeline:
         start = self.start if self.start and times.time_kind(self.start) == "dates" else None
         columns = [*([start] if start else []), *(bare[k] for k in self.dated)]
         dates = dates_together(self.part, columns) if self.dated else []
-        began = dates.pop(0) if start and dates else 0
+        self.part.began = dates.pop(0) if start and dates else None
+        began = 0 if self.part.began is None else self.part.began
         found = {k: own - began for k, own in zip(self.dated, dates, strict=True)}
         began = self._elapsed(self.start) if self.start and not start else 0
         found |= {k: self._elapsed(own) - began for k, own in bare.items() if k not in found}

@@ -123,8 +123,8 @@ def row_starts(source: Interpreter) -> Floats:
     if not source.dated or source.choices.start or not (start := source.column("start")):
         return np.zeros(source.grid.size)
     source.note(f"Times count from “{start.name}”.")
-    source.dated = False
-    return dates_together(source, [start.filled_down])[0]
+    source.dated, source.began = False, dates_together(source, [start.filled_down])[0]
+    return source.began
 
 
 def _spelt_minutes(source: Interpreter, column: Column, named: float | None) -> Floats:
@@ -161,6 +161,7 @@ def _minutes(source: Interpreter, time: Column, day: Column | None) -> Floats:
     if start and times.time_kind(day or time) == times.time_kind(start) == "dates":
         began, taken = dates_together(source, [start.filled_down, day or time])
         source.note(f"Times count from “{start.name}”.")
+        source.began = began
         # Days are counted whole unless both columns have a time of day.
         return taken - began + (clocks_in(source, time) if day and kind and np.nan_to_num(began % 1440).any() else 0)
     if day is not None:

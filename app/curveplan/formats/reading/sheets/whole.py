@@ -9,6 +9,7 @@ from curveplan.analysis.quality.loggers import Logs
 from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.conditions import TEMPERATURE
+from curveplan.formats.reading.entries.series import RUN_START
 from curveplan.formats.reading.entries.timing import UNNAMED_UNIT
 from curveplan.formats.reading.histories import read_unplanned
 from curveplan.formats.reading.interpreter import Interpreter
@@ -33,8 +34,11 @@ from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES, Spec
 from curveplan.model.wording import counted, run_list
 
+# Words by which a sheet's row of headings is known, beside those for runs and times.
+EXPECTED = ("Temperature", "Temp", "Temperatur", "Temperatura", "Température")
 # In the unit of time: longer than any run, for the first look at a sheet.
 _ENDLESS = 10.0**6
+_Points = dict[tuple[int, str], Readings]
 
 
 @dataclass(frozen=True)
@@ -116,13 +120,16 @@ def read_sheet(source: Interpreter, setup: Setup, logs: Tables | None = None, lo
         )
     source.known = replace(source.known, runs=len(runs.settings), run_names=runs.labels)
     source.spec = placeholder(runs.conditions).replace(name=setup.name, runs=len(runs.settings))
-    unit, duration = _timescale(source, setup)
+    seen = _first_look(source, setup.time_unit or "d")
+    unit, duration = _timescale(source, setup, seen)
     source.spec = source.spec.replace(time_unit=unit)
     log_reading, points = _read_logs(source, runs, logs, log_name) if logs else (None, {})
+    points = _from_starts(log_reading, points, seen.found[0].reading.starts) if log_reading else points
     if not (duration := duration or max((float(own.times[-1]) for own in points.values()), default=0)):
         source.note(f"The sheet has no times, so the runs are given a length of 1 {unit}. You can give the real one.")
     source.spec = source.spec.replace(duration=duration or 1)
     recorded = _recorded(source, runs, *(logged_runs(log_reading, source.spec, points) if log_reading else ({}, {})))
+    source.known = replace(source.known, planned=recorded.runs)
     return replace(_sheet(source, read_measures(source)), recorded=recorded, log_reading=log_reading)
 
 
@@ -142,11 +149,8 @@ def _first_look(source: Interpreter, unit: TimeUnit) -> Measures:
     return read_measures(trial, is_whole=False)
 
 
-def _timescale(source: Interpreter, setup: Setup) -> tuple[TimeUnit, float]:
-    """The unit of time, and the duration or else 0. They take a first look at the sheet unless both are given."""
-    if setup.time_unit and setup.duration:
-        return setup.time_unit, setup.duration
-    seen = _first_look(source, setup.time_unit or "d")
+def _timescale(source: Interpreter, setup: Setup, seen: Measures) -> tuple[TimeUnit, float]:
+    """The unit of time, and the duration or else 0."""
     readings = [own.reading for own in seen.found]
     if not setup.time_unit and any(UNNAMED_UNIT in own.inquiry.topics for own in readings):
         source.inquiry.warn("The sheet's times name no unit, and are taken as days. Check the unit of time.")
@@ -156,19 +160,31 @@ def _timescale(source: Interpreter, setup: Setup) -> tuple[TimeUnit, float]:
     return unit, setup.duration or float(f"{seen.last_time * MINUTES[setup.time_unit or 'd'] / MINUTES[unit]:.12g}")
 
 
-def _read_logs(
-    source: Interpreter, runs: SheetRuns, logs: Tables, name: str
-) -> tuple[Interpreter, dict[tuple[int, str], Readings]]:
+def _read_logs(source: Interpreter, runs: SheetRuns, logs: Tables, name: str) -> tuple[Interpreter, _Points]:
     """Of the first condition. Their labels are matched to the sheet's, and answers about them go under "logs"."""
     spec = source.spec.replace(factors=source.spec.factors[:1], terms=source.spec.terms[:1])
     reading = open_tables(logs, "logs", spec, source.choices.logs or Choices(), name)
     reading.known = replace(reading.known, run_names=runs.labels)
+    reading.inquiry.topics.add(RUN_START)  # that is settled once the logs' dates are known
     try:
         return reading, read_unplanned(reading)
     except QuestionError as error:
         given = {key: value for key, value in source.inquiry.given.items() if key != "logs"}
         options = [Option(label, given | {"logs": own}) for label, own in error.question.options]
         raise QuestionError(Question(f"In the logs: {error}", options)) from None
+
+
+def _from_starts(reading: Interpreter, points: _Points, starts: dict[int, float]) -> _Points:
+    """A logger may be switched on days early. A start with no time of day is at noon, or at a log's own that day."""
+    shifts, size = {}, MINUTES[reading.spec.time_unit]
+    for run, first in reading.starts.items():
+        if np.isfinite(start := starts.get(run, np.nan)):
+            shifts[run] = first - (start if start % 1440 else first if 0 <= first - start < 1440 else start + 720)
+    if shifts:
+        reading.note(f"The logs of {run_list(shifts)} are timed from the sheet's dates.")
+    if others := reading.starts.keys() - shifts.keys():
+        reading.inquiry.warn(f"The sheet has no start for {run_list(others)}, so each log's first reading is time 0.")
+    return {key: Readings(own.times + shifts.get(key[0], 0) / size, own.values) for key, own in points.items()}
 
 
 def _recorded(source: Interpreter, runs: SheetRuns, logged: Logs, curves: dict[tuple[int, str], Curve]) -> Recorded:

@@ -61,7 +61,7 @@ def _plates(cells: Cells) -> dict[tuple[int, int], tuple[int, int]]:
     """Each grid's rows and columns, by its corner."""
     lettered = [k for k, texts in enumerate(cells.texts[:3]) if len(texts) < 20_000 and {"A", "B"} <= {*texts}]
     tops = [(top, k) for k in lettered[:1] for top in np.flatnonzero(cells.codes[k][1:] == cells.texts[k].index("A"))]
-    return {(int(top), k): shape for top, k in tops[:5000] if (shape := _plate_at(cells, top, k))}
+    return {(int(top), k): shape for top, k in tops[:5000] if (shape := _plate_at(cells, int(top), k))}
 
 
 def _wells(cells: Cells, top: int, corner: int, shape: tuple[int, int]) -> list[tuple[int, str, str]]:
