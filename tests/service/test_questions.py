@@ -100,3 +100,4 @@ def test_another_time_unit_describes_the_same_experiment(client):
     typed = hours | {"typed_unit": "h", "time_unit": "d", "action": "unit", "sampling": "every 2 days"}
     page = client.post("/new/change", data=typed).text
     assert re.findall(r'name="(?:duration|sampling)"[^>]* value="([^"]*)"', page) == ["10", "every 2 days"]
+    assert "What was chosen" not in page, "a copy has no questions"

@@ -24,7 +24,8 @@ def in_new_unit(values: Values) -> Values:
         return values
     ratio = MINUTES[old] / MINUTES[new]
     before = {name: _converted(name, text, ratio) for name, text in last_chosen(values).items()}
-    return {name: _converted(name, text, ratio) for name, text in values.items()} | {"chosen": json.dumps(before)}
+    converted = {name: _converted(name, text, ratio) for name, text in values.items()}
+    return converted | {"chosen": json.dumps(before)} if before else converted
 
 
 def _converted(name: str, text: str, ratio: float) -> str:
