@@ -12,8 +12,10 @@ from curveplan.jobs import kinds, ledger, worker
 from curveplan.jobs.local import LocalPool
 from curveplan.jobs.runner import Runner
 from curveplan.model import caps
+from curveplan.model.packing import to_plain
 from curveplan.store.database import open_database
 from curveplan.store.tables import ACTIVE, Job
+from support.organisms import FINAL
 from support.servers import until
 
 
@@ -83,6 +85,13 @@ def test_a_long_task_shows_its_share_done_and_gives_up_its_worker_when_cancelled
     following = bench.add("sleep")
     until(lambda: bench.job(following).status == "running")
     assert (bench.job(long).status, bench.job(following).progress) == ("cancelled", 0)
+
+
+def test_a_fit_reports_its_share_done(monkeypatch):
+    monkeypatch.setattr(worker, "report", (shares := []).append)
+    (task,) = kinds.KINDS["fit"](to_plain(FINAL.experiment()), {}).tasks
+    task()
+    assert (shares == sorted(shares), len(set(shares)) > 2, 0 <= shares[0] < shares[-1] <= 1) == (True, True, True)
 
 
 def test_identical_work_is_done_once(bench):

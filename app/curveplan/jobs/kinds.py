@@ -14,6 +14,7 @@ from curveplan.analysis.planning.sizes import Study
 from curveplan.analysis.planning.trials import Order, Trial, trials_task
 from curveplan.analysis.quality.alternatives import review_task
 from curveplan.analysis.words.conclusion import fit_task
+from curveplan.jobs import worker
 from curveplan.jobs.pool import Task
 from curveplan.model.packing import from_plain, to_plain
 from curveplan.model.spec import Spec
@@ -77,7 +78,7 @@ def _power(payload: Document, survey: Document) -> Plan:
 
 
 def _fit(payload: Document, _: Document) -> Plan:
-    return Plan([partial(fit_task, payload)], lambda results: results[0])
+    return Plan([partial(fit_task, payload, worker.report)], lambda results: results[0])
 
 
 # Each takes the job's payload, and the result of the job that it comes after.

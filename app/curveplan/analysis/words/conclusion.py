@@ -1,5 +1,6 @@
 """A result with its answer in words, and the pure task that makes both."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -37,9 +38,9 @@ class Conclusion:
         return replace(self, account=account, treatments=treatments_of(experiment))
 
 
-def conclusion_of(experiment: Experiment) -> Conclusion:
+def conclusion_of(experiment: Experiment, progress: Callable[[float], None] | None = None) -> Conclusion:
     with one_thread():
-        result = conclude(experiment)
+        result = conclude(experiment, progress)
         differences, cycles = differences_of(result), cycled_runs(result, experiment)
         answer, account, treatments = answer_of(result, differences), account_of(experiment), treatments_of(experiment)
         return Conclusion(result, answer, FORMAT, account, treatments, differences, cycles)
@@ -55,6 +56,6 @@ def stored_conclusion(stored: dict[str, Any]) -> Conclusion:
     return from_plain(Conclusion, stored)
 
 
-def fit_task(experiment: dict[str, Any]) -> dict[str, Any]:
-    """An Experiment as JSON data in, and its Conclusion out."""
-    return to_plain(conclusion_of(from_plain(Experiment, experiment)))
+def fit_task(experiment: dict[str, Any], progress: Callable[[float], None] | None = None) -> dict[str, Any]:
+    """An Experiment as JSON data in, and its Conclusion out. `progress` is told the share that is done."""
+    return to_plain(conclusion_of(from_plain(Experiment, experiment), progress))
