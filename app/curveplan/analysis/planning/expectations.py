@@ -99,6 +99,11 @@ class Expectation(Strict):
         return self.outcome in ("curve", "time")
 
     @property
+    def needs_describing(self) -> bool:
+        """Whether it takes a shape or a window, and not only a test, to say if this was found."""
+        return self.shape != "line" or self.axis == "age" or self.question in ("shape", "stage")
+
+    @property
     def options(self) -> Options:
         """As the upload page fits such measurements by default."""
         kind: Kind = "amount" if self.outcome == "curve" else self.outcome

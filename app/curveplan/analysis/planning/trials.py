@@ -1,5 +1,6 @@
 """Simulated experiments, analysed as real ones are, as pure seeded tasks."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -73,37 +74,38 @@ def _development(spec: Spec, verdict: Verdict) -> Development:
     return development_of(spec, posterior_of(verdict.fitted, spec, verdict.supports), verdict.fitted)
 
 
-def _described(result: Result, expected: Settled) -> dict[Question, float | None]:
+def _described(result: Result, expected: Settled) -> Answers:
     """A clear effect that is described wrongly has not been found, and gets the p-value of an even chance."""
     kinds = {expected.shape, expected.shape.replace("knee", "steep"), "trough" if expected.shape == "hump" else ""}
     effect, timing = (result.p_value(expected.term, key) for key in ("effect", "timing"))
+    if result.p_value(expected.term, "beyond") is not None:
+        effect = result.p_value(expected.term, "beyond")
     is_shape = any(own.term == expected.term and own.kind in kinds for own in result.shapes)
     is_stage = result.window is not None and (result.window.term, result.window.axis) == (expected.term, "age")
-    groups = result.spec.main_effect(result.groups[0]) if result.groups else None
     return {
-        "effect": effect,
-        "timing": timing,
-        "beyond": result.p_value(expected.term, "beyond"),
         "shape": effect if effect is None or is_shape else max(effect, 0.5),
         "stage": timing if timing is None or is_stage else max(timing, 0.5),
-        "groups": result.p_value(result.spec.terms.index(groups), "effect") if groups else None,
     }
+
+
+def _tested(culture: Culture, spec: Spec, p_values: Mapping[tuple[int, Any], float | None]) -> Answers:
+    """`spec` is the fit's, which has terms for the groups."""
+    term, group = culture.expected.term, [group.name for group in culture.spec.groups[:1]]
+    of_group = next((k for k, own in enumerate(spec.terms) if own.factors == group), -1)
+    found: Answers = {key: p_values.get((term, key)) for key in ("effect", "timing", "beyond")}
+    return found | {"groups": p_values.get((of_group, "effect"))}
 
 
 def _analysed(culture: Culture, experiment: Experiment, with_margins: bool) -> tuple[Answers, bool, Development | None]:
     """The tests alone take less work than a whole result, and do for most questions."""
-    expected = culture.expected
-    if set(expected.questions(culture.spec)) - set(QUESTIONS):
+    if culture.expected.needs_describing:
         result = conclude(experiment)
-        return _described(result, expected), result.development is not None, result.development
+        tested = _tested(culture, result.spec, {(own.term, own.question): own.p_value for own in result.tests})
+        return tested | _described(result, culture.expected), result.development is not None, result.development
     verdict = judge(experiment)
     has_clock = verdict.fitted.structure.clock is not None
-    found = _development(culture.spec, verdict) if has_clock and with_margins else None
-    return (
-        {"effect": verdict.p_values[expected.term, "effect"], "timing": verdict.p_values[expected.term, "timing"]},
-        has_clock,
-        found,
-    )
+    found = _development(verdict.spec, verdict) if has_clock and with_margins else None
+    return _tested(culture, verdict.spec, verdict.p_values), has_clock, found
 
 
 def trial_of(culture: Culture, rng: np.random.Generator, *, with_margins: bool = False) -> Trial:
