@@ -29,7 +29,7 @@
       layout: {
         font: { family: getComputedStyle(plot).fontFamily, size: isSmall ? 10 : 12, color: "#1c2a33" },
         margin: { l: 40, r: 12, t: 8, b: 30 },
-        legend: data.length > 4 ? {} : { orientation: "h", y: 1.02, yanchor: "bottom" },
+        legend: data.filter((trace) => trace.showlegend !== false).length > 4 ? {} : { orientation: "h", y: 1.02, yanchor: "bottom" },
         xaxis: plot.clientWidth < 200 ? { ...axis, nticks: 4, tickangle: 0 } : axis,
         yaxis: axis,
         scene: { xaxis: DIGITS, yaxis: DIGITS, zaxis: DIGITS },

@@ -6,7 +6,7 @@ from curveplan.inference.components import MANY_LEVELS
 from curveplan.inference.estimation import Estimation
 from curveplan.inference.peaks import Interval
 from curveplan.inference.posterior import Posterior
-from curveplan.inference.rates import development_of, own_logs, with_milestone
+from curveplan.inference.rates import development_of, drawn_landmarks, own_logs, with_milestone
 from curveplan.inference.result import Level, Result
 from curveplan.model.arrays import Floats
 
@@ -35,6 +35,16 @@ def pace_draws(result: Result, factor: str) -> Floats | None:
 def size_draws(result: Result, factor: str) -> Floats | None:
     """The same for the size at a given age. None too for a response that has no true zero."""
     return _multiples(result, factor, "size")
+
+
+def landmark_draws(result: Result, factor: str) -> dict[str, Floats]:
+    """The same for each level's "threshold" and "optimum". Empty unless the levels have rate curves of their own."""
+    posterior = result.posterior.between_vials if factor in result.groups else result.posterior
+    curves = [own.development for own in result.levels if own.factor == factor and own.development]
+    if not curves or not any(own.factor == factor and own.role == "tilt" for own in posterior.structure.modifiers):
+        return {}
+    found = [drawn_landmarks(posterior, own) for own in curves]
+    return {name: np.array([own[name] for own in found]) for name in found[0]}
 
 
 def levels_of(result: Result, fitted: Estimation) -> list[Level]:

@@ -169,6 +169,17 @@ def development_of(
     return replace(found, lower_limit=lowest, upper_limit=highest, breadth=breadth)
 
 
+def drawn_landmarks(posterior: Posterior, development: Development) -> dict[str, Floats]:
+    """Draws of its threshold and its optimum, estimate first. All are NaN for one that it lacks."""
+    settings, rates = development.settings, _rates(posterior, development.settings, development.level)
+    low, high = development.straight or (-np.inf, np.inf)
+    return {
+        "threshold": _line(settings, rates, (settings >= low) & (settings <= high))[1]
+        + (0 if development.threshold else np.nan),
+        "optimum": settings[rates.argmax(axis=0)] + (0 if development.optimum else np.nan),
+    }
+
+
 def degree_days(spec: Spec, posterior: Posterior, development: Development, linear: float | None) -> Interval | None:
     """Until the event, or until G first reaches `linear` on the link's scale. None where the data cannot say."""
     if development.straight is None:

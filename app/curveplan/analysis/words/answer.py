@@ -23,7 +23,16 @@ from curveplan.analysis.words.questions import (
     strongest,
     usual_settings,
 )
-from curveplan.analysis.words.shapes import is_bent, limits_sentence, pace_text, profile_sentence, shape_of, shape_text
+from curveplan.analysis.words.shapes import (
+    halfway_sentence,
+    is_bent,
+    limits_sentence,
+    pace_text,
+    profile_sentence,
+    shape_of,
+    shape_text,
+    speed_sentence,
+)
 from curveplan.analysis.words.windows import axis_sentence, is_shock, own_window, when_text, window_of
 from curveplan.inference.checks import LEVEL, is_clear
 from curveplan.inference.prediction import change
@@ -90,7 +99,7 @@ def _telling(
         return float(ends.max())
 
     targets = [usual + share * (edge - usual) for edge in result.tried[factor.name] for share in (1, 0.75, 0.5)]
-    steps = {float(f"{np.round(target / grain) * grain - usual:.6g}") for target in targets}
+    steps = {float(f"{np.round(target / grain) * grain - usual:.3g}") for target in targets}
     fitting = [by for by in sorted(steps) if grain / 2 < abs(by) <= factor.high - factor.low]
     return max((stretch.replace(by=by) for by in fitting), key=size, default=stretch)
 
@@ -109,7 +118,11 @@ def _unsure_when(result: Result, term: int) -> str:
 
 
 def _capital(sentence: str) -> str:
-    return sentence[:1].upper() + sentence[1:] if sentence.startswith(("the ", "a ", "going ", "making ")) else sentence
+    return (
+        sentence[:1].upper() + sentence[1:]
+        if sentence.startswith(("the ", "a ", "going ", "making ", "raising "))
+        else sentence
+    )
 
 
 def _example(
@@ -131,12 +144,20 @@ def _example(
 
 def _how_it_bends(
     result: Result, term: int, stretch: Stretch, time: float | None, *, beyond_clock: bool = False
-) -> list[str]:
+) -> str:
     """For changing runs, where the step in the `stretch` shows which way it goes."""
     times = quotable_times(result) if time is None else np.array([time])
     found = stretch_change(result, stretch, times, beyond_clock=beyond_clock)
-    text = shape_text(result, term, rises=(found.value[strongest(found)] > found.is_ratio) == (stretch.by > 0))
-    return [f"As {stretch.factor} goes up, {response_name(result)} {text}."] * bool(text)
+    return shape_text(result, term, rises=(found.value[strongest(found)] > found.is_ratio) == (stretch.by > 0))
+
+
+def _in_window(
+    result: Result, term: int, stretch: Stretch, time: float | None, *, beyond_clock: bool = False
+) -> list[str]:
+    """How much, and in what shape."""
+    bends = _how_it_bends(result, term, stretch, time, beyond_clock=beyond_clock)
+    shape = [f"By the {stretch.factor} at that time, the response {bends}."] * bool(bends)
+    return [*_example(result, term, stretch, time, beyond_clock=beyond_clock)[0], *shape]
 
 
 def _order(result: Result, factor: Factor, term: int, p: float) -> Answer:
@@ -202,7 +223,7 @@ def _past(result: Result, k: int) -> Answer:
         stretch, time = _sensitive(result, k, factor) if is_simple else (None, None)
         span = (stretch.start, stretch.end) if stretch else window_of(result, k)
         opening += f", and when it comes matters ({p_text(timing)}): most {when_text(result, k, *span)}"
-        sizes = [*_example(result, k, stretch, time)[0], *_how_it_bends(result, k, stretch, time)] if stretch else []
+        sizes = _in_window(result, k, stretch, time) if stretch else []
         return Answer(
             [f"{opening}{_unsure_when(result, k)}.", *sizes, *axis_sentence(result, k)], "window", k, stretch, time
         )
@@ -212,12 +233,16 @@ def _past(result: Result, k: int) -> Answer:
     sizes, time = _example(result, k, stretch, None)
     if not result.supports[k].timing and not factor.daily:
         return Answer(_held(result, k, opening, sizes), "effect", k, stretch, time)
+    if bends := _how_it_bends(result, k, stretch, time):
+        unsure = f"These runs show no time at which it matters more ({p_text(timing or 1)})."
+        sentences = [f"{opening}: the response {bends}.", *sizes, *[unsure] * (timing is not None)]
+        return Answer(sentences, "effect", k, stretch, time)
     if timing is not None and is_ruled_out(result, k, "timing"):
         most = np.ceil(20 * largest_quarter(result, factor)) / 20
         opening += f", at all times much alike ({p_text(timing)}): no quarter of the run holds over {most:.0%} of it"
     else:
         opening += ", but these runs cannot tell when it matters" + ("" if timing is None else f" ({p_text(timing)})")
-    return Answer([opening + ".", *sizes, *_how_it_bends(result, k, stretch, time)], "effect", k, stretch, time)
+    return Answer([opening + ".", *sizes], "effect", k, stretch, time)
 
 
 def _held(result: Result, k: int, opening: str, sizes: list[str]) -> list[str]:
@@ -227,8 +252,9 @@ def _held(result: Result, k: int, opening: str, sizes: list[str]) -> list[str]:
     if shape and shape.kind == "two settings":
         return [f"{opening}.", *profile, "Two settings cannot show its shape: there may be a hump or a knee between."]
     if text := shape_text(result, k):
-        return [f"{opening}: it {text}.", *profile]
-    return [f"{opening}.", *sizes, *profile]
+        return [f"{opening}: the response {text}.", *profile, *halfway_sentence(result, factor)]
+    opening += "".join(f": {size[0].lower()}{size[1:-1]}" for size in sizes)
+    return [f"{opening}.", *profile, *halfway_sentence(result, factor)]
 
 
 def _only_the_pace(result: Result, timing: float, factor: Factor) -> str:
@@ -252,9 +278,8 @@ def _development(result: Result, k: int) -> Answer:
         stretch, time = _sensitive(result, k, factor, beyond_clock=True)
         span = when_text(result, k, stretch.start, stretch.end) + _unsure_when(result, k)
         second = f"Beyond that, one stretch matters more than the others ({p_text(timing)}): {span}."
-        sizes, _ = _example(result, k, stretch, time, beyond_clock=True)
-        bends = _how_it_bends(result, k, stretch, time, beyond_clock=True)
-        return Answer([opening, second, *sizes, *bends, *axis_sentence(result, k)], "window", k, stretch, time)
+        sizes = _in_window(result, k, stretch, time, beyond_clock=True)
+        return Answer([opening, second, *sizes, *axis_sentence(result, k)], "window", k, stretch, time)
     if is_clear(beyond):
         stretch = _telling(result, k, factor, 0, result.spec.duration, beyond_clock=True)
         unsure = "" if timing is None else f", though these runs cannot tell when ({p_text(timing)})"
@@ -263,7 +288,7 @@ def _development(result: Result, k: int) -> Answer:
         return Answer([opening, *limits, second, *sizes], "size", k, stretch, time)
     stretch = Stretch(factor=factor.name, by=_step(result, factor), start=0, end=result.spec.duration)
     if timing is None:
-        profile = profile_sentence(result, factor) if result.is_event else []
+        profile = profile_sentence(result, factor) if result.is_event else speed_sentence(result, clock, factor)
         return Answer([opening, *limits, *profile], "clock", k, stretch)
     return Answer([opening, _only_the_pace(result, timing, factor), *limits], "clock", k, stretch)
 
@@ -277,17 +302,23 @@ def verdict_of(result: Result, term: int, question: Question, differences: Seque
     return f"{'Yes' if p < LEVEL else 'Little or not at all' if is_small else 'Cannot tell'} ({p_text(p)})"
 
 
+def _named(factors: list[str]) -> str:
+    if len(set(factors)) == 1:
+        return f"the curvature in {factors[0]}" if factors[1:] else factors[0]
+    return f"a different effect of {factors[1]} by {factors[0]}"
+
+
 def _others(result: Result, told: set[int]) -> list[str]:
     groups: dict[str, list[str]] = {}
     for k, term in enumerate(result.spec.terms):
         p, timing = result.p_value(k, "effect"), result.p_value(k, "timing")
         if k not in told:
             note = f"; its timing too, {p_text(timing)}" if is_clear(p) and is_clear(timing) else ""
-            heading = "Also clear" if is_clear(p) else "These runs cannot tell"
+            heading = "Also clear:" if is_clear(p) else "These runs cannot tell about"
             if p is not None and p >= LEVEL and is_ruled_out(result, k, "effect"):
-                heading = "Little or no effect"
-            groups.setdefault(heading, []).append(term.label + ("" if p is None else f" ({p_text(p)}{note})"))
-    return [" ".join(f"{heading}: {', '.join(labels)}." for heading, labels in sorted(groups.items()))] * bool(groups)
+                heading = "Little or no effect:"
+            groups.setdefault(heading, []).append(_named(term.factors) + ("" if p is None else f" ({p_text(p)}{note})"))
+    return [" ".join(f"{heading} {', '.join(labels)}." for heading, labels in sorted(groups.items()))] * bool(groups)
 
 
 def _asides(result: Result, leading: int, differences: list[Difference]) -> dict[int, list[str]]:
@@ -324,8 +355,8 @@ def answer_of(result: Result, differences: list[Difference] | None = None) -> An
     else:
         found = _past(result, k)
     firsts, rest = [own[0] for own in asides.values()], [text for own in asides.values() for text in own[1:]]
-    # A window needs its second sentence. Otherwise that gives way to what was asked about besides.
-    kept = 2 if found.finding == "window" else 1
+    # A window, or a doubt, needs its second sentence. Otherwise that gives way to what was asked about besides.
+    kept = 2 if found.finding in ("window", "none") else 1
     is_second = found.finding in ("none", "untestable") and any(is_clear(result.p_value(n, "effect")) for n in asides)
     head = [*firsts[:1], *found.sentences[:2], *firsts[1:]] if is_second else [*found.sentences[:kept], *firsts]
     told = {*asides, *[k] * bool(found.sentences)}

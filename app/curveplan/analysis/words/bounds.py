@@ -78,7 +78,8 @@ def effect_bound(result: Result, factor: Factor) -> Bound | None:
     averages = result.halves[factor.name].mean(axis=1)
     low, high = averages.min(), averages.max()
     middle = averages[abs(averages - (low + high) / 2).argmin()]
-    what = f"{factor.name} going" if factor.daily else "going"
+    low = max(min(low, 0), result.tried[factor.name][0]) if factor.daily else low
+    what = f"raising every day's {factor.name}" if factor.daily else "going"
     pairs = {
         f"{what} from {setting_text(result, factor, a, unit=False)} to {setting_text(result, factor, b)}": (a, b)
         for a, b in ((low, high), (low, middle), (middle, high))
@@ -122,7 +123,8 @@ def is_ruled_out(result: Result, term: int, question: Question) -> bool:
     """For a test that found nothing: whether the model fits, and the data allow no more than a small effect."""
     names = result.spec.terms[term].factors
     factor, clock = result.spec.factor(names[0]), result.development
-    if result.checks.misses or len(names) > 1 or factor.levels:
+    # A fit by 1.1.0 kept only its shrunken estimates, which rule nothing out.
+    if result.checks.misses or len(names) > 1 or factor.levels or result.exposures is None:
         return False
     if question == "effect":
         bound = effect_bound(result, factor)

@@ -5,8 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from curveplan.analysis.words.bounds import widest_of
-from curveplan.analysis.words.phrases import change_text, p_text, response_at, signed_range, size_text, with_unit
-from curveplan.analysis.words.questions import held_histories, quotable_times, round_step, strongest
+from curveplan.analysis.words.phrases import (
+    change_text,
+    p_text,
+    response_at,
+    setting_text,
+    signed_range,
+    size_text,
+    with_unit,
+)
+from curveplan.analysis.words.questions import held_histories, quotable_times, strongest
 from curveplan.analysis.words.treatments import average, compared
 from curveplan.inference.checks import is_clear
 from curveplan.inference.observations import Experiment
@@ -88,29 +96,33 @@ def cycled_runs(result: Result, experiment: Experiment) -> list[CycledRun]:
     return sorted(found, key=lambda own: (round(own.mean, 1), own.swing))
 
 
+def _in_all(result: Result, cycle: Factor, swing: float, size: str) -> list[str]:
+    """Against no cycle, about the lowest and the highest mean, where that is clear. A rate may bend either way."""
+    assert cycle.daily is not None
+    on, parts = result.spec.factor(cycle.daily.on), list[str]()
+    means = result.halves[on.name].mean(axis=1)
+    for mean in sorted({means.min(), means.max()}):
+        found = change(result, held_histories(result, {on.name: mean, cycle.name: [0, swing]}), quotable_times(result))
+        k = strongest(found)
+        if (found.lower[k] - found.is_ratio) * (found.upper[k] - found.is_ratio) > 0:
+            parts.append(f"about {setting_text(result, on, mean)} {'it ' * bool(parts)}{change_text(result, found, k)}")
+    return [f"In all, {size} {', and '.join(parts)}."] * bool(parts)
+
+
 def cycle_sentences(result: Result, term: int) -> list[str]:
     """Whether a cycle does more than the summed rate predicts, and what it does in all."""
-    cycle = result.spec.factor(result.spec.terms[term].factors[0])
-    assert cycle.daily is not None
-    swing, times = round_step(0.8 * abs(result.halves[cycle.name].mean(axis=1)).max()), quotable_times(result)
-    swing = min(swing, max(map(abs, result.tried[cycle.name])))
-    pair, size = (
-        held_histories(result, {cycle.name: [0, swing]}),
-        f"a swing of {with_unit(f'±{swing:.3g}', cycle.unit)}",
-    )
+    cycle, times = result.spec.factor(result.spec.terms[term].factors[0]), quotable_times(result)
+    swing = float(f"{abs(result.halves[cycle.name].mean(axis=1)).max():.2g}")
+    pair, size = held_histories(result, {cycle.name: [0, swing]}), f"a swing of {with_unit(f'±{swing:g}', cycle.unit)}"
     plain = _as_plain(result, pair, cycle)
     both = Histories({name: _stacked(plain.settings[name][1], values[1]) for name, values in pair.settings.items()})
-    whole, beyond = change(result, pair, times), result.p_value(term, "beyond")
-    text = change_text(result, whole, strongest(whole))
-    overall = [f"In all, at the runs' average setting, {size} {text}."] * bool(text)
-    if beyond is None:
-        return [f"These runs cannot tell whether {cycle.name} does more than constant settings predict.", *overall]
+    overall, beyond = _in_all(result, cycle, swing, size), result.p_value(term, "beyond")
     if is_clear(beyond):
         extra = change(result, both, times)
         text = change_text(result, extra, strongest(extra))
         opening = f"{cycle.name} does more than the rates at constant settings add up to ({p_text(beyond)})"
         return [f"{opening}{f': beyond them, {size} {text}' if text else ''}.", *overall]
-    if (bound := widest_of(result, {size: both})) is None:
+    if beyond is None or (bound := widest_of(result, {size: both})) is None:
         return [f"These runs cannot tell whether {cycle.name} does more than constant settings predict.", *overall]
     what, found, k = response_at(result, bound.found.times[bound.k]), bound.found, bound.k
     if bound.is_small and not result.checks.misses:

@@ -7,7 +7,9 @@ from typing import Literal
 import numpy as np
 
 from curveplan.analysis.words.phrases import change_unit_of
+from curveplan.analysis.words.process import process_of
 from curveplan.analysis.words.questions import held_histories, quotable_times
+from curveplan.inference.levels import landmark_draws, pace_draws, size_draws
 from curveplan.inference.prediction import draws
 from curveplan.inference.rates import Interval
 from curveplan.inference.result import Result
@@ -93,11 +95,29 @@ def _in_response(result: Result, factor: Factor, codes: Integers) -> list[Differ
     return _compared(factor, codes, "response", scale * values, unit.replace("%", "percentage points"), time)
 
 
+def _in_development(result: Result, factor: Factor, codes: Integers) -> list[Difference]:
+    """Empty unless the levels have paces of their own."""
+    if (paces := pace_draws(result, factor.name)) is None:
+        return []
+    found = _compared(factor, codes, "pace", paces[codes], "%")
+    if (sizes := size_draws(result, factor.name)) is not None:
+        found += _compared(factor, codes, "size", sizes[codes], "%")
+    if result.development and len(codes) <= MOST_PAIRED:
+        unit = result.spec.factor(result.development.factor).unit
+        marks = landmark_draws(result, factor.name)
+        for measure in ("threshold", "optimum"):
+            if measure in marks and (measure == "optimum" or process_of(result).needs_warmth):
+                found += _compared(factor, codes, measure, marks[measure][codes], unit)
+    return found
+
+
 def differences_of(result: Result) -> list[Difference]:
     """For each category or group whose effect could be tested."""
     found = []
     for k, term in enumerate(result.spec.terms):
         factor = result.spec.factor(term.factors[0])
         if factor.levels and len(term.factors) == 1 and result.p_value(k, "effect") is not None:
-            found += _in_response(result, factor, measured_levels(result, factor))
+            codes = measured_levels(result, factor)
+            paces = _in_development(result, factor, codes) if result.development else []
+            found += paces or _in_response(result, factor, codes)
     return found

@@ -104,7 +104,10 @@ def level_sentence(result: Result, term: int, differences: list[Difference]) -> 
     if p is None:
         return f"These runs cannot tell the effect of {factor.name} from that of the other settings or the chambers."
     if not is_clear(p):
-        return _nothing_found(result, factor, p, found)
+        crossed = (k for k, own in enumerate(result.spec.terms) if factor.name in own.factors and k != term)
+        on_average = any(is_clear(result.p_value(k, "effect")) for k in crossed)
+        text = _nothing_found(result, factor, p, found)
+        return f"At the runs' average setting, {text.replace('These runs', 'they', 1)}" if on_average else text
     parts: list[str] = []
     for measure in ("pace", "size", "response"):
         clear = sorted(

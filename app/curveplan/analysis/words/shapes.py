@@ -7,16 +7,18 @@ from curveplan.analysis.words.phrases import (
     degree_day_unit,
     estimate_text,
     response_at,
+    response_name,
     setting_text,
     value_text,
     with_unit,
 )
 from curveplan.analysis.words.process import process_of
-from curveplan.analysis.words.questions import held_histories, quotable_times
+from curveplan.analysis.words.questions import held_histories, quotable_times, spans_of
+from curveplan.inference.links import to_linear, to_response
 from curveplan.inference.prediction import predict
 from curveplan.inference.rates import Development, Interval
 from curveplan.inference.result import Result, Shape
-from curveplan.model.arrays import Floats
+from curveplan.model.arrays import Flags, Floats
 from curveplan.model.spec import Factor
 from curveplan.model.wording import listed
 
@@ -33,8 +35,15 @@ def is_bent(result: Result, term: int) -> bool:
 
 
 def _held_range(result: Result, factor: Factor) -> Floats:
-    averages = result.halves[factor.name].mean(axis=1)
+    """Of the runs' averages. For an event, only of the runs in which half got there."""
+    averages, reached = result.halves[factor.name].mean(axis=1), _has_result(result)
+    averages = averages[reached] if reached.any() else averages
     return np.linspace(averages.min(), averages.max(), 41)
+
+
+def _has_result(result: Result) -> Flags:
+    measured = result.measured
+    return np.isin(np.unique(measured.run), measured.run[np.isfinite(measured.mean)])
 
 
 def _profile(result: Result, factor: Factor, settings: Floats) -> tuple[float, Floats]:
@@ -52,7 +61,7 @@ def _rises(result: Result, factor: Factor) -> bool:
 
 
 def shape_text(result: Result, term: int, *, rises: bool | None = None) -> str:
-    """What follows "it", such as "peaks at 24 °C (23 to 26)". Empty for a line. `rises` is with the setting."""
+    """What follows "the response", such as "peaks at 24 °C (23 to 26)". Empty for a line."""
     own, factor = shape_of(result, term), result.spec.factor(result.spec.terms[term].factors[0])
     if own is None or not is_bent(result, term):
         return ""
@@ -75,7 +84,10 @@ def shape_text(result: Result, term: int, *, rises: bool | None = None) -> str:
 
 def profile_sentence(result: Result, factor: Factor) -> list[str]:
     """For constant runs: the response at both ends of the range, and at a peak or a dip between them."""
-    settings = _held_range(result, factor)
+    settings, clock = _held_range(result, factor), result.development
+    for turn in filter(None, [*(own.at for own in result.shapes), clock.optimum if clock else None]):
+        if settings[1] < turn.value < settings[-2]:  # so that it is quoted where the other sentence puts it
+            settings[abs(settings - turn.value).argmin()] = turn.value
     time, values = _profile(result, factor, settings)
     if len(known := np.flatnonzero(np.isfinite(values[:2]).all(axis=0))) < 2:
         return []
@@ -89,10 +101,61 @@ def profile_sentence(result: Result, factor: Factor) -> list[str]:
         f"{value_text(result, Interval(*values[:, k]))} at {setting_text(result, factor, settings[k])}"
         for k in sorted(picked)
     ]
-    what = (
-        f"the median {response_at(result, time).removeprefix('the ')}" if result.is_event else response_at(result, time)
+    what = f"median {response_name(result).removeprefix('the ')}" if result.is_event else response_at(result, time)
+    averages = np.unique(result.halves[factor.name].mean(axis=1).round(9))
+    beyond = [
+        setting_text(result, factor, own) for own in averages if not settings[0] - 1e-6 <= own <= settings[-1] + 1e-6
+    ]
+    stalled = (
+        f"; at {listed(beyond if len(beyond) < 4 else [f'{len(beyond)} other settings'])}, fewer than half got there"
+        * bool(beyond)
     )
-    return [f"By the fit, {what} is {listed(parts)}."]
+    return [f"For {'the ' * result.is_event}{what}, the fit gives {listed(parts)}{stalled}."]
+
+
+def _crossings(along: Floats, values: Floats, level: float) -> list[Interval]:
+    """Where the mean of (mean, lower, upper) passes a level, with a band that starts clear of it."""
+    spans = (
+        [own for own in spans_of(along, values[0], values[1], values[2], level) if len(own.best) == 1]
+        if np.isfinite(values).any()
+        else []
+    )
+    return [
+        Interval(own.best[0], own.first, np.inf if own.is_open else own.last) for own in spans if own.first > along[0]
+    ]
+
+
+def halfway_sentence(result: Result, factor: Factor) -> list[str]:
+    """For one proportion a run: the settings that give a half, such as a pivotal or a median lethal temperature."""
+    if result.scale != "logit" or not result.is_single:
+        return []
+    settings = _held_range(result, factor)
+    found = [
+        estimate_text(own, factor.unit) for own in _crossings(settings, _profile(result, factor, settings)[1], 0.5)
+    ]
+    return [f"It passes 50% at {listed(found)}."] * bool(found)
+
+
+def speed_sentence(result: Result, clock: Development, factor: Factor) -> list[str]:
+    """For curves in constant runs: how long the coldest and the fastest take to reach a value about half way."""
+    tried, fitted = np.unique(result.halves[factor.name].mean(axis=1).round(9)), result.measured.fitted
+    rates = np.interp(tried, clock.settings, clock.rate)
+    linear = [to_linear(result.scale, float(own)) for own in np.nanquantile(fitted, [0.02, 0.98])]
+    if not (np.isfinite(linear).all() and linear[1] > linear[0]):
+        return []
+    half = float(f"{to_response(result.scale, np.array([np.mean(linear)]))[0]:.2g}")
+    size = 0.5 if result.scale == "logit" else (clock.milestone and clock.milestone.size) or half
+    times, parts = np.geomspace(1e-4, 1, 240) * result.t[-1], []
+    for setting in np.unique([*tried[rates > 0][:3], tried[rates.argmax()]]):
+        found = predict(result, held_histories(result, {factor.name: setting}), times)
+        reached = _crossings(times, np.array([found.mean[0], found.lower[0], found.upper[0]]), size)
+        parts += [
+            (own.value, f"{estimate_text(own, result.spec.time_unit)} at {setting_text(result, factor, setting)}")
+            for own in reached[:1]
+        ]
+    ends = dict.fromkeys(text for _, text in ([parts[0], min(parts)] if parts else []))
+    shown = "50%" if result.scale == "logit" else with_unit(f"{size:,g}".replace("-", "−"), result.unit)
+    return [f"By the fit, {response_name(result)} reaches {shown} after {listed(ends)}."] * bool(ends)
 
 
 def pace_text(result: Result, clock: Development, factor: Factor) -> str:
@@ -103,7 +166,9 @@ def pace_text(result: Result, clock: Development, factor: Factor) -> str:
         pace = "faster" if clock.rate[-1] > clock.rate[0] else "slower"
         return f"it is {pace} at {high} than at {low}, and two settings cannot show the shape between"
     if clock.optimum:
-        return f"it is fastest at {estimate_text(clock.optimum, factor.unit)}"
+        has_stopped = clock.upper_limit is None and clock.rate[-1] < 0.15 * clock.rate.max()
+        stops = f", and has all but stopped at {setting_text(result, factor, clock.settings[-1])}" * bool(has_stopped)
+        return f"it is fastest at {estimate_text(clock.optimum, factor.unit)}{stops}"
     if clock.tenfold and process.is_harm:
         return f"it is ten times as fast for every {estimate_text(clock.tenfold, factor.unit)}, which is the z value"
     at = int(clock.rate.argmax() if clock.lower[clock.rate.argmax()] > 1.05 else clock.rate.argmin())
@@ -125,8 +190,8 @@ def limits_sentence(result: Result, clock: Development, factor: Factor) -> list[
     elif clock.lower_limit:
         parts.append(f"it stops below {estimate_text(clock.lower_limit, factor.unit)}")
     if clock.upper_limit:
-        turns = "turns to decline" if clock.scale == "signed" else "stops"
-        parts.append(f"it {turns} above {estimate_text(clock.upper_limit, factor.unit)}")
+        turns = "the culture shrinks" if clock.scale == "signed" else "it stops"
+        parts.append(f"{turns} above {estimate_text(clock.upper_limit, factor.unit)}")
     text = ", and ".join([", ".join(parts[:-1]), parts[-1]] if parts[1:] else parts)
     return [f"{text[0].upper()}{text[1:]}."] if parts else []
 

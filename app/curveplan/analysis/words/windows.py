@@ -69,9 +69,10 @@ def when_text(result: Result, term: int, start: float, end: float) -> str:
     factor = spec.factor(result.development.factor) if result.development else spec.clock_factor
     assert factor is not None
     first, last = (round(100 * share) for share in own.shares)
-    whole = process_of(result).noun
-    if own.whole and not result.is_event and result.development:
-        whole = f"the {whole} that was followed"
+    process = process_of(result)
+    whole = (
+        process.noun if result.development and not process.is_harm else "the way" if result.is_event else "development"
+    )
     return f"between {first} and {last}% of {whole}, which at {setting_text(result, factor, own.setting)} is {clock}"
 
 
@@ -81,7 +82,8 @@ def axis_sentence(result: Result, term: int) -> list[str]:
     if own is None or (own.shares is None and own.axis is None):
         return []
     if own.axis == "age":
-        takes = f" The whole takes {time_text(result, own.whole)} at that setting." if own.whole else ""
+        whole = "the whole" if result.is_single else "the oldest age measured"
+        takes = f" Here 100% is {whole}: {time_text(result, own.whole)} at that setting." if own.whole else ""
         return [f"That stage describes the data better than a fixed time, so it comes later in a slow run.{takes}"]
     if own.axis == "time":
         return ["That fixed time describes the data better than a stage of life does."] * (own.shares is not None)

@@ -73,7 +73,7 @@ def between(
     estimate = line(name or "Estimate", x, value, style, showlegend=False)
     if not joined:
         bars = {"array": short(upper - value), "arrayminus": short(value - lower), "thickness": 1.5, "width": 6}
-        return [estimate | {"mode": "markers", "marker": estimate["marker"] | {"size": 3}, "error_y": bars}]
+        return [estimate | {"mode": "markers", "marker": estimate["marker"] | {"size": 5}, "error_y": bars}]
     edges = band(x, (lower + upper) / 2, (upper - lower) / 2)[:-1]
     for edge in edges[1::2]:
         edge["fillcolor"] = COLOURS[style % len(COLOURS)] + "33"

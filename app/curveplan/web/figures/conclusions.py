@@ -8,12 +8,14 @@ from curveplan.analysis.words.phrases import (
     response_label,
     response_name,
     setting_text,
+    span_text,
     time_text,
 )
 from curveplan.analysis.words.process import process_of
 from curveplan.analysis.words.questions import series_of
-from curveplan.analysis.words.windows import is_shock, when_text, window_of
+from curveplan.analysis.words.windows import is_shock, window_of
 from curveplan.formats.answers import linear_unit
+from curveplan.formats.sketch import COLOURS
 from curveplan.formats.tables import effect_unit
 from curveplan.inference.checks import is_clear
 from curveplan.inference.links import to_response
@@ -36,6 +38,7 @@ from curveplan.web.figures.base import (
     text,
 )
 from curveplan.web.figures.results import exposure_axis, response_axis
+from curveplan.web.figures.spells import spells_picture
 
 _GREY, _INK = "#d5dade", "#1c2a33"
 _MOST_SERIES = 24
@@ -129,6 +132,8 @@ def order_figure(result: Result, name: str) -> Json:
 
 def effect_picture(result: Result, surface: Surface, answer: Answer) -> Picture | None:
     """The one picture that suits what the runs can tell of this effect. Its window is the one in the sentences."""
+    if surface.term == answer.term and answer.finding == "window" and (spells := spells_picture(result, answer)):
+        return spells
     is_lead, label = surface.term == answer.term, f"The effect of {surface.label}"
     time, window = answer.time if is_lead else None, None
     if is_lead and answer.finding == "window" and answer.stretch:
@@ -148,9 +153,7 @@ def effect_picture(result: Result, surface: Surface, answer: Answer) -> Picture 
             meaning = f"Above zero, {cause} then {'brings it sooner' if result.is_event else 'raises it'}."
         elif len(set(term.factors)) == 1:
             meaning = "Below zero, the response peaks at a setting in between."
-        meaning += (
-            f" It matters most in the tinted stretch, {when_text(result, surface.term, *window)}." if window else ""
-        )
+        meaning += f" It matters most in the tinted stretch, {span_text(result, *window)}." if window else ""
         caption = f"How {surface.label} at each time acts on {name}{at}{beyond}, with a 95% band. {meaning}"
         return Picture(label, caption, when_figure(result, surface, time, window))
     if not support.average:
@@ -218,18 +221,23 @@ def rate_picture(result: Result) -> Picture:
         "x": short((edges[1:] + edges[:-1]) / 2),
         "y": short(shares, 3),
     }
-    traces = [
-        bars | {"yaxis": "y2", "marker": {"color": "#9aa5ad"}},
-        *between(clock.settings, clock.rate, clock.lower, clock.upper),
-    ]
+    levels = [own for own in result.levels if own.factor == result.levels[0].factor and own.development]
+    curves = {own.level: own.development or clock for own in levels} if 1 < len(levels) <= len(COLOURS) else {"": clock}
+    traces = [bars | {"yaxis": "y2", "marker": {"color": "#9aa5ad"}, "showlegend": False}]
+    for style, (name, own) in enumerate(curves.items()):
+        *shaded, middle = between(own.settings, own.rate, own.lower, own.upper, style, name)
+        middle["line"]["dash"] = ("solid", "dash", "dashdot")[style % 3]
+        traces += [*shaded, middle | {"showlegend": bool(name)}]
+        if own.threshold and own.straight and process_of(result).needs_warmth:
+            ends = np.array([own.threshold.value, own.straight[0]])
+            heights = [0, np.interp(ends[1], own.settings, own.rate)]
+            traces.append(line("Line to the threshold", ends, heights, style, 2, showlegend=False))
     caption = "The rate at each setting, with a 95% band. The bars show where the runs spent their time."
-    if clock.threshold and clock.straight and process_of(result).needs_warmth:
-        caption += " The dotted line leads to the threshold."
-        ends = np.array([clock.threshold.value, clock.straight[0]])
-        traces.append(line("Line to the threshold", ends, [0, np.interp(ends[1], clock.settings, clock.rate)], 0, 2))
-    up = axis(f"Rate (1 at {setting_text(result, factor, clock.reference)})", rangemode="tozero", domain=[0.26, 1])
+    caption += " A dotted line leads to the threshold." * any(own["name"] == "Line to the threshold" for own in traces)
+    up = axis(f"Rate (1 at {setting_text(result, factor, clock.reference)})", domain=[0.26, 1])
+    up |= log_scale(clock.rate) if clock.tenfold else {"rangemode": "tozero"}
     below = axis("Time (%)", domain=[0, 0.18], nticks=3, automargin=True)
-    drawn = figure(traces, axis(factor.label, anchor="y2"), up, yaxis2=below, showlegend=False, bargap=0.1)
+    drawn = figure(traces, axis(factor.label, anchor="y2"), up, yaxis2=below, showlegend=len(curves) > 1, bargap=0.1)
     return Picture(f"Rate of {process_of(result).noun} against {factor.name}", caption, drawn)
 
 
