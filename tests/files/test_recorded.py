@@ -159,3 +159,8 @@ def test_typed_settings_are_taken_as_typed(client, factor, unit, settings):
     }
     spec = client.json("/api/designs/" + client.post("/analyse", data=typed).headers["location"].split("/")[2])["spec"]
     assert ([run["settings"][factor] for run in spec["kept_runs"]], spec["duration"]) == (settings, 2.5)
+
+
+def test_hot_settings_that_were_typed_are_not_taken_for_tenths(client):
+    design = post(client, text("Run,Temperature", enumerate((110, 120, 130), 1)), "curves", {}, duration=4).json()
+    assert design["spec"]["factors"][0]["high"] == 130

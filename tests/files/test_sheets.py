@@ -1,14 +1,21 @@
 """Sheets as labs keep them: the roles that are guessed, the runs, and what became of every individual."""
 
 import json
+from contextlib import suppress
 from datetime import datetime, timedelta
+from typing import get_args
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from curveplan import InputError
 from curveplan.analysis.life.cohorts import Fates, life_table
+from curveplan.formats.reading.columns import Choices, Role
 from curveplan.formats.reading.questions import QuestionError
+from curveplan.formats.reading.sheets.whole import EXPECTED, open_sheet, with_roles
+from curveplan.formats.reading.tables.grid import read_tables
 from curveplan.formats.sheets import experiments_of, life_tables
 from curveplan.inference.observations import Fate, Observations
 from curveplan.model import caps
@@ -193,7 +200,7 @@ def test_roles_and_kinds_are_guessed(content, roles, kinds):
 
 
 @pytest.mark.parametrize(
-    ("content", "settings"),
+    ("content", "right"),
     [
         (
             text("Temp,Mass", [(own, 2.5 + k) for k, own in enumerate(["5", "-5", "5.0", "20 °C", "T-9"])]),
@@ -208,8 +215,8 @@ def test_roles_and_kinds_are_guessed(content, roles, kinds):
         (text("15 °C,20 °C,25 °C", [(k + 0.5, k + 1.5, k + 2.5) for k in range(4)]), [15, 20, 25]),
     ],
 )
-def test_runs_and_their_settings(content, settings):
-    assert settings_of(sheet_of(content)) == settings
+def test_runs_and_their_settings(content, right):
+    assert settings_of(sheet_of(content)) == right
 
 
 def test_the_unit_of_time_follows_the_sheet_unless_it_is_given():
@@ -298,3 +305,46 @@ def test_slips_of_the_pen_are_not_taken_in_silence():
     assert sheet.warnings == ["Diet is “livre” only in row 33, yet is compared as a group. Check the spelling."]
     with pytest.raises(QuestionError, match="No constant Temperature is given for “#DIV/0!”"):
         sheet_of(text("Temp,Diet,Mass", rows, "#DIV/0!,agar,16.5"))
+
+
+HEADINGS = ["Temp", "Run", "Sex", "Vial", "Start", "Died", "Day", "Total", "Status", "excluded", "Day 3", "15 °C"]
+ROLES = [role for part in get_args(Role) for role in get_args(part)]
+CELLS = ["", "0", "1", "20", "25.5", "-3", "1e9", "Inf", "NA", "a", "dead", ">5", "12:30", "2027-03-01", "5/3/27"]
+
+
+@settings(max_examples=60)
+@given(st.data())
+def test_any_sheet_is_read_or_refused_in_words(data):
+    base = data.draw(st.sampled_from([life_sheet(3), *TALLIES.values(), LAYOUTS["days"], LAYOUTS["time and status"]]))
+    rows = [line.split(",") for line in base.decode().splitlines()]
+    for _ in range(data.draw(st.integers(1, 4))):
+        k, step = data.draw(st.integers(0, len(rows[0]) - 1)), data.draw(st.sampled_from([0, 1, 2, 99]))
+        cell = data.draw(st.sampled_from(CELLS if step else HEADINGS))
+        for row in rows[1::step] if step else rows[:1]:
+            row[k] = cell
+    roles = st.lists(st.sampled_from(ROLES), min_size=1, max_size=2)
+    choices = {}
+    with suppress(InputError):
+        guessed = with_roles(open_sheet(read_tables(text(rows), EXPECTED), Choices()), may_ask=False).choices.roles
+        choices = {"roles": guessed | dict(zip(data.draw(st.permutations(rows[0])), data.draw(roles), strict=False))}
+    for _ in range(4):
+        try:
+            sheet = sheet_of(text(rows), **choices)
+            tables, found = life_tables(sheet), experiments_of(sheet, sheet.recorded.spec, sheet.recorded.runs)[0]
+        except QuestionError as error:
+            choices = data.draw(st.sampled_from(error.question.options)).choices
+        except InputError as error:
+            assert str(error).endswith((".", "?"))
+            break
+        else:
+            assert all(np.isfinite(own.observations.values).all() for _, own in found)
+            assert all(0 <= share <= 1 for life in tables for own in life.cohorts for share in own.shares)
+            break
+
+
+def test_two_columns_with_one_heading_can_have_two_roles():
+    sheet = sheet_of(
+        text("Temp,Date,Date", [(t, a, c) for t, _, a, _, c, _ in LIVES if c]),
+        roles={"Temp": "setting", "Date": "start", "Date C": "stage"},
+    )
+    assert sorted(sheet.measures[0].everyone.values) == sorted(day for _, day in PUPATED)

@@ -190,6 +190,8 @@ def _from_rows(source: Interpreter, entries: Entries) -> Entries:
         if (unusable := found[:, 0] == code).any():
             source.inquiry.warn(f"Left out for {reason}: {entries.rows(unusable)}.")
             entries, found = entries.without(unusable, reason), found[~unusable]
+    if not len(entries):
+        raise InputError(f"No row of “{source.shown.responses[0].name}” can be used. {source.warnings[-1]}")
     status, (seen, before, after) = found[:, 0].astype(int), found[:, 1:].T / MINUTES[source.spec.time_unit]
     status[_long_overdue(source, entries, status, seen)] = Fate.NEVER
     status[status == _UNSEEN] = Fate.WAITING

@@ -60,7 +60,9 @@ def read_pieces(part: Interpreter, needs_time: bool) -> list[Piece]:
                 found = _values(part, column, variable, rows, when is not None, bool(label))
                 whole = Piece(part, column, variable.name, label, np.arange(0), when, found, np.nan)
                 pieces += _split(
-                    whole, None if label else labels, None if across is None else float(across.min() - np.nanmax(began))
+                    whole,
+                    None if label else labels,
+                    None if across is None else float(across.min() - np.nanmax(began, initial=0)),
                 )
     _account_for_columns(part)
     return pieces

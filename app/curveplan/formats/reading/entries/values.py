@@ -151,7 +151,8 @@ def _parts_of_degree(source: Interpreter, column: Column, variable: Variable, va
         if len(real)
         else []
     )
-    if not name and fits and not (real % 1).any() and np.median(abs(real)) > max(high + _ROOM, 99):
+    is_typed = source.open_ended and source.known.purpose == "curves"  # settings of 121 °C are no slip
+    if not name and fits and not is_typed and not (real % 1).any() and np.median(abs(real)) > max(high + _ROOM, 99):
         options = [Option(f"{own.capitalize()} of a degree", {"degrees": own}) for own in fits[:1]]
         text = f"Column {column.letter} has whole numbers of about {np.median(real):.0f}. What are they in?"
         name = [fits[0], None][source.inquiry.decide(text, [*options, Option("Whole degrees", {"degrees": "whole"})])]

@@ -41,7 +41,8 @@ def guess_roles(grid: Grid, known: Known, inquiry: Inquiry) -> dict[str, Role]:
     if (rival := runner_up(scores, _ASKED)) is None:
         return best
     both = [best, _by_name(evidence, rival[1])]
-    names = [next(name for name, role in own.items() if role == rival[0]) for own in both]
+    if not all(names := [next((name for name, role in own.items() if role == rival[0]), "") for own in both]):
+        return best
     options = [Option(name, {"roles": own}) for name, own in zip(names, both, strict=True)]
     return both[inquiry.decide(f"Which column holds {_ASKED[rival[0]]}: {quoted(names, last='or')}?", options)]
 

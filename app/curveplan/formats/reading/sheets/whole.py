@@ -13,6 +13,7 @@ from curveplan.formats.reading.entries.series import RUN_START
 from curveplan.formats.reading.entries.timing import UNNAMED_UNIT
 from curveplan.formats.reading.histories import read_unplanned
 from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.notation.numbers import looks_numeric
 from curveplan.formats.reading.purposes import open_tables
 from curveplan.formats.reading.questions import Option, Question, QuestionError, quoted
 from curveplan.formats.reading.recorded import (
@@ -27,6 +28,7 @@ from curveplan.formats.reading.recorded import (
 from curveplan.formats.reading.roles.sheet import check_roles, guess_roles, placed
 from curveplan.formats.reading.sheets.measures import Measure, Measures, read_measures
 from curveplan.formats.reading.sheets.runs import SheetRuns, are_settings_apart, read_runs
+from curveplan.formats.reading.tables.columns import Grid
 from curveplan.formats.reading.tables.grid import Tables
 from curveplan.formats.reading.tables.stacking import by_temperature
 from curveplan.model.curves import Curve
@@ -81,9 +83,21 @@ class Sheet:
         return [*dict.fromkeys(warning for own in self.readings for warning in own.warnings)]
 
 
+def _told_apart(grid: Grid) -> Grid:
+    """Roles go by headings, so a second "Date" gets its letter. Numbers under one heading are replicates."""
+    names = [column.heading for column in grid.columns]
+    columns = [
+        replace(own, heading=f"{own.heading} {own.letter}", lines=())
+        if own.heading and own.heading in names[:k] and not looks_numeric(own)
+        else own
+        for k, own in enumerate(grid.columns)
+    ]
+    return replace(grid, columns=columns)
+
+
 def open_sheet(tables: Tables, choices: Choices, name: str = "") -> Interpreter:
     """For a sheet that has no design."""
-    stacked = [*map(by_temperature, tables.grids)]
+    stacked = [_told_apart(by_temperature(own)) for own in tables.grids]
     if {*(choices.roles or ())} <= {column.name for own in stacked for column in own.columns}:
         tables = tables._replace(grids=stacked)
     source = open_tables(tables, "responses", placeholder([TEMPERATURE]), choices, name)
