@@ -1,18 +1,20 @@
 """Groups, vials and individuals, and the count of what is left out."""
 
+import json
 from dataclasses import replace
 from datetime import datetime, timedelta
 
 import openpyxl
 import pytest
 
-from curveplan import InputError
+from curveplan import InputError, analyse
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.notation.times import EPOCH
 from curveplan.formats.reading.questions import QuestionError
 from curveplan.formats.reading.recorded import Setup, open_recorded, read_recorded
 from curveplan.formats.reading.responses import read_responses
 from curveplan.formats.reading.tables.grid import read_tables
+from support.servers import run_command
 from support.tables import opened, options_of, table_of, text
 
 DIETS = {"groups": [{"name": "Diet", "levels": ["Liver", "Agar"]}]}
@@ -137,3 +139,32 @@ def test_curveplans_own_workbook_comes_back_with_no_warning(client, larvae, tmp_
     book.save(path)
     for purpose in ("responses", "curves"):
         assert client.upload(f"{home}/previews", path.read_bytes(), purpose=purpose).json()["warnings"] == []
+
+
+def test_groups_vials_and_individuals_reach_the_fit_through_every_door(client, tmp_path):
+    settings = text("Run,Temperature", enumerate((15, 20, 25, 30), 1))
+    design = client.upload("/api/experiments", settings, purpose="curves", setup='{"duration": 48}').json()
+    rows = [
+        (
+            n,
+            diet.upper() if n == 2 else diet,
+            vial,
+            k,
+            t,
+            round(2 + t * n * (1 + (diet == "Agar") / 4) / 48 + k / 9 + vial / 7, 2),
+        )
+        for n, diet, vial in VIALS
+        for k in (1, 2)
+        for t in (12, 24, 48)
+    ]
+    (sheet := tmp_path / "lengths.csv").write_bytes(text("Run,Diet,Vial,Larva,Time (h),Length", rows))
+    (plan := tmp_path / "design.json").write_text(json.dumps(design))
+    for found in (
+        client.upload(f"/api/designs/{design['id']}/analyses", sheet.read_bytes(), model="past").json(),
+        analyse(plan, sheet, "past").plain(),
+        json.loads(run_command("analyse", plan, sheet, "--model", "past", "--shared-chambers").stdout),
+    ):
+        assert (found["account"]["vials"], found["account"]["followed"]) == (16, 32)
+        assert ["Diet"] in [own["factors"] for own in found["tests"]]
+    paper = client.upload(f"/api/designs/{design['id']}/analyses", sheet.read_bytes()).json()
+    assert any("Diet" in own and "pools" in own for own in paper["warnings"])

@@ -75,6 +75,15 @@ def check_has_curves(responses: Responses) -> None:
         )
 
 
+def pooling_warnings(responses: Responses) -> list[str]:
+    """The paper's estimator knows nothing of groups."""
+    groups = responses.table.groups if responses.table else {}
+    return [
+        f"The paper's estimator pools the groups of {name}. To compare them, choose the model “auto”."
+        for name in groups
+    ]
+
+
 def read_file(path: str | PathLike[str]) -> bytes:
     try:
         return Path(path).read_bytes()
@@ -149,7 +158,10 @@ def analyse(
     if options is None:
         check_has_curves(responses)
         fit, _, more = fit_responses(design.model, design.matrix, responses.runs)
-        return Analysis(paper_findings(design.model, fit, responses.unit, warnings + more), (design.model, fit))
+        return Analysis(
+            paper_findings(design.model, fit, responses.unit, warnings + pooling_warnings(responses) + more),
+            (design.model, fit),
+        )
     conclusion = conclusion_of(experiment_of(design.spec, design.runs, responses, options))
     return Analysis(findings_of(conclusion, warnings), conclusion)
 

@@ -10,7 +10,7 @@ from sqlmodel import select
 from curveplan.analysis.paper.fitting import fit_responses
 from curveplan.analysis.paper.result import Fit
 from curveplan.analysis.readings import Readings
-from curveplan.formats.measurements import check_has_curves
+from curveplan.formats.measurements import check_has_curves, pooling_warnings
 from curveplan.formats.reading.columns import Choices, Kind
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.responses import Responses, read_responses
@@ -98,7 +98,7 @@ def analyse(source: OpenDesign, upload: Upload, choices: Choices, basis: Basis |
     fit, basis, warnings = fit_responses(design.model, z, responses.runs, basis)
     shown = {f"observed {n}": readings.thinned(600) for n, readings in responses.runs.items()}
     arrays = pack(vars(fit) | {name: np.stack([own.times, own.values]) for name, own in shown.items()})
-    details = {"response_basis": basis.plain(), "logged": logged, "warnings": warnings}
+    details = {"response_basis": basis.plain(), "logged": logged, "warnings": pooling_warnings(responses) + warnings}
     return store_analysis(source, upload, interpreter, responses, details, arrays=arrays)
 
 

@@ -191,7 +191,7 @@ def without_blanks(source: Interpreter, entries: Entries) -> Entries:
     table = entries.table
     groups = {name: _used(own, source.known.groups.get(name, ())) for name, own in table.groups.items()}
     for name, own in groups.items():
-        source.note(f"The groups of {name} are compared: {quoted(own.names, 6)}.")
+        source.note(f"{name} is read as groups: {quoted(own.names, 6)}.")
         _doubt_rare(source, entries, name, own)
     found = entries.changed(
         groups=groups, vial=_telling(table.vial, table), individual=_telling(table.individual, table)
