@@ -1,4 +1,4 @@
-"""The largest upload that must fit: two million readings.
+"""A large sheet with all its fits, and the largest upload that must fit: two million readings.
 
 With CURVEPLAN_BASELINE set to the folder of another checkout, that one is measured too, in the same run.
 """
@@ -15,7 +15,11 @@ import numpy as np
 import psutil
 
 from benchmarks.common import cpu_timed, header, many, row, timed
+from curveplan import analyse_sheet
+from curveplan.analysis.words.conclusion import conclusion_of
+from support.organisms import LARVAE
 from support.servers import Server, connect
+from support.sheets import life_sheet, sheet_of
 
 RUNS, MINUTES = 48, 30 * 1440
 
@@ -54,7 +58,18 @@ def measured(content, env):
         return sum(process.cpu_times()[:2]) - before, (max(sizes) - sizes[0]) / 1e6, pages
 
 
+def sheets():
+    """Three stages, deaths, a mass and four diets, against one usual fit."""
+    header("Individuals", "Analyses", "Reading", "With all fits", "In usual fits")
+    usual = np.median([cpu_timed(conclusion_of, LARVAE.experiment(seed))[0] for seed in range(5)])
+    for animals in (250, 2500):
+        content = life_sheet(animals, "abcd")
+        reading, (whole, found) = cpu_timed(sheet_of, content)[0], cpu_timed(analyse_sheet, content)
+        row(f"{20 * animals:,}", len(found), f"{reading:.1f} s", f"{whole:.1f} s", f"{whole / usual:.0f}")
+
+
 def run():
+    sheets()
     checkouts = {"This": {}}
     if baseline := os.environ.get("CURVEPLAN_BASELINE"):
         checkouts["Baseline"] = {"PYTHONPATH": str(Path(baseline, "app").resolve())}

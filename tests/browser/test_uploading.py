@@ -6,6 +6,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from support.pages import press
+from support.sheets import STAGES, life_sheet
 from support.tables import SMALL, text
 
 
@@ -76,3 +77,23 @@ def test_an_experiment_goes_from_its_logs_to_its_answer(page, audit):
     expect(page.get_by_label("Use the logged curves")).to_be_checked()
     press(page, "Fit the effect")
     expect(page.get_by_text(re.compile("Temperature affects Eggs .* when it comes matters", re.I))).to_be_visible()
+
+
+def test_a_dropped_sheet_goes_to_its_answers_with_one_correction(page, audit):
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto("/")
+    content = life_sheet(8, stages={"Pupated": STAGES["Pupated"]}).decode()
+    dropped = page.evaluate_handle(
+        "text => { const sent = new DataTransfer(); sent.items.add(new File([text], 'flies.csv')); return sent; }",
+        content,
+    )
+    page.locator("[data-drop]").dispatch_event("drop", {"dataTransfer": dropped})
+    expect(page.get_by_label("Column D holds")).to_have_value("stage")
+    expect(page.get_by_text("Mass, from")).to_be_visible()
+    page.get_by_label("Column F holds").select_option("ignore")
+    expect(page.get_by_text("Mass, from")).to_have_count(0)
+    audit()
+    page.get_by_role("button", name="Get the results").click()
+    expect(page.locator("#summary dt")).to_have_text(["Time until pupated", "Share pupated"])
+    expect(page.get_by_role("row", name=re.compile("^All 40"))).to_be_visible()
+    audit()

@@ -30,7 +30,7 @@ def run_settings(experiment: Experiment) -> dict[str, list[str]]:
 
 
 def _time(value: float | None) -> str:
-    return "–" if value is None else rounded(value, value / 10 or None)
+    return "–" if value is None else rounded(value, max(value / 10, min(value, 1)) or None)
 
 
 def account_table(life: LifeTable, settings: Mapping[str, list[str]], unit: str) -> Table:
@@ -82,6 +82,9 @@ def stages_table(stages: Mapping[str, Result]) -> Table | None:
     length = f"Length at {setting_text(first, factor, middle[factor.name])} ({first.spec.time_unit})"
     unit = f" ({factor.unit})" * bool(factor.unit)
     headings = ["Stage", length, f"Lower threshold{unit}", degree_day_unit(factor).capitalize(), f"Optimum{unit}"]
-    note = "With 95% intervals. Degree-days count above the row's own threshold. A dash: the data cannot tell."
+    kept = [k for k in range(len(headings)) if any(row[k] != "–" for row in rows)]
+    headings, *rows = ([row[k] for k in kept] for row in (headings, *rows))
+    note = "With 95% intervals." + " Degree-days count above the row's own threshold." * (3 in kept)
+    note += " A dash means that the data cannot tell." * any("–" in row for row in rows)
     note += " Thresholds below the lowest setting are extrapolations." * any(own.is_extrapolated for _, own in clocks)
     return Table("The stages", headings, rows, note)

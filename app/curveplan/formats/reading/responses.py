@@ -177,7 +177,7 @@ def _event_name(heading: str, role: str, kind: str, after: str | None) -> str:
     """What is analysed, as "Time until adult" is of a column headed "date_adult"."""
     stage, words = _stage_in(heading), words_of(heading)
     if not stage or (role == "tally" and not says(words, "stage")):
-        stage = "the event"
+        stage = "germination" if role == "tally" and "seed" in words else "the event"
     if kind == "proportion":
         return "dead" if says(words, "death", "left") else stage if stage.endswith("ed") else f"reaching {stage}"
     if after:

@@ -57,7 +57,9 @@ def _read(look: Look) -> None:
 
 
 def _store(desk: Desk, upload: Upload, values: Values) -> str:
-    said = answers.answered(values), setup_of(values), _logs(desk, values)
+    """The condition and the unit of time that stood above the button are no longer guesses."""
+    seen = {key: text for key, text in values.items() if key not in ("found.factor", "found.run_unit")}
+    said = answers.answered(values), setup_of(seen), _logs(desk, values)
     return path_of(sheets.store_sheet(desk, upload, *said, logged="has_logs" in values and "logged" in values))
 
 
