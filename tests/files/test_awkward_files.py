@@ -152,3 +152,45 @@ def test_counts_that_could_be_new_are_always_asked_about(counts):
         "Run,Time,Germinated,Total", [(n, 12 * t, own, 25) for n in (1, 2) for t, own in enumerate(counts, 1)]
     )
     assert "New since the last check" in options_of(content, "proportion")
+
+
+def each_run(heading, *rows):
+    return text(heading, [(n, *row) for n in (1, 2, 3, 4) for row in rows])
+
+
+@pytest.mark.parametrize(
+    ("heading", "there", "not_yet", "choices"),
+    [
+        ("time to pupation,pupated?", "yes", "no", {}),
+        ("time to pupation,right censored", 0, 1, {}),
+        ("time to pupation,cens", "FALSE", "TRUE", {}),
+        ("time to pupation,notes", "", "not pupated by the end", {}),
+        ("hours,dead", 1, 0, {}),
+        ("hours,alive", "no", "yes", {}),
+        ("time,status", "dead", "alive", {}),
+        ("time,status", "pupated", "dead", {}),
+        ("time,status", 2, 1, {"fates": {"2": "reached", "1": "waiting"}}),
+    ],
+)
+def test_a_column_that_says_whether_the_event_came(heading, there, not_yet, choices):
+    content = each_run(f"run,{heading}", (21, there), (45, not_yet), (32, there))
+    table, _ = table_of(content, "time", **choices)
+    assert (table.values[:3].tolist(), table.unfinished[:3].tolist()) == ([21, 45, 32], [False, True, False])
+    assert not choices or "They got there" in options_of(content, "time")
+
+
+@pytest.mark.parametrize(
+    ("content", "answer"),
+    [
+        (each_run("run,12 h,24 h,36 h", (2, 0, 1)), None),
+        (each_run("run,hours,n", (12, 2), (24, 0), (36, 1)), "How many had the event at that time"),
+        (each_run("run,hours to hatch,count", (12, 2), (36, 1)), "How many had the event at that time"),
+    ],
+)
+def test_tallies_with_no_total(content, answer):
+    table, _ = table_of(content, "time", **options_of(content, "time")[answer] if answer else {})
+    assert table.values[table.run == 0].tolist() == [12, 12, 36]
+
+
+def test_a_percentage_of_the_eggs():
+    assert table_of(each_run("run,hatch_pct,eggs", (30, 200)), "proportion")[0].values[0] == 60

@@ -182,9 +182,16 @@ class Timeline:
                 wrong |= self.reached(k) > self.minutes[death.index]
         return wrong
 
+    def _is_death(self, target: int) -> bool:
+        """A heading as bare as "days" is the time to death, unless a column of fates names another event."""
+        heading, fates = self.columns[target].meaning, self.part.columns("fate")
+        names = [text for own in fates for text in ([own.meaning.words] if outcomes.is_flag(own) else own.sample(20))]
+        is_bare = heading.role == "time" and not any(_fate_of(text) == "reached" for text in names)
+        return not self.death(target) and (is_bare or says(heading.words, "death", "end"))
+
     def fates(self, target: int) -> Integers:
         """The code of what the columns of fates, and words under other events, say of each row."""
-        part, is_death = self.part, says(self.columns[target].meaning.words, "death", "end") and not self.death(target)
+        part, is_death = self.part, self._is_death(target)
         found = [self._flags(own, "censored") for own in part.columns("value", "censored")]
         found += [self._flags(own, "event") for own in part.columns("value", "happened")]
         for own in part.columns("fate"):

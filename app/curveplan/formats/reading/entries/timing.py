@@ -82,7 +82,8 @@ def _has_odd_unit(heading: Heading) -> bool:
 
 def _times_named(source: Interpreter, columns: Sequence[Column]) -> list[str]:
     texts, is_tally = [times.time_named(column.heading) or "" for column in columns], bool(source.columns("tally"))
-    if source.has_events and not is_tally and not source.columns("value", "total"):
+    are_checks = len(texts) > 1 and all(re.search(r"(?i)[dh/-]|min|week", text) for text in texts)
+    if source.has_events and not (is_tally or are_checks or source.columns("value", "total")):
         return []
     if not source.run_columns and not any(re.search(r"\D", text) for text in texts):
         texts = [""] * len(texts)  # with no run column, bare numbers count runs or replicates

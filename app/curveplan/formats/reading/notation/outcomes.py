@@ -18,7 +18,7 @@ _FATES: dict[Outcome, re.Pattern[str]] = {
     "lost": re.compile(r"lost|escaped?|missing|removed|withdrawn|disappeared|sacrificed|culled|accident\w*|squashed"),
     "waiting": re.compile(
         r"(not|no|non|did ?n[o'’]t|still|nicht|kein\w*)\b.*|un(hatch|germinat|emerg|develop)\w*|alive|live|living"
-        r"|surviv(ed|ing|or)|censor\w*|pending|ongoing|waiting|lebend?|vivante?|viv[oa]|n"
+        r"|surviv(ed|ing|or)|(right |is )?cens\w*|pending|ongoing|waiting|lebend?|vivante?|viv[oa]|n"
     ),
     "died": re.compile(r"(dead|died|death|killed|drowned|tot|morte?|muert[oa])\b.*|†"),
     "reached": re.compile(

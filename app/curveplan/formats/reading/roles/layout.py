@@ -56,13 +56,33 @@ def _keys(evidence: Evidence, inquiry: Inquiry) -> dict[int, Assignment]:
         seen.roles |= _recognised(seen, [recognisers.designed_groups])
         seen.roles |= _recognised(seen, recognisers.EVENTS if kind == "time" else [])
     seen.roles |= run_columns(seen, inquiry)
-    if kind != "time":
+    if kind == "time" and (counted := _frequencies(seen, inquiry)):
+        seen.roles |= counted
+    elif kind != "time":
         seen.roles |= (
             _with_start(seen, inquiry) if evidence.known.purpose == "responses" else time_columns(seen, inquiry)
         )
     elif not seen.having("stage", "death") and assignment_of("tally") in _recognised(seen, [numeric.counts]).values():
         seen.roles |= _with_start(seen, inquiry)
     return {k: own for k, own in seen.roles.items() if k not in shares}
+
+
+def _frequencies(evidence: Evidence, inquiry: Inquiry) -> dict[int, Assignment]:
+    """A lone "n" beside the times may say how many had each, or be the size of a sample."""
+    numbers = [k for k in evidence.free if looks_numeric(evidence.columns[k])]
+    counts = [k for k in numbers if says(evidence.columns[k].meaning.words, "frequency")]
+    times = [k for k, own in evidence.roles.items() if own.role == "stage"] + [k for k in numbers if k not in counts]
+    if len(counts) != 1 or len(times) != 1 or evidence.having("start", "death", "fate"):
+        return {}
+    name, roles = (
+        evidence.columns[counts[0]].name,
+        {times[0]: assignment_of("time"), counts[0]: assignment_of("response")},
+    )
+    both = [
+        Proposal(name, roles, label="How many had the event at that time"),
+        Proposal("", {}, label="Something else"),
+    ]
+    return dict(choose(inquiry, "tally", f"What does “{name}” count?", both).roles)
 
 
 def _with_start(evidence: Evidence, inquiry: Inquiry) -> dict[int, Assignment]:
@@ -97,6 +117,9 @@ def _companions(evidence: Evidence, groups: list[Quantity], inquiry: Inquiry) ->
     if kind == "proportion" and not found and (larger := _larger_count(groups)):
         inquiry.warn(f"“{larger.name}” is taken as the total, since it is never the smaller number.")
         return {"total": larger}
+    stock = [own for own in groups if own.says("stock") and not own.heading.unit]
+    if kind == "proportion" and not found and stock and any(says(own.name.casefold(), "percent") for own in groups):
+        found = {"total": stock[0]}
     return found if len(found) < len(groups) else {}
 
 

@@ -94,6 +94,8 @@ def fates(evidence: Evidence, column: Column) -> Roles:
     if outcomes.is_flag(column):
         if says(words, "fate", "stage") and not says(words, "event"):
             yield "fate", 7
+    elif words in ("status", "event", "fate", "outcome") and len(sample) < 5 and all(map(str.isdecimal, sample)):
+        yield "fate", 7  # codes, each of which is asked about
     elif not any(text[0].isdecimal() for text in sample):
         has_fates = np.array([bool(outcomes.fate_in(text)) for text in column.texts])[column.codes][
             column.filled

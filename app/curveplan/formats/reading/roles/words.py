@@ -25,12 +25,13 @@ _WHOLE = {
     "a value": r"values?|result",
     "quantity": r"(trait|variable|parameter|measure(ment)?|metric|quantity|channel|wavelength|assay|type|sensor|probe"
     r"|read|signal|statistic|stat|units?)( (name|type|id))?",
-    "state": r"(life |dev\w* )?(stage|instar)|(assay|test\w*|trial|measure\w*) temp(erature)?",
+    "state": r"(life |dev\w* )?(stage|instar)|tissue|organ|generation|(assay|test\w*|trial|measure\w*) temp(erature)?",
     "kin": rf"(species|strain|genotype|variety|cultivar|population|clone|line){_NUMBERED}",
     "group": r"sex|gender|geschlecht|sexe|sexo|(larval |adult )?(diet|food|feed|medium|substrate|host( plant)?)( type)?"
     r"|morph|ecotype|accession|provenance|origin|isolate|lineage|infection",
     "life stage": r"(eggs?|embryo\w*|larva[el]?|pupa[el]?|nymph\w*|juveniles?)( (stage|days?))?",
     "stock": rf"{_OF}(seeds|eggs|larvae|animals|individuals|flies)",
+    "frequency": r"n|count|number|freq(uency)?",
     "known later": r"sex|gender|geschlecht|sexe|sexo|morph",
     "treatment": rf"(treatments?|trt|treat|group|condition|regime){_NUMBERED}",
     "vial": r"(vial|(petri ?)?dish|petri|jar|pot|cup|tube|bottle|cage|box|container|flask|beaker|plate|well|tray|tank"
@@ -44,7 +45,8 @@ _WHOLE = {
     r"|at risk|planted|plated|stocked)( \w+)?|(initial|starting|sample) (n|number|count|size)"
     r"|\w+ (total|sown|tested|laid|set|exposed|introduced|at start|in|incubated|added|planted|plated|stocked|used)",
     "failures": rf"{_OF}(dead|died|deaths|fail(ed|ures)|(not |un)(hatched|germinated))",
-    "fate": r"censor\w*|not yet|event|status|observed|fate|outcome|dead|died|death|alive|survived|lost|escaped",
+    "fate": r"(right |is )?cens\w*|reached|delta|not yet|event|status|observed|fate|outcome"
+    r"|dead|died|death|alive|survived|lost|escaped",
 }
 # These may be anywhere in it.
 _WITHIN = {
@@ -64,7 +66,7 @@ _WITHIN = {
     r"|surviv|germinat|hatch|emerg|pupa[et]|adults|larvae|flowers",
     "so far": r"cum|so far|running total",
     "left": r"alive|living|surviv|remain|\bleft\b",
-    "percent": r"%|percent|\b(pct|perc)\b",
+    "percent": r"%|percent|(?<![a-z])(pct|perc)(?![a-z])",
     "spread": r"\b(sd|se|sem|std|stdev|dev|deviation|err|error|var|variance|cv|ci)\b|±",
     "bound": r"\b(min(imum)?|max(imum)?|lower|upper|n)\b",
     "mean": r"\b(mean|average|avg|median)\b",
