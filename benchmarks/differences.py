@@ -25,15 +25,15 @@ def holds(own, levels, size):
     return own.change.lower <= 100 * (multiples[own.level] / other - 1) <= own.change.upper
 
 
-def run(repeats=100):
-    header("Groups in 6 chambers", "All intervals hold", "Called alike")
+def run(repeats=60):
+    header("Groups in 6 chambers", "Experiments", "All intervals hold", "Called alike")
     for name, case in CASES.items():
         measure, held, alike = "pace" if "truth" in case else "response", [], []
-        for seed in range(repeats):
+        for seed in range(repeats // (2 if "truth" in case else 1)):
             found = conclusion_of(grouped(seed, **case))
             differences = [own for own in found.differences if own.measure == measure]
             held.append(
                 bool(differences) and all(holds(own, case["levels"], case["group_size"]) for own in differences)
             )
             alike.append(any("are alike" in sentence for sentence in found.answer.sentences))
-        row(name, f"{np.mean(held):.0%}", f"{np.mean(alike):.0%}")
+        row(name, len(held), f"{np.mean(held):.0%}", f"{np.mean(alike):.0%}")

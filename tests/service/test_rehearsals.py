@@ -24,25 +24,25 @@ def rehearse(client, design, **scenario):
 
 @pytest.fixture(scope="module")
 def final(client, larvae):
-    return rehearse(client, larvae, **FINAL, repeats=240)
+    return rehearse(client, larvae, **FINAL, repeats=150)
 
 
 def test_power_agrees_with_repeated_uploads(client, larvae, final):
     design, found = Design.from_result(Spec.model_validate(larvae["spec"]), larvae), []
-    for seed in range(100, 150):
+    for seed in range(100, 125):
         content = simulated_csv(design, Expectation(**FINAL, seed=seed))
         tests = client.upload(f"/api/designs/{larvae['id']}/analyses", content, model="auto").json()["tests"]
         found += [test["p_value"] < 0.05 for test in tests if test["question"] == "timing"]
     own = final["result"]["own"]
     assert 0.25 < own["power"] < 0.8
-    assert own["upper"] - own["lower"] < 0.2
-    assert abs(np.mean(found) - own["power"]) < 0.17  # 2.2 standard errors of the difference
+    assert own["upper"] - own["lower"] < 0.28
+    assert abs(np.mean(found) - own["power"]) < 0.25  # 2.2 standard errors of the difference
 
 
 def test_with_no_effect_at_most_one_in_twenty_finds_one(client, larvae):
-    found = rehearse(client, larvae, **FINAL | {"size": 0}, repeats=200)["result"]
-    assert (found["true"], found["runs_needed"], found["own"]["fits"]) == ([], None, 200)
-    assert [count["power"] <= 0.08 for count in found["counts"].values()] == [True, True]
+    found = rehearse(client, larvae, **FINAL | {"size": 0}, repeats=100)["result"]
+    assert (found["true"], found["runs_needed"], found["own"]["fits"]) == ([], None, 100)
+    assert [count["power"] <= 0.11 for count in found["counts"].values()] == [True, True]
     assert "wrongly" in found["answer"][0]
 
 

@@ -24,16 +24,19 @@ from curveplan.search.drafts import is_draftable
 
 WANTED = 0.8
 # In the units of `Study.cost`, which are about a second of one core.
-_BUDGETS, _MOST_FITS = {"quick": 12, "standard": 45, "thorough": 180}, 30
+# One figure a run is quick to test, and gets a share of them.
+_BUDGETS, _SINGLE = {"quick": 8, "standard": 32, "thorough": 128}, 0.36
 # Short tasks keep the progress bar moving, and let a design that someone is waiting for cut in.
 _TASK = 0.7
 # The share of the work that the first look gets.
 FIRST_LOOK = 0.35
 # The work of the glance, whose count is shown while the rest goes on, and its number of tasks.
-_GLANCE, _GLANCES = 2.0, 4
+_GLANCE, _GLANCES = 2.5, 6
 _MOST_RUNS, _MOST_VIALS, _MOST_ANIMALS = 5, 3, 10
 # What each reading adds to a fit's cost. An event's are visited at every step of the fit, and the others' only once.
 _READING = {"time": 2e-5, "curve": 5e-7}
+# The power of a run's vials by which a fit's cost grows.
+_BY_VIALS = {"time": 0.45, "curve": 0.8}
 
 
 @dataclass(frozen=True)
@@ -51,26 +54,25 @@ class Study:
         """Of simulating and fitting once. `python run.py bench rehearsal` sets this against the time taken."""
         each = vials * self.expected.vials_in_a_run(self.spec)
         readings = runs * each * self.expected.replace(animals=animals or self.expected.animals).readings
-        return self._fit_cost(runs) * pow(each, 0.5) + readings * _READING.get(self.expected.outcome, _READING["curve"])
+        return self._fit_cost(runs) * pow(each, _BY_VIALS.get(self.expected.outcome, 0.25)) + readings * _READING.get(
+            self.expected.outcome, _READING["curve"]
+        )
 
     def _fit_cost(self, runs: int) -> float:
-        outcome, terms = self.expected.outcome, len(self.spec.terms)
-        if outcome == "curve":
-            slots = min(len(self.expected.times or []), max(8, min(48, 3000 // runs)))
-            return (0.045 + 0.002 * slots + runs * (0.001 + 2.5e-4 * slots + 7e-6 * slots**2)) * (
-                0.2 + 0.8 * pow(terms, 1.3)
-            )
-        return (0.05 + 0.0045 * runs if outcome == "time" else 0.01 + 0.0004 * runs) * pow(terms, 1.2)
+        own, terms = self.expected, len(self.spec.terms)
+        if own.outcome == "curve":
+            slots = min(len(own.times or []), max(8, min(48, 3000 // runs)))
+            plain = 0.09 + 0.004 * slots + runs * (0.002 + 5e-4 * slots + 1.4e-5 * slots**2)
+            return plain * (1.6 if own.has_clock else 1) * (0.2 + 0.8 * pow(terms, 1.3))
+        tests = 0.065 + 0.0055 * runs if own.outcome == "time" else 0.036 + 0.0008 * runs
+        return (tests + (0.22 + 0.003 * runs) * own.needs_describing) * pow(terms, 1.2)
 
     @cached_property
     def budget(self) -> float:
         """`repeats` counts experiments of the design's own size."""
-        each, usual = self.cost(self.spec.runs), _BUDGETS[self.expected.effort]
-        return (
-            self.expected.repeats * each
-            if self.expected.repeats
-            else max(min(usual, _MOST_FITS * usual * each), 20 * each)
-        )
+        own, each = self.expected, self.cost(self.spec.runs)
+        usual = _BUDGETS[own.effort] * (1 if own.is_timed or own.needs_describing else _SINGLE)
+        return own.repeats * each if own.repeats else max(usual, 30 * each)
 
     @cached_property
     def run_counts(self) -> list[int]:
@@ -146,8 +148,9 @@ class Study:
         return orders
 
     def glance_orders(self) -> list[Order]:
-        count = max(1, int(min(_GLANCE, 0.1 * self.budget) / self.cost(*self.own) / _GLANCES))
-        return [Order(self.own, count, 2_000_000 + k) for k in range(_GLANCES)]
+        count = max(2, int(min(_GLANCE, 0.1 * self.budget) / self.cost(*self.own)))
+        parts = np.array_split(range(count), min(count, _GLANCES))
+        return [Order(self.own, len(part), 2_000_000 + k) for k, part in enumerate(parts)]
 
     def first_orders(self) -> list[Order]:
         own, counts = self.own, np.array(self.run_counts)
