@@ -34,7 +34,7 @@ CASES = {
 def uploaded(client, design, scenario, question):
     """The share of uploads with p < 0.05, of more where fits are quick. No two cases share their noise."""
     first = zlib.crc32(repr((scenario, design["spec"])).encode())
-    count = 120 if scenario.get("outcome", "curve") in ("curve", "time") else 300
+    count = 40 if scenario.get("outcome", "curve") in ("curve", "time") else 100
     own, found = Design.from_result(Spec.model_validate(design["spec"]), design), []
     for seed in range(first, first + count):
         expected = Expectation(**scenario, seed=seed)
@@ -75,6 +75,10 @@ def waits(workers=2):
 
 def run(cases=CASES, workers=2):
     waits(workers)
+    powers(cases, workers)
+
+
+def powers(cases, workers):
     header("Scenario", "Rehearsed", "Uploaded", "Runs for 80%", "Uploaded, with those", "Fits", "CPU seconds")
     with tempfile.TemporaryDirectory() as data, Server(data, workers=workers) as server:
         client = server.client

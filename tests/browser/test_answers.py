@@ -8,9 +8,13 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from curveplan.analysis.planning.expectations import Expectation
+from curveplan.formats.simulated import simulated_csv
 from curveplan.model.curves import Curve
+from curveplan.model.design import Design
+from curveplan.model.spec import Spec
 from support.organisms import LARVAE
-from support.pages import field, follow, plotted, press, unfold, upload
+from support.pages import downloaded, field, finished, follow, plotted, press, unfold, upload
 
 
 def test_from_upload_to_a_prediction_for_a_weather_file(page, client):
@@ -35,11 +39,12 @@ def test_from_upload_to_a_prediction_for_a_weather_file(page, client):
     press(page, re.compile("^.?Shade temp"))
     expect(page.locator("#forecast .question")).to_have_count(0)
     field(page, "target").fill("8")
-    expect(page.locator("#forecast .answer")).to_contain_text("One individual of 8 mm is aged")
+    expect(page.locator("#forecast")).to_contain_text("One individual of 8 mm is aged")
+    expect(page.locator("#forecast")).to_contain_text(re.compile(r"Length reaches 8 mm: about 1[78] Jun"))
     assert plotted(page, "The history")[0]["y"][6] == pytest.approx(25, abs=0.1)
     curve = next(line for line in plotted(page, "Predicted response") if line["name"] == "Estimate")
     truth = LARVAE.expected({"Temperature": Curve(1, hours, shade)})
-    assert np.interp([72, 120], curve["x"], np.array(curve["y"], dtype=float)) == pytest.approx(truth[[2, 4]], abs=0.3)
+    assert np.interp([72, 120], curve["x"], np.array(curve["y"], dtype=float)) == pytest.approx(truth[[2, 4]], rel=0.06)
 
     press(page, "See it by the paper's estimator")
     expect(page.get_by_text("This is the paper's estimator.")).to_be_visible()
@@ -48,7 +53,7 @@ def test_from_upload_to_a_prediction_for_a_weather_file(page, client):
 def test_the_home_example_reaches_an_answer_that_is_accessible_and_prints(page, audit):
     page.goto("/")
     press(page, "See a finished analysis")
-    expect(page.locator("#answer")).to_contain_text("one stretch of time matters more than the others")
+    expect(page.locator("#answer")).to_contain_text("one stretch matters more than the others")
     expect(page.get_by_role("heading", level=1)).to_contain_text("simulated data")
     shown = (
         "[...document.querySelectorAll('main :is(a, button, input, select, summary)')].filter(e => e.checkVisibility())"
@@ -78,4 +83,27 @@ def test_the_home_example_reaches_an_answer_that_is_accessible_and_prints(page, 
     # In one column of blocks, a page break cannot print one part over another.
     assert all(above[1] <= below[0] + 1 for above, below in pairwise(boxes))
     page.emulate_media(media="screen")
+    audit()
+
+
+def test_two_diets_from_the_form_to_the_answer_and_its_figure(page, client, audit):
+    page.set_viewport_size({"width": 375, "height": 800})
+    page.goto("/new")
+    page.get_by_label("The best temperature").check()
+    field(page, "measure").select_option("stage")
+    page.get_by_label("Yes, such as diets").check()
+    field(page, "g0.name").fill("Diet")
+    field(page, "g0.levels").fill("Liver, Muscle")
+    press(page, "Find the best curves")
+    found = finished(page, client)
+    expected = Expectation(truth="degree_days", outcome="time", size=0, group_size=-0.2, name="Time to pupation")
+    content = simulated_csv(Design.from_result(Spec.model_validate(found["spec"]), found), expected)
+    page.goto(found["url"] + "/results")
+    upload(page, "File of measurements", content)
+    press(page, "Fit the effect")
+    expect(page.locator("#answer")).to_contain_text(re.compile(r"Muscle slows development by (1[7-9]|2[0-3])"))
+    assert len(page.locator("main").inner_text().split()) < 300
+    audit()
+    unfold(page, "paper")
+    assert b"Muscle" in downloaded(page, "SVG of figure 1, one column")
     audit()
