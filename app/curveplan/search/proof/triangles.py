@@ -25,8 +25,8 @@ _WORK = 5e8
 _STEPS, _FEWEST_ROUNDS, _MOST_ROUNDS = 25, 6, 28
 # Triangles taken on at each look, for each entry of s.
 _FRESH = 6
-# The step in X, for an H scaled so that the best known tᵀHt is n. From 30 to 100 did equally well.
-_PROXIMITY = 80.0
+# The step in X, for an H scaled so that the best known tᵀHt is n. With slabs it did best to grow from 1.
+_STEP, _GROWTH = 80.0, 1.3
 
 
 @dataclass(frozen=True)
@@ -60,19 +60,19 @@ def triangle_bound(b: Floats, slabs: Floats, found: float, enough: float) -> flo
         half = np.bincount(pairs.ravel(), (weights[m:, None] * signs / 2).ravel(), m * m).reshape(m, m)
         return np.asarray(H + A.T @ (A.T @ (half + half.T - np.diag(weights[:m]))).T)
 
-    def dual(weights: Floats, pairs: Integers, signs: Floats, X: Floats) -> tuple[float, Floats]:
+    def dual(weights: Floats, pairs: Integers, signs: Floats, X: Floats, step: float) -> tuple[float, Floats]:
         nonlocal reached
-        values, vectors = np.linalg.eigh(X + _PROXIMITY * form(weights, pairs, signs))
+        values, vectors = np.linalg.eigh(X + step * form(weights, pairs, signs))
         roots = vectors[:, values > 0] * np.sqrt(values[values > 0])
         reached, products = roots @ roots.T, (own := A @ roots) @ own.T
         slopes = np.r_[1 - products.diagonal(), 1 + (products.ravel()[pairs] * signs).sum(axis=1)]
-        return float(weights.sum() + (values[values > 0] ** 2).sum() / (2 * _PROXIMITY)), slopes
+        return float(weights.sum() + (values[values > 0] ** 2).sum() / (2 * step)), slopes
 
-    for _ in range(rounds):
+    for step in np.minimum(_GROWTH ** np.arange(rounds) if len(slabs) else np.full(rounds, _STEP), _STEP):
         given = triangles.pairs(m), triangles.signs
         options = {"maxfun": _STEPS, "maxiter": _STEPS, "maxcor": 5}
         weights = minimize(
-            dual, weights, (*given, X), "L-BFGS-B", True, bounds=Bounds(0, np.inf), options=options
+            dual, weights, (*given, X, step), "L-BFGS-B", True, bounds=Bounds(0, np.inf), options=options
         ).x.clip(0)
         bound = min(bound, (weights.sum() + n * max(np.linalg.eigvalsh(form(weights, *given))[-1], 0)) / scale)
         if bound <= enough:
