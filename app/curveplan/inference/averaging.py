@@ -28,6 +28,8 @@ from curveplan.model.arrays import Floats
 # A window's length as a share of its axis, and the prior of having none. Sizes of γ are multiples of the runs' spread.
 _LENGTHS, _FLAT, _SIZES = (0.12, 0.3), 0.4, np.geomspace(0.15, 25, 8)
 _SIZE_PRIORS = np.minimum(1, 4 / _SIZES)
+# Multiples of the candidates' priors for a hazard, which as a rule rises tenfold every few degrees past a limit.
+_AS_HAZARD = {"line": 0.1, "knee above": 1, "knee below": 1, "steep above": 4, "steep below": 4, "both ends": 2}
 _VARIANCES, _DRAWS = 12, 1000
 # Models that are further than this behind the best, in log evidence, are not tried again about a better fit.
 _BEHIND = 7.0
@@ -55,11 +57,13 @@ def _models(fitted: Estimation, term: int) -> list[Model]:
         for length in _LENGTHS:
             shares = component.variances({part.name: 0, f"{part.name} s": np.log(length)})[0]
             kinds.append((part, np.sqrt(shares), (1 - _FLAT) / len(windows) / len(_LENGTHS)))
+    own = candidates() if term in layout.bendable else candidates()[:1]
+    priors = np.array([each.prior * (_AS_HAZARD.get(each.family, 0) if fitted.structure.hazard else 1) for each in own])
     return [
-        Model(k, replace(part, doses=Doses.over(tried, own.values)), spread / part.along_s.high, prior * own.prior)
-        for k, own in enumerate(candidates() if term in layout.bendable else candidates()[:1])
-        for part, spread, prior in kinds
-        if len(own.values) <= 2 or not part.has_timing
+        Model(k, replace(part, doses=Doses.over(tried, own[k].values)), spread / part.along_s.high, prior)
+        for k, share in enumerate(priors / priors.sum())
+        for part, spread, of_kind in kinds
+        if (prior := of_kind * share * (own[k].in_window if part.has_timing else 1))
     ]
 
 
@@ -80,7 +84,7 @@ class Average:
     def rest(self) -> Solution:
         """The fit without the term, and with next to no variance between runs."""
         problem = self.fitted.solution.problem
-        values = widened(self.fitted).solution.values | {Source.RUN_LEVEL: 2 * np.log(self._spread / 200)}
+        values = widened(self.fitted).solution.values | {Source.RUN_LEVEL: 2 * np.log(self._spread / 500)}
         return Solution(problem.without(problem.of_terms([self.term])), values)
 
     @cached_property
@@ -105,7 +109,7 @@ class Average:
     def _grid(self) -> tuple[Floats, Floats]:
         """The runs' variances, and their log priors: even on the log scale. The first stands for smaller ones too."""
         chance = float(np.sqrt(np.quantile(self._means[1], 0.3)))
-        spreads = np.geomspace(max(chance / 3, self._spread / 60), 1.5 * np.hypot(self._spread, chance), _VARIANCES)
+        spreads = np.geomspace(max(chance / 3, self._spread / 200), 1.5 * np.hypot(self._spread, chance), _VARIANCES)
         priors = np.array([2.0] + [1.0] * (_VARIANCES - 1))
         return spreads**2, np.log(priors / priors.sum())
 
@@ -157,11 +161,8 @@ class Average:
     def evidence(self) -> float:
         """For proportions, on a scale that all links share."""
         fitted, link = self.fitted, self.fitted.structure.hazard or scale_of(self.fitted.layout.options)
-        return float(
-            self.rest.likelihood
-            + logsumexp(self.logs)
-            + fitted.working.excess(fitted.cells, link, fitted.structure.spread)
-        )
+        excess = fitted.working.excess(fitted.cells, link, fitted.structure.spread)
+        return float(self.rest.likelihood + logsumexp(self.logs) + excess)
 
     @property
     def weights(self) -> Floats:
@@ -184,6 +185,7 @@ class Average:
         is_near = self.logs > self.logs.max() - _BEHIND
         return Average(fitted, self.term, [model for model, near in zip(self.models, is_near, strict=True) if near])
 
+    @cached_property
     def _draws(self) -> tuple[dict[str, Floats], Floats]:
         """In opposite pairs: for each role the effect at each s function and setting, then the runs' own values."""
         _, variances, means, _ = self._means
@@ -208,9 +210,23 @@ class Average:
         normal = rng.standard_normal((_DRAWS, len(means))).repeat(2, axis=0) * signs
         return effects, explained + share * (means - explained) + np.sqrt(share * variances) * normal
 
+    def profiles(self) -> Floats:
+        """Draws of what each setting does if it is held, shape (settings, 1 + draws), with their mean first.
+
+        Each is one shape, so its top is sharper than that of a draw from the posterior, which blends them.
+        """
+        parts = {model.part.role: model.part for model in self.models}
+        means = {
+            role: part.along_s.at(np.linspace(0, part.along_s.high, 50)).mean(axis=0) * part.along_s.high
+            for role, part in parts.items()
+        }
+        effects = self._draws[0]
+        found = np.array([means[role] @ own[:, :, IS_TRIED] for role, own in effects.items()]).sum(axis=0)
+        return np.asarray(np.vstack([found.mean(axis=0), found]).T)
+
     def posterior(self) -> Posterior:
         """Its doses are the principal components of the shapes that were drawn."""
-        fitted, (effects, runs) = self.fitted, self._draws()
+        fitted, (effects, runs) = self.fitted, self._draws
         squares = sum((flat := own.reshape(-1, len(IS_TRIED))).T @ flat for own in effects.values()).astype(float)  # type: ignore[union-attr]
         sizes, directions = np.linalg.eigh(squares[np.ix_(IS_TRIED, IS_TRIED)])
         kept = sizes > max(1e-5 * sizes[-1], sizes[-11])
@@ -238,7 +254,7 @@ class Average:
 
 
 def average_of(fitted: Estimation, term: int, *, matters: bool) -> Average:
-    """A proportion that a term `matters` to may be a hazard. The two hazards together have the logit's prior.
+    """A proportion that a term `matters` to may be a hazard. The data rule out one of the two, so each has the logit's prior.
 
     Runs that keep to the ends of the range leave a line as it is unless they speak against it, since the average would
     otherwise be the prior's own guess at the middle.
@@ -247,10 +263,9 @@ def average_of(fitted: Estimation, term: int, *, matters: bool) -> Average:
     if layout.options.response_kind == "proportion" and matters:
         fits += [fit_past(layout, fitted.structure.parts, hazard) for hazard in HAZARDS]
     averages = [Average(own, term, _models(own, term)).settled() for own in fits]
-    shares = (
-        softmax([own.evidence + np.log(2) * (k == 0) for k, own in enumerate(averages)]) if fits[1:] else np.ones(1)
-    )
+    shares = softmax([own.evidence for own in averages]) if fits[1:] else np.ones(1)
     is_straight = sum(share * own.weights[0] for share, own in zip(shares, averages, strict=True)) > DOUBT
     if is_straight and not layout.holds_middle(layout.spec.terms[term].factors[0]):
         return Average(fitted, term, [model for model in _models(fitted, term) if model.candidate == 0]).settled()
-    return averages[int(np.argmax(shares))]
+    # Where the two fit alike, the hazard says more: it has a z value, and adds up over a changing history.
+    return averages[int(np.argmax(shares * np.array([1, 3, 3])[: len(shares)]))]

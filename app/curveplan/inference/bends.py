@@ -67,14 +67,17 @@ class Bending:
         fitted, values, found = self.fitted, curvature.full.values, []
         rest = Solution(fitted.solution.problem.without(fitted.solution.problem.of_terms([self.term])), values)
         for candidate in candidates():
-            columns = []
+            prior, columns = candidate.prior * (candidate.in_window if self.has_window else 1), []
+            if not prior:
+                found.append(-np.inf)
+                continue
             for part in self._parts(candidate.values):
                 if self.has_window or not part.has_timing:
                     own = fitted.columns(part)
                     shares = part_component(part, own).variances(values | {part.name: 0})[0]
                     columns.append(own * np.sqrt(shares * len(part.doses.values if part.doses else [1])))
             evidence = log_evidence(*rest.projected(np.concatenate(columns, axis=2)), _SIZES)[0]
-            found.append(np.log(candidate.prior) + logsumexp(evidence))
+            found.append(np.log(prior) + logsumexp(evidence))
         return np.asarray(softmax(found))
 
     def bent(self, curvature: Comparison) -> tuple[Estimation, Floats | None]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from curveplan.inference import checks
-from curveplan.inference.averaging import average_of
+from curveplan.inference.averaging import Average, average_of
 from curveplan.inference.bends import Bending
 from curveplan.inference.checks import is_clear
 from curveplan.inference.estimation import Estimation, fit_past
@@ -43,19 +43,12 @@ def _tests(verdict: Verdict, odd: list[int]) -> list[Test]:
     return tests
 
 
-def _averaged(verdict: Verdict) -> tuple[Verdict, Posterior]:
+def _average(verdict: Verdict) -> Average | None:
     """With one result a run, over the shapes and windows of the term that matters most."""
     fitted, layout = verdict.fitted, verdict.fitted.layout
     terms = [] if layout.has_curves else [k for k in layout.settings_terms if fitted.part(k, "steady")]
-    if not terms:
-        return verdict, posterior_of(fitted, layout.spec, layout.supports)
-    term = min(terms, key=lambda k: verdict.p_values[k, "effect"] or 1)
-    average = average_of(fitted, term, matters=verdict.matters(term))
-    has_age = bool(average.has_age)
-    gains, weights = verdict.age_gains | ({term: average.age_gain} if has_age else {}), {term: average.weights}
-    return replace(
-        verdict, fitted=average.fitted, weights=verdict.weights | weights, age_gains=gains
-    ), average.posterior()
+    term = min(terms, key=lambda k: verdict.p_values[k, "effect"] or 1, default=None)
+    return None if term is None else average_of(fitted, term, matters=verdict.matters(term))
 
 
 def _straight(verdict: Verdict) -> Estimation:
@@ -122,20 +115,23 @@ def _halves(settings: Floats, end: float) -> Floats:
     return np.asarray(during.reshape(len(settings), 2, -1).mean(axis=2))
 
 
-def _described(result: Result, verdict: Verdict) -> Result:
+def _described(result: Result, verdict: Verdict, average: Average | None) -> Result:
     """With the shapes of the effects that are clear, the clearest window, and the categories' levels."""
     fitted, layout, shapes = verdict.fitted, verdict.fitted.layout, []
     timed = {k: p for k in layout.settings_terms if is_clear(p := verdict.p_values[k, "timing"])}
     for k in layout.settings_terms:
         if verdict.matters(k) and k not in layout.bendable:
             shapes.append(Shape(k, "two settings", 1.0))
+        elif verdict.matters(k) and average and average.term == k:
+            shapes.append(shape_of(result, layout, k, average.weights, average.profiles()))
         elif verdict.matters(k) and k in verdict.weights:
             shapes.append(shape_of(result, layout, k, verdict.weights[k]))
         elif verdict.matters(k) and fitted.part(k, "steady"):
             bending = Bending(fitted, k, k in timed)
             shapes.append(shape_of(result, layout, k, bending.weights(bending.curvature())))
     first = min(timed, key=lambda k: timed[k], default=None)
-    window = None if first is None else window_of(result, layout, first, verdict.age_gains.get(first))
+    gains = verdict.age_gains | ({average.term: average.age_gain} if average and average.has_age else {})
+    window = None if first is None else window_of(result, layout, first, gains.get(first))
     return replace(result, shapes=shapes, window=window, levels=levels_of(result, fitted))
 
 
@@ -153,7 +149,11 @@ def conclude(experiment: Experiment, progress: Progress | None = None) -> Result
 
 
 def _conclude(experiment: Experiment, progress: Progress) -> Result:
-    verdict, posterior = _averaged(judge(experiment, lambda share: progress(0.75 * share)))
+    verdict = judge(experiment, lambda share: progress(0.75 * share))
+    if average := _average(verdict):
+        verdict, posterior = replace(verdict, fitted=average.fitted), average.posterior()
+    else:
+        posterior = posterior_of(verdict.fitted, verdict.spec, verdict.supports)
     progress(0.8)
     fitted, layout, spec, plain = verdict.fitted, verdict.fitted.layout, verdict.spec, _straight(verdict)
     straight = posterior if plain is fitted else posterior_of(plain, spec, layout.supports)
@@ -193,4 +193,4 @@ def _conclude(experiment: Experiment, progress: Progress) -> Result:
         exposures=Exposures.of(spec, layout.histories, np.maximum(layout.ends, 1e-9) * spec.duration),
         unshrunk=unshrunk(verdict.straight or fitted, [k for k in range(len(spec.terms)) if not verdict.matters(k)]),
     )
-    return _described(result, verdict)
+    return _described(result, verdict, average)

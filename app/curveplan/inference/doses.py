@@ -18,9 +18,9 @@ Family = Literal["line", "parabola", "knee above", "knee below", "steep above", 
 # A table reaches half the range beyond either end, and has a point on every knee.
 _U = np.linspace(-2, 2, 161)
 IS_TRIED = abs(_U) < 1.001
-KNEES = np.linspace(-0.8, 0.8, 9)
+KNEES = np.linspace(-0.8, 0.8, 17)
 # exp(k u), from nearly straight to tenfold in a tenth of the range.
-STEEPNESS = np.geomspace(1.2, 12, 6)
+STEEPNESS = np.geomspace(1.2, 12, 21)
 
 
 @dataclass(frozen=True)
@@ -44,12 +44,17 @@ class Doses:
 
 @dataclass(frozen=True)
 class Candidate:
-    """One shape: a sum of the doses in `values`, with its `prior` probability. `at` is a knee's u, or a rise's k."""
+    """One shape: a sum of the doses in `values`, with its `prior` probability. `at` is a knee's u, or a rise's k.
+
+    With a window, a few knees and rises stand for their neighbours too, which saves work. `in_window` is the
+    multiple of its prior that a candidate then has.
+    """
 
     family: Family
     prior: float
     values: Floats
     at: float = 0.0
+    in_window: float = 1.0
 
 
 def _table(*functions: Floats) -> Floats:
@@ -72,12 +77,14 @@ def _steep(k: float) -> Floats:
 def _family(family: Family, prior: float, places: Iterable[float]) -> list[Candidate]:
     def table(at: float) -> Floats:
         sign = 1 if family.endswith("above") else -1
-        if family.startswith("knee"):
-            return _table(np.maximum(sign * (_U - at), 0))
-        return _table(_steep(sign * at) if family.startswith("steep") else (_U - at) ** 2)
+        return _table(np.maximum(sign * (_U - at), 0) if family.startswith("knee") else _steep(sign * at))
 
     own = list(places)
-    return [Candidate(family, prior / len(own), table(at), float(at)) for at in own]
+    stride = 2 if family.startswith("knee") else 4
+    stands_for = len(own) / len(own[::stride])
+    return [
+        Candidate(family, prior / len(own), table(at), at, stands_for * (k % stride == 0)) for k, at in enumerate(own)
+    ]
 
 
 def _one_sided(knees: Floats, steepness: Floats, prior: float) -> list[Candidate]:
@@ -95,23 +102,30 @@ def candidates() -> list[Candidate]:
     """For fitting, with the line first."""
     ends = [_table(_steep(-cold), _steep(hot)) for cold in (2.5, 6) for hot in (3, 7)]
     return [
-        Candidate("line", 0.35, LINE),
-        Candidate("parabola", 0.17, np.vstack([LINE, CURVATURE[:1]])),
+        Candidate("line", 0.315, LINE),
+        Candidate("parabola", 0.1, np.vstack([LINE, CURVATURE[:1]])),
+        # Most thermal performance curves rise slowly and fall fast.
+        *(Candidate("parabola", 0.035, _table(_U, _steep(k))) for k in (1.5, 3, 6)),
         *_one_sided(KNEES, STEEPNESS, 0.38),
         *(Candidate("both ends", 0.05 / len(ends), values) for values in ends),
-        Candidate("curve", 0.05, np.vstack([LINE, CURVATURE])),
+        Candidate("curve", 0.05, np.vstack([LINE, CURVATURE]), in_window=0),
     ]
 
 
 @cache
 def probes(*, is_fine: bool) -> list[Candidate]:
     """For testing, with the line first. Each is one dose, so that it spends one degree of freedom."""
-    tops, knees, steepness = np.linspace(-0.7, 0.7, 15), KNEES[1:-1], STEEPNESS[1::2]
-    if not is_fine:
-        tops, knees, steepness = np.zeros(1), KNEES[2:-2:2], STEEPNESS[3:4]
-    line, hump = (0.33, 0.4) if is_fine else (0.6, 0.1)
+    if is_fine:  # parabolas all round the circle, which together are the textbook's F test
+        angles, priors, knees, steepness = (
+            np.pi * np.arange(1, 24) / 24,
+            (0.17, 0.65, 0.18),
+            KNEES[2:-2:2],
+            STEEPNESS[4::8],
+        )
+    else:
+        angles, priors, knees, steepness = np.array([np.pi / 2]), (0.6, 0.1, 0.3), KNEES[4:-4:4], STEEPNESS[12:13]
     return [
-        Candidate("line", line, LINE),
-        *_family("parabola", hump, tops),
-        *_one_sided(knees, steepness, 1 - line - hump),
+        Candidate("line", priors[0], LINE),
+        *(Candidate("parabola", priors[1] / len(angles), np.cos(a) * LINE + np.sin(a) * CURVATURE[:1]) for a in angles),
+        *_one_sided(knees, steepness, priors[2]),
     ]

@@ -9,8 +9,8 @@ from curveplan.model.arrays import Floats
 
 # A figure is given if this share of the draws have it.
 _SURE = 0.975
-# A curve has a peak if this share of them do. The interval of its place shows the rest.
-LIKELY = 0.8
+# A rate has a peak if this share of them do.
+_LIKELY = 0.8
 # The breadth is where the curve is at least this share of its peak, as is usual in thermal biology.
 _BROAD = 0.8
 
@@ -43,7 +43,7 @@ def has_peak(values: Floats) -> float:
 def optimum_of(settings: Floats, values: Floats) -> Interval | None:
     """If a rate clearly falls above it, and probably below. All rates fall in the cold, if not within the runs."""
     falls = (values[values[:, 0].argmax()] > values[-1]).mean() > _SURE
-    return Interval.of(settings[values.argmax(axis=0)]) if falls and has_peak(values) > LIKELY else None
+    return Interval.of(settings[values.argmax(axis=0)]) if falls and has_peak(values) > _LIKELY else None
 
 
 def _falls_to(settings: Floats, values: Floats, share: float, side: int) -> Floats:

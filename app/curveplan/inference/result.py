@@ -65,9 +65,10 @@ class Measured:
 class Shape:
     """How a term's effect follows its factor's setting, beyond any clock, and the `probability` of that kind.
 
-    `at` is the top of a hump, the bottom of a trough or the place of a knee. A steep effect grows `tenfold` in so many
-    units, and with `is_hazard` it is damage that adds up, so that this is the z value. The response vanishes at a
-    hump's limits, and is at least 80% of its highest over `breadth` units. Each is None where the data cannot say.
+    Given its kind, `at` is the top of a hump, the bottom of a trough or the place of a knee. A steep effect grows
+    `tenfold` in so many units, and with `is_hazard` it is damage that adds up, so that this is the z value. The
+    response vanishes at a hump's limits, and is at least 80% of its highest over `breadth` units. Each is None where
+    the data cannot say.
     """
 
     term: int

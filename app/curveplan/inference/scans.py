@@ -66,10 +66,14 @@ class Regression(Evidence):
 
 @dataclass(frozen=True)
 class Anova(Regression):
-    """The `tested` columns, against what is left after the `later` ones too, if that has any freedom."""
+    """The `tested` columns, against what is left after the `later` ones too, if that has any freedom.
+
+    The error's variance is taken to be at `least` so much.
+    """
 
     tested: Floats
     later: Floats
+    least: float = 0.0
 
     @cached_property
     def spans(self) -> tuple[Floats, Floats]:
@@ -87,7 +91,7 @@ class Anova(Regression):
         (tested, later), y = self.spans, self.beyond(self.y)
         count, freedom = tested.shape[1], self.freedom - tested.shape[1] - later.shape[1]
         left = ((y - tested @ (y @ tested) - later @ (y @ later)) ** 2).sum() + 1e-20 * (self.y @ self.y) + 1e-300
-        return float(fdtrc(count, freedom, ((y @ tested) ** 2).sum() / count / (left / freedom)))
+        return float(fdtrc(count, freedom, ((y @ tested) ** 2).sum() / count / max(left / freedom, self.least)))
 
 
 @cache

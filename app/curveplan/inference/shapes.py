@@ -5,19 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from curveplan.inference.ages import AXIS_EVIDENCE, organism_ageing
-from curveplan.inference.doses import KNEES, STEEPNESS, candidates
+from curveplan.inference.doses import IS_TRIED, KNEES, STEEPNESS, candidates
 from curveplan.inference.layout import Layout
 from curveplan.inference.links import to_response
-from curveplan.inference.peaks import LIKELY, Interval, has_peak, limits_of
+from curveplan.inference.peaks import Interval, has_peak, limits_of
 from curveplan.inference.result import Result, Shape, ShapeKind, Window
 from curveplan.model import units
 from curveplan.model.arrays import Floats
 from curveplan.model.exposure import Histories, step_count
 
 # Settings along a shape, and moments along a window. On curves, each is looked for at these shares of the run.
-_SETTINGS, _MOMENTS, _TIMES = 81, 48, np.linspace(0, 1, 7)[1:]
+_SETTINGS, _MOMENTS, _TIMES = int(IS_TRIED.sum()), 48, np.linspace(0, 1, 7)[1:]
 # A window is where the effect is at least this share of its peak.
 _EDGE = 1 / 3
+# A curve is called a hump if that is twice as probable as not.
+_HUMP = 2 / 3
 
 
 def _usual(result: Result, name: str) -> float:
@@ -64,19 +66,28 @@ def _probed(result: Result, term: int, settings: Floats) -> tuple[Floats, Floats
 
 
 def _quantiles(places: Floats, weights: Floats) -> Floats:
-    """The median and 95% interval, when each of the equally spaced `places` stands for those nearest to it."""
+    """The median and 95% interval, when each of the equally spaced `places` stands for those near it.
+
+    A window's candidates are sparse, so each weight is first spread as far as the next of those.
+    """
+    stride = 2 if len(places) == len(KNEES) else 4
+    weights = np.convolve(weights, np.bartlett(2 * stride + 1), "same")
     edges = np.append(places, 2 * places[-1] - places[-2]) - (places[1] - places[0]) / 2
     return np.asarray(np.interp([0.5, 0.025, 0.975], np.cumsum([0, *weights + 1e-12]) / weights.sum(), edges))
 
 
-def shape_of(result: Result, layout: Layout, term: int, weights: Floats) -> Shape:
-    """`weights` are those of the candidates. A hump or trough is named for the curve itself, whatever makes it."""
+def shape_of(result: Result, layout: Layout, term: int, weights: Floats, profiles: Floats | None = None) -> Shape:
+    """`weights` are those of the candidates. A hump or trough is named for the curve itself, whatever makes it.
+
+    Its top is read from the `profiles` of an average, if there is one.
+    """
     tried, structure = layout.tried(result.spec.terms[term].factors[0]), result.posterior.structure
     settings, half = np.linspace(tried.min(), tried.max(), _SETTINGS), np.ptp(tried) / 2
     _, base, added, loadings = _probed(result, term, settings[:, None])
     when = int(np.ptp(added, axis=0).argmax())
     linear = base[when] + added[:, [when]] + loadings[:, when] @ result.posterior.usual_noise
     values = to_response(structure.hazard or result.scale, structure.centre + structure.spread * linear)
+    linear = linear if profiles is None else profiles
     if result.is_event:  # more progress is a shorter time
         linear = -linear
     families = np.array([candidate.family for candidate in candidates()])
@@ -87,8 +98,9 @@ def shape_of(result: Result, layout: Layout, term: int, weights: Floats) -> Shap
     family = max(sides, key=lambda own: (sides[own], weights[families == own].sum()))
     is_one_sided = family.endswith(("above", "below"))
     for kind, sign in (("hump", 1), ("trough", -1)):
-        if not (is_one_sided or family == "line") and (probability := has_peak(sign * linear)) > LIKELY:
-            top = Interval.of(settings[(sign * linear).argmax(axis=0)])
+        if not (is_one_sided or family == "line") and (probability := has_peak(sign * linear)) > _HUMP:
+            tops = (sign * linear).argmax(axis=0)
+            top = Interval.of(settings[tops[(tops > 0) & (tops < _SETTINGS - 1)]])
             shape = Shape(term, "hump" if kind == "hump" else "trough", probability, top)
             if kind == "trough" or result.is_event or values.min() < -0.2 * values.max():
                 return shape

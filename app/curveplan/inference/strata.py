@@ -64,7 +64,7 @@ class Strata:
         own[Source.RUN_LEVEL] = eye * np.where(cells.present, 1e-10, 1)[:, :, None]
         return np.asarray(sum(own.values()))
 
-    def _contribution(self, terms: Collection[int]) -> Floats:
+    def _contribution(self, terms: Collection[int | None]) -> Floats:
         fitted = self.fitted
         own = [c.columns @ fitted.coefficients[c.name] for c in fitted.solution.problem.components if c.term in terms]
         return sum(own, 0 * self.y)
@@ -83,7 +83,7 @@ class Strata:
     def within(self, term: int) -> Evidence | None:
         """Main effects are tested without the interactions, which are still taken out of the error."""
         layout, cells = self.fitted.layout, self.fitted.cells
-        between = [k for k in range(len(layout.spec.terms)) if k not in layout.within]
+        between = [k for k in [None, *range(len(layout.spec.terms))] if k not in layout.within]
         whitener, kept = np.linalg.inv(np.linalg.cholesky(self._covariance(cells.run))), cells.present
         if layout.options.response_kind in ("count", "proportion"):  # runs of nearly none or all agree by necessity
             rarer = np.bincount(cells.run, cells.size * cells.mean)
@@ -99,9 +99,10 @@ class Strata:
         later = [self._first_order(k) for k in order if order[k] > order[term]]
         runs = cells.padded(np.eye(len(kept))[cells.run])
         y = whitened((self.y - self._contribution(between))[:, :, None])[:, 0]
-        return _possible(
-            Anova(np.nonzero(kept)[0], y, whitened(runs, *rivals), whitened(self._first_order(term)), whitened(*later))
-        )
+        # Vials that all finished between the same two checks agree exactly, which must not pass for a small error.
+        least = float(layout.is_event and layout.seen.since is not None)
+        columns = whitened(runs, *rivals), whitened(self._first_order(term)), whitened(*later)
+        return _possible(Anova(np.nonzero(kept)[0], y, *columns, least))
 
     @cached_property
     def _precisions(self) -> Floats:
