@@ -71,6 +71,12 @@ def test_heat_damage_adds_up_as_a_hazard_whichever_is_counted(link):
     assert found.mean == pytest.approx(truth if link == "survival" else 1 - truth, abs=0.04)
 
 
+def test_a_setting_at_which_none_survived_is_not_left_open():
+    world = KILLED.but(held=(*SIX, 20, 23, 34), animals=12, baseline=1.5, hazard=lambda x: 1.0 * (x > 32))
+    found = at(world, conclude(world.experiment()), 34)[0]
+    assert found.mean[0, 0] < 0.15 and found.upper[0, 0] < 0.7
+
+
 def test_two_settings_show_no_shape():
     result = conclude(FINAL.but(held=(15, 30) * 3, effects={HEAT: always(0.003)}).experiment())
     assert [shape.kind for shape in result.shapes] == ["two settings"]

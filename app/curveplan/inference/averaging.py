@@ -2,7 +2,7 @@
 
 A *model* is a candidate shape with a kind of window. The rest of the fit is solved once, which leaves the runs' means m
 with a known covariance. Each model then has m ~ N(Cγ, that + the runs' variance), on a grid of that variance and of
-the size of γ. The average is stored as one posterior with its mean and covariance.
+the size of γ. `mixtures` makes one posterior of the average.
 """
 
 from dataclasses import dataclass, replace
@@ -12,14 +12,14 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from curveplan.inference.ages import window_parts
-from curveplan.inference.bends import DOUBT, log_evidence
+from curveplan.inference.bends import DOUBT
 from curveplan.inference.components import part_component
-from curveplan.inference.doses import IS_TRIED, Doses, candidates
-from curveplan.inference.estimation import Estimation, coefficients_of, fit_past
+from curveplan.inference.doses import Doses, candidates
+from curveplan.inference.estimation import Estimation, fit_past
 from curveplan.inference.links import HAZARDS, scale_of
-from curveplan.inference.mixed import Solution
+from curveplan.inference.mixed import Solution, log_evidence
 from curveplan.inference.parts import Part
-from curveplan.inference.posterior import Posterior, posterior_of, widened
+from curveplan.inference.posterior import widened
 from curveplan.inference.refits import refit
 from curveplan.inference.variation import Source
 from curveplan.inference.waves import Waves
@@ -30,11 +30,9 @@ _LENGTHS, _FLAT, _SIZES = (0.12, 0.3), 0.4, np.geomspace(0.15, 25, 8)
 _SIZE_PRIORS = np.minimum(1, 4 / _SIZES)
 # Multiples of the candidates' priors for a hazard, which as a rule rises tenfold every few degrees past a limit.
 _AS_HAZARD = {"line": 0.1, "knee above": 1, "knee below": 1, "steep above": 4, "steep below": 4, "both ends": 2}
-_VARIANCES, _DRAWS = 12, 1000
+_VARIANCES = 12
 # Models that are further than this behind the best, in log evidence, are not tried again about a better fit.
 _BEHIND = 7.0
-# The average has allowed for the variances' errors already, so its quantile is about the normal one.
-_FREEDOM = 30.0
 
 
 @dataclass(frozen=True)
@@ -88,7 +86,7 @@ class Average:
         return Solution(problem.without(problem.of_terms([self.term])), values)
 
     @cached_property
-    def _means(self) -> tuple[Floats, Floats, Floats, Floats]:
+    def means(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The directions in which the runs' means are independent, and along them their variances and their values.
 
         Last, how the other coefficients fall with an effect along each direction: shape (coefficients, runs).
@@ -106,15 +104,15 @@ class Average:
         return directions, variances, variances * (score[:runs] @ directions), falls @ directions
 
     @cached_property
-    def _grid(self) -> tuple[Floats, Floats]:
+    def grid(self) -> tuple[Floats, Floats]:
         """The runs' variances, and their log priors: even on the log scale. The first stands for smaller ones too."""
-        chance = float(np.sqrt(np.quantile(self._means[1], 0.3)))
+        chance = float(np.sqrt(np.quantile(self.means[1], 0.3)))
         spreads = np.geomspace(max(chance / 3, self._spread / 200), 1.5 * np.hypot(self._spread, chance), _VARIANCES)
         priors = np.array([2.0] + [1.0] * (_VARIANCES - 1))
         return spreads**2, np.log(priors / priors.sum())
 
     @cached_property
-    def _columns(self) -> list[Floats]:
+    def columns(self) -> list[Floats]:
         """Each model's C along the directions, for coefficients of variance 1. One call makes all of an axis."""
         fitted = self.fitted
         found: dict[tuple[str, int], Floats] = {}
@@ -124,38 +122,38 @@ class Average:
             tables = [part.doses for part in own.values() if part.doses]
             doses = replace(tables[0], values=np.vstack([table.values for table in tables]))
             columns = np.einsum("ns,nsc->nc", shares, fitted.columns(replace(next(iter(own.values())), doses=doses)))
-            columns = (self._means[0].T @ columns).reshape(len(columns), len(doses.values), -1)
+            columns = (self.means[0].T @ columns).reshape(len(columns), len(doses.values), -1)
             pieces = np.split(columns, np.cumsum([len(table.values) for table in tables])[:-1], axis=1)
             found |= {(role, k): piece for k, piece in zip(own, pieces, strict=True)}
         return [(found[m.part.role, m.candidate] * m.spread).reshape(len(shares), -1) for m in self.models]
 
     @cached_property
-    def _solved(self) -> list[tuple[Floats, Floats, Floats, Floats]]:
-        _, variances, means, _ = self._means
-        precisions, found = 1 / (variances + self._grid[0][:, None]), []
+    def solved(self) -> list[tuple[Floats, Floats, Floats, Floats]]:
+        _, variances, means, _ = self.means
+        precisions, found = 1 / (variances + self.grid[0][:, None]), []
         # An event's columns grow with its tempo, up to the time of the last event.
         sizes = (
             _SIZES
             * self._spread
             / (self.fitted.structure.tempo * self.fitted.structure.end if self.fitted.layout.is_event else 1)
         )
-        for columns in self._columns:
+        for columns in self.columns:
             weighted = columns.T * precisions[:, None, :]
             found.append(log_evidence(weighted @ columns, weighted @ means, sizes))
         return found
 
     @cached_property
-    def _logs(self) -> Floats:
+    def all_logs(self) -> Floats:
         """Prior × evidence against `rest`, shape (models, variances, sizes)."""
-        _, variances, means, _ = self._means
-        wider = variances + self._grid[0][:, None]
-        alone = (np.log(variances / wider) + means**2 * (1 / variances - 1 / wider)).sum(axis=1) / 2 + self._grid[1]
+        _, variances, means, _ = self.means
+        wider = variances + self.grid[0][:, None]
+        alone = (np.log(variances / wider) + means**2 * (1 / variances - 1 / wider)).sum(axis=1) / 2 + self.grid[1]
         priors = np.log([model.prior for model in self.models])[:, None, None] + np.log(_SIZE_PRIORS)
-        return np.asarray(np.array([own[0] for own in self._solved]) + alone[:, None] + priors)
+        return np.asarray(np.array([own[0] for own in self.solved]) + alone[:, None] + priors)
 
     @cached_property
     def logs(self) -> Floats:
-        return np.asarray(logsumexp(self._logs, axis=(1, 2)))
+        return np.asarray(logsumexp(self.all_logs, axis=(1, 2)))
 
     @property
     def evidence(self) -> float:
@@ -185,76 +183,9 @@ class Average:
         is_near = self.logs > self.logs.max() - _BEHIND
         return Average(fitted, self.term, [model for model, near in zip(self.models, is_near, strict=True) if near])
 
-    @cached_property
-    def _draws(self) -> tuple[dict[str, Floats], Floats]:
-        """In opposite pairs: for each role the effect at each s function and setting, then the runs' own values."""
-        _, variances, means, _ = self._means
-        rng, shares = np.random.default_rng(0), softmax(self._logs.ravel()).cumsum()
-        picks = np.searchsorted(shares, (np.arange(_DRAWS) + 0.5) / _DRAWS * shares[-1]).repeat(2)
-        chosen, variance, size = np.unravel_index(picks, self._logs.shape)
-        effects: dict[str, Floats] = {}
-        explained, signs = np.zeros((len(picks), len(means))), np.tile([1, -1], _DRAWS)[:, None]
-        for k in np.unique(chosen):
-            own, model, (_, directions, centres, spreads) = chosen == k, self.models[k], self._solved[k]
-            at, part = (variance[own], size[own]), model.part
-            normal = rng.standard_normal((own.sum() // 2, centres.shape[-1])).repeat(2, axis=0) * signs[own]
-            gamma = (directions[at[0]] @ (centres[at] + np.sqrt(spreads[at]) * normal)[:, :, None])[:, :, 0]
-            explained[own] = gamma @ self._columns[k].T
-            assert part.doses is not None
-            by_dose = gamma.reshape(len(gamma), -1, part.along_s.count) * model.spread
-            shape = (len(picks), part.along_s.count, len(IS_TRIED))
-            effects.setdefault(part.role, np.zeros(shape, np.float32))[own] = (
-                by_dose.transpose(0, 2, 1) @ part.doses.values
-            )
-        share = self._grid[0][variance, None] / (self._grid[0][variance, None] + variances)
-        normal = rng.standard_normal((_DRAWS, len(means))).repeat(2, axis=0) * signs
-        return effects, explained + share * (means - explained) + np.sqrt(share * variances) * normal
-
-    def profiles(self) -> Floats:
-        """Draws of what each setting does if it is held, shape (settings, 1 + draws), with their mean first.
-
-        Each is one shape, so its top is sharper than that of a draw from the posterior, which blends them.
-        """
-        parts = {model.part.role: model.part for model in self.models}
-        means = {
-            role: part.along_s.at(np.linspace(0, part.along_s.high, 50)).mean(axis=0) * part.along_s.high
-            for role, part in parts.items()
-        }
-        effects = self._draws[0]
-        found = np.array([means[role] @ own[:, :, IS_TRIED] for role, own in effects.items()]).sum(axis=0)
-        return np.asarray(np.vstack([found.mean(axis=0), found]).T)
-
-    def posterior(self) -> Posterior:
-        """Its doses are the principal components of the shapes that were drawn."""
-        fitted, (effects, runs) = self.fitted, self._draws
-        squares = sum((flat := own.reshape(-1, len(IS_TRIED))).T @ flat for own in effects.values()).astype(float)  # type: ignore[union-attr]
-        sizes, directions = np.linalg.eigh(squares[np.ix_(IS_TRIED, IS_TRIED)])
-        kept = sizes > max(1e-5 * sizes[-1], sizes[-11])
-        directions, sizes = directions[:, kept] / np.sqrt(IS_TRIED.sum()), sizes[kept] / IS_TRIED.sum()
-        tables = (squares[:, IS_TRIED] @ directions / sizes).T
-        by_role = {model.part.role: model.part for model in self.models if model.part.role in effects}
-        parts = [replace(part, doses=replace(part.doses, values=tables)) for part in by_role.values() if part.doses]
-        drawn = {
-            p.name: (effects[p.role][:, :, IS_TRIED] @ directions).transpose(0, 2, 1).reshape(len(runs), -1)
-            for p in parts
-        }
-        first, rest = posterior_of(fitted, fitted.layout.spec, fitted.layout.supports), self.rest.problem.spans
-        shifts, others = runs @ self._means[3].T, [name for name in rest if name in first.coefficients]
-        drawn |= {name: coefficients_of(self.rest)[name] - shifts[:, rest[name]] for name in others}
-        sizes, directions = np.linalg.eigh(np.cov(np.hstack(list(drawn.values())), rowvar=False))
-        root = (directions * np.sqrt(sizes.clip(0)))[:, sizes > 1e-9 * sizes[-1]]
-        roots = dict(zip(drawn, np.split(root, np.cumsum([own.shape[1] for own in drawn.values()])[:-1]), strict=True))
-        known = self.rest.covariance_root
-        for name, own in roots.items():
-            alone = known[rest[name]] if name in others else np.zeros((len(own), len(known)))
-            roots[name] = np.hstack([own, alone]).astype(np.float32)
-        structure = replace(first.structure, parts=[p for p in first.structure.parts if p.term != self.term] + parts)
-        coefficients = {name: own.mean(axis=0) for name, own in drawn.items()}
-        return replace(first, structure=structure, coefficients=coefficients, roots=roots, freedom=_FREEDOM)
-
 
 def average_of(fitted: Estimation, term: int, *, matters: bool) -> Average:
-    """A proportion that a term `matters` to may be a hazard. The data rule out one of the two, so each has the logit's prior.
+    """A proportion that a term `matters` to may be a hazard. The data rule out one, so each has the logit's prior.
 
     Runs that keep to the ends of the range leave a line as it is unless they speak against it, since the average would
     otherwise be the prior's own guess at the middle.

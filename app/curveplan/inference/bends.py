@@ -10,7 +10,7 @@ from curveplan.inference.components import part_component
 from curveplan.inference.doses import CURVATURE, Doses, candidates
 from curveplan.inference.estimation import Estimation
 from curveplan.inference.hypotheses import Comparison
-from curveplan.inference.mixed import Solution, maximise
+from curveplan.inference.mixed import Solution, log_evidence, maximise
 from curveplan.inference.parts import Part
 from curveplan.inference.refits import refit
 from curveplan.model.arrays import Floats
@@ -19,19 +19,6 @@ from curveplan.model.arrays import Floats
 _SIZES = np.geomspace(0.03, 10, 7)
 # A line is given up when it has less than this probability.
 DOUBT = 0.1
-
-
-def log_evidence(gram: Floats, score: Floats, sizes: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """For columns C whose coefficients are independent with each of these standard deviations, against no columns.
-
-    From CᵀS⁻¹C and CᵀS⁻¹y, shapes (..., p, p) and (..., p). Also gives the posterior: its directions, (..., p, p), and
-    its means and variances along them, (..., sizes, p).
-    """
-    values, directions = np.linalg.eigh(gram)
-    along, values = score[..., None, :] @ directions, values.clip(0)[..., None, :]
-    variances = 1 / (values + sizes[:, None] ** -2.0)
-    evidence = (variances * along**2 - np.log1p(values * sizes[:, None] ** 2)).sum(axis=-1) / 2
-    return evidence, directions, variances * along, variances
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from curveplan.inference.estimation import Estimation, fit_past
 from curveplan.inference.events import event_structure, first_crossing, fit_events, median_times
 from curveplan.inference.levels import levels_of
 from curveplan.inference.links import scale_of, to_response
+from curveplan.inference.mixtures import mixture_of
 from curveplan.inference.observations import Experiment
 from curveplan.inference.posterior import Posterior, posterior_of, unshrunk
 from curveplan.inference.prediction import progress_of
@@ -118,14 +119,13 @@ def _halves(settings: Floats, end: float) -> Floats:
 def _described(result: Result, verdict: Verdict, average: Average | None) -> Result:
     """With the shapes of the effects that are clear, the clearest window, and the categories' levels."""
     fitted, layout, shapes = verdict.fitted, verdict.fitted.layout, []
+    weights = verdict.weights | ({average.term: average.weights} if average else {})
     timed = {k: p for k in layout.settings_terms if is_clear(p := verdict.p_values[k, "timing"])}
     for k in layout.settings_terms:
         if verdict.matters(k) and k not in layout.bendable:
             shapes.append(Shape(k, "two settings", 1.0))
-        elif verdict.matters(k) and average and average.term == k:
-            shapes.append(shape_of(result, layout, k, average.weights, average.profiles()))
-        elif verdict.matters(k) and k in verdict.weights:
-            shapes.append(shape_of(result, layout, k, verdict.weights[k]))
+        elif verdict.matters(k) and k in weights:
+            shapes.append(shape_of(result, layout, k, weights[k]))
         elif verdict.matters(k) and fitted.part(k, "steady"):
             bending = Bending(fitted, k, k in timed)
             shapes.append(shape_of(result, layout, k, bending.weights(bending.curvature())))
@@ -151,7 +151,7 @@ def conclude(experiment: Experiment, progress: Progress | None = None) -> Result
 def _conclude(experiment: Experiment, progress: Progress) -> Result:
     verdict = judge(experiment, lambda share: progress(0.75 * share))
     if average := _average(verdict):
-        verdict, posterior = replace(verdict, fitted=average.fitted), average.posterior()
+        verdict, posterior = replace(verdict, fitted=average.fitted), mixture_of(average)
     else:
         posterior = posterior_of(verdict.fitted, verdict.spec, verdict.supports)
     progress(0.8)
@@ -191,6 +191,10 @@ def _conclude(experiment: Experiment, progress: Progress) -> Result:
         confounded=layout.confounded,
         spread_law=fitted.spread.law if fitted.spread else "normal",
         exposures=Exposures.of(spec, layout.histories, np.maximum(layout.ends, 1e-9) * spec.duration),
-        unshrunk=unshrunk(verdict.straight or fitted, [k for k in range(len(spec.terms)) if not verdict.matters(k)]),
+        unshrunk=unshrunk(
+            verdict.straight or fitted,
+            [k for k in range(len(spec.terms)) if not verdict.matters(k)],
+            [k for k in range(len(spec.terms)) if not is_clear(verdict.p_values[k, "timing"])],
+        ),
     )
     return _described(result, verdict, average)

@@ -253,6 +253,19 @@ class Solution:
         return gradient, changes.T @ self._solve(changes) / 2
 
 
+def log_evidence(gram: Floats, score: Floats, sizes: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """For columns C whose coefficients are independent with each of these standard deviations, against no columns.
+
+    From CᵀS⁻¹C and CᵀS⁻¹y, shapes (..., p, p) and (..., p). Also gives the posterior: its directions, (..., p, p), and
+    its means and variances along them, (..., sizes, p).
+    """
+    values, directions = np.linalg.eigh(gram)
+    along, values = score[..., None, :] @ directions, values.clip(0)[..., None, :]
+    variances = 1 / (values + sizes[:, None] ** -2.0)
+    evidence = (variances * along**2 - np.log1p(values * sizes[:, None] ** 2)).sum(axis=-1) / 2
+    return evidence, directions, variances * along, variances
+
+
 def maximise(problem: Problem, start: Values, steps: int = 40, tolerance: float = 0.02) -> Solution:
     """Newton's method with the average information, until a step gains less log density than `tolerance`."""
     names, unknowns = list(problem.unknowns), problem.unknowns.values()

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from curveplan.inference.estimation import Estimation
-from curveplan.inference.mixed import Solution
+from curveplan.inference.mixed import Solution, log_evidence
 from curveplan.inference.structure import Coefficients, Mean, Structure, combined
 from curveplan.inference.support import Support
 from curveplan.inference.variation import Source, Variation, spread_features
@@ -18,6 +18,7 @@ from curveplan.model.spec import Spec
 
 # Predictions reach this share of the ages that were measured beyond them, at either end.
 OVERRUN = 0.05
+DRAWS = 1000
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,8 @@ class Posterior:
 
     `youngest` and `oldest` are the ages between which there were readings. Predictions `reach` a little further:
     hardly at all if the oldest runs ended early, as when larvae pupate, and most if growth had levelled off.
-    Comparisons within runs rest on `vial_freedom` instead.
+    Comparisons within runs rest on `vial_freedom` instead. An average of models has draws of its own for the first
+    entries of that vector: `scores`, shape (entries, DRAWS).
     """
 
     structure: Structure
@@ -38,6 +40,7 @@ class Posterior:
     oldest: float
     reach: float
     vial_freedom: float | None = None
+    scores: Array | None = None
 
     @property
     def between_vials(self) -> "Posterior":
@@ -70,7 +73,16 @@ class Posterior:
     @cached_property
     def usual_noise(self) -> Floats:
         """The draws that all summaries share, after a first of zeros for the estimate itself."""
-        return np.insert(self.noise(1000), 0, 0, axis=1)
+        noise = self.noise(DRAWS)
+        if self.scores is not None:
+            noise[: len(self.scores)] = self.scores
+        return np.insert(noise, 0, 0, axis=1)
+
+    def margins(self, mean: Mean) -> Floats:
+        """From each moment's mean to the two ends of its 95% interval, shape (2, moments)."""
+        if self.scores is None:
+            return np.asarray(np.array([[-1], [1]]) * self.quantile * self.errors(mean))
+        return np.asarray(np.quantile(self.loadings(mean.rows) @ self.usual_noise, [0.025, 0.975], axis=1))
 
     def drawn(self, rows: dict[str, Floats], length: int) -> Floats:
         """Σ rows × coefficients, shape (length, 1 + draws), with the estimate first."""
@@ -137,10 +149,20 @@ def posterior_of(fitted: Estimation, spec: Spec, supports: list[Support]) -> Pos
     )
 
 
-def unshrunk(fitted: Estimation, terms: list[int]) -> Posterior | None:
-    """With these terms' steady effects as good as fixed, so that their intervals say what the data alone allow."""
-    values = fitted.solution.values
-    if not (wide := {name: max(values[name], 2.0) for k in terms if (name := f"steady {k}") in values}):
+def unshrunk(fitted: Estimation, no_effect: list[int], no_timing: list[int]) -> Posterior | None:
+    """A fit whose intervals say what the data alone allow, for the terms in which nothing was found.
+
+    Their steady effects are as good as fixed. Their timing parts have the largest variance that a one-sided 95% test
+    would let pass.
+    """
+    solution, values = fitted.solution, fitted.solution.values
+    wide = {name: max(values[name], 2.0) for k in no_effect if (name := f"steady {k}") in values}
+    for component in solution.problem.components:
+        if component.name in [f"timing {k}" for k in no_timing]:
+            columns, sizes = component.columns * np.sqrt(component.variances(values)[0]), np.geomspace(0.1, 1000, 33)
+            passes = log_evidence(*solution.projected(columns), sizes)[0] > -1.35
+            wide[component.name] = values[component.name] + float(np.log1p(sizes[passes].max(initial=0) ** 2))
+    if not wide:
         return None
-    solution = Solution(fitted.solution.problem, values | wide)
+    solution = Solution(solution.problem, values | wide)
     return posterior_of(replace(fitted, solution=solution), fitted.layout.spec, fitted.layout.supports)

@@ -65,10 +65,10 @@ def event_times(spec: Spec, posterior: Posterior, histories: Histories) -> Float
         [],
     )
     for mean in means:
-        margin = posterior.quantile * posterior.errors(mean)
+        margin = posterior.margins(mean)[::-1]
         others = variation.between_runs(mean, structure, grid) + variation.between_individuals(mean, structure)
-        wider = np.hypot(margin, 1.96 * mean.value * np.sqrt(others))
-        found.append(_when(posterior, grid, mean.value, np.array([0 * margin, margin, -margin, wider, -wider])))
+        wider = np.array([[1], [-1]]) * np.hypot(margin, 1.96 * mean.value * np.sqrt(others))
+        found.append(_when(posterior, grid, mean.value, np.vstack([0 * grid, margin, wider])))
     return np.array(found).T * spec.duration
 
 
@@ -138,12 +138,9 @@ def predict_moments(result: Result, histories: Histories, run: Integers, times: 
     """Five rows with a column for each moment: as the arrays of a Prediction, in their order."""
     posterior, structure = result.posterior, result.posterior.structure
     mean, known = moments(result, histories, run, times)
-    linear, margin = (
-        structure.centre + structure.spread * mean.value,
-        structure.spread * posterior.quantile * posterior.errors(mean),
-    )
+    linear, margin = structure.centre + structure.spread * mean.value, structure.spread * posterior.margins(mean)
     runs = structure.spread**2 * posterior.variation.between_runs(mean, structure, times / result.spec.duration)
-    average = _on_own_scale(result, linear + np.array([0 * margin, -margin, margin]), runs)
+    average = _on_own_scale(result, linear + np.vstack([0 * linear, margin]), runs)
     own = runs + structure.spread**2 * posterior.variation.between_individuals(mean, structure)
     single = to_response(result.link, linear + np.array([[-1], [1]]) * np.sqrt(margin**2 + 1.96**2 * own))
     if result.options.response_kind == "count":  # chance adds to how far runs differ

@@ -18,9 +18,11 @@ from curveplan.model.spec import MINUTES, Spec
 __all__ = ["Development", "Interval", "Milestone", "degree_days", "development_of", "own_logs", "with_milestone"]
 
 _SETTINGS = 121
-# The straight part of the rate curve lies between these shares of its fastest. A rate that is still rising at the
-# highest setting is straight up to there.
-_STRAIGHT = 0.15, 0.8
+# The straight part of the rate curve starts at this share of its fastest, and goes to the first of these at which it
+# is straight. One that has a peak goes to at most 80%, as is usual.
+_BOTTOM, _TOPS = 0.15, (1.0, 0.9, 0.8, 0.65)
+# A rate that grows tenfold in fewer units than this is damage, which has no threshold. Development takes about 25 °C.
+_STEEPEST = 10.0
 # A rate, or its logarithm, is straight if it keeps within this share of its range of a line.
 _EVEN = 0.1
 
@@ -122,17 +124,19 @@ def _with_rise(found: Development, rates: Floats) -> Development:
     if found.scale == "log" and (tenfold := _tenfold(settings, rates, found.spent)):
         q10 = Interval(*(10 ** min(10 / own, 300) for own in (tenfold.value, tenfold.upper, tenfold.lower)))
         found = replace(found, tenfold=tenfold, q10=q10)
-    if found.tenfold and best.max() > 6 * best.min():  # no line is near so steep a curve
+    if found.has_two_settings or (found.tenfold and found.tenfold.value < _STEEPEST):
         return found
-    top = _STRAIGHT[1] if peak < _SETTINGS - 1 or best[-1] - best[-13] < 0.03 * np.ptp(best) else 1.0
-    used = (best >= _STRAIGHT[0] * best.max()) & (best <= top * best.max()) & (np.arange(_SETTINGS) <= peak)
-    if used.sum() < _SETTINGS // 6 or found.has_two_settings:
-        return found
-    slope, zero = _line(settings, rates, used)
-    if abs(slope[0] * (settings - zero[0]) - best)[used].max() > _EVEN * best.max():
+    for top in _TOPS[0 if peak == _SETTINGS - 1 else 2 :]:
+        used = (best >= _BOTTOM * best.max()) & (best <= top * best.max()) & (np.arange(_SETTINGS) <= peak)
+        if used.sum() >= _SETTINGS // 6:
+            slope, zero = _line(settings, rates, used)
+            bow = abs(slope[0] * (settings - zero[0]) - best)[used].max() / best.max()
+            if bow < (_EVEN / 2 if top > 0.8 else _EVEN):
+                break
+    else:
         return found
     threshold = Interval.of(zero)
-    if (slope > 0).mean() <= 0.995 or threshold.upper - threshold.lower >= 2 * np.ptp(settings):
+    if (slope > 0).mean() <= 0.99 or threshold.upper - threshold.lower >= 2 * np.ptp(settings):
         return found
     rise = np.polyfit(settings[used], np.log10(np.maximum(rates[used], 0.01 * best.max())), 1)[0]
     q10 = found.q10 or Interval.of(10 ** (10 * rise).clip(-300, 300))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from curveplan.inference.ages import AXIS_EVIDENCE, organism_ageing
-from curveplan.inference.doses import IS_TRIED, KNEES, STEEPNESS, candidates
+from curveplan.inference.doses import KNEES, STEEPNESS, candidates
 from curveplan.inference.layout import Layout
 from curveplan.inference.links import to_response
 from curveplan.inference.peaks import Interval, has_peak, limits_of
@@ -15,7 +15,7 @@ from curveplan.model.arrays import Floats
 from curveplan.model.exposure import Histories, step_count
 
 # Settings along a shape, and moments along a window. On curves, each is looked for at these shares of the run.
-_SETTINGS, _MOMENTS, _TIMES = int(IS_TRIED.sum()), 48, np.linspace(0, 1, 7)[1:]
+_SETTINGS, _MOMENTS, _TIMES = 81, 48, np.linspace(0, 1, 7)[1:]
 # A window is where the effect is at least this share of its peak.
 _EDGE = 1 / 3
 # A curve is called a hump if that is twice as probable as not.
@@ -76,18 +76,14 @@ def _quantiles(places: Floats, weights: Floats) -> Floats:
     return np.asarray(np.interp([0.5, 0.025, 0.975], np.cumsum([0, *weights + 1e-12]) / weights.sum(), edges))
 
 
-def shape_of(result: Result, layout: Layout, term: int, weights: Floats, profiles: Floats | None = None) -> Shape:
-    """`weights` are those of the candidates. A hump or trough is named for the curve itself, whatever makes it.
-
-    Its top is read from the `profiles` of an average, if there is one.
-    """
+def shape_of(result: Result, layout: Layout, term: int, weights: Floats) -> Shape:
+    """`weights` are those of the candidates. A hump or trough is named for the curve itself, whatever makes it."""
     tried, structure = layout.tried(result.spec.terms[term].factors[0]), result.posterior.structure
     settings, half = np.linspace(tried.min(), tried.max(), _SETTINGS), np.ptp(tried) / 2
     _, base, added, loadings = _probed(result, term, settings[:, None])
     when = int(np.ptp(added, axis=0).argmax())
     linear = base[when] + added[:, [when]] + loadings[:, when] @ result.posterior.usual_noise
     values = to_response(structure.hazard or result.scale, structure.centre + structure.spread * linear)
-    linear = linear if profiles is None else profiles
     if result.is_event:  # more progress is a shorter time
         linear = -linear
     families = np.array([candidate.family for candidate in candidates()])
