@@ -72,3 +72,14 @@ def test_every_door_gives_the_date_that_degree_days_give(client):
     assert cold["stages"][0]["below"] == pytest.approx(0.48, abs=0.05) and "below 15 °C for" in cold["answer"][-1]
     assert client.upload(path, record(days=DAYS[:3])).json()["stages"][0]["typical"] is None
     assert client.upload(path, record(), asked='{"settings": {"Diet": "A"}}').status_code == 422
+
+
+def test_a_sheets_stages_all_get_dates_but_not_the_times_between_them(client):
+    rng, rows = np.random.default_rng(0), ["temperature,hatched (days),pupated (days)"]
+    for setting in np.repeat([16, 19, 22, 25, 28], 8):
+        days = np.exp(0.05 * rng.standard_normal()) / (setting - 8)
+        rows.append(f"{setting},{42 * days:.2f},{140 * days:.2f}")
+    roles = dict(zip(rows[0].split(","), ("setting", "stage", "stage"), strict=True))
+    made = client.upload("/api/sheets", "\n".join(rows), roles=json.dumps(roles)).json()["analyses"]
+    found = client.upload(f"/api/analyses/{made[0]['id']}/field", record()).json()
+    assert len(made) == 3 and [own["typical"]["time"] for own in found["stages"]] == pytest.approx([3, 10], rel=0.07)

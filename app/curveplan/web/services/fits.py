@@ -124,19 +124,22 @@ class OpenFit:
         return [f"Curveplan, version {self.row.details['version']} [computer software]. MIT licence.", CITATION]
 
     def stages(self) -> list[Result]:
-        """This result, and if it is a time to an event, the latest of each other such time in the same file."""
+        """This result, and if it is a time to an event, the latest of each other in its file with the same start."""
         own, row = self.conclusion.result, self.row
         found = {own.name: own}
-        others = select(StoredAnalysis).filter_by(upload_id=row.upload_id, design_id=row.design_id, archived=False)
-        for other in (
-            self.desk.session.exec(others.order_by(col(StoredAnalysis.created).desc())) if own.is_event else []
-        ):
-            is_alike = other.details["choices"].get("only") == row.details["choices"].get("only")
-            if is_alike and other.job_id and (fit := OpenFit(self.desk, other)).status == "done":
-                with suppress(HTTPException):  # a later release's
-                    if (result := fit.conclusion.result).is_event and result.development:
-                        found.setdefault(result.name, result)
+        query = select(StoredAnalysis).filter_by(upload_id=row.upload_id, design_id=row.design_id, archived=False)
+        others = self.desk.session.exec(query.order_by(col(StoredAnalysis.created).desc())).all()
+        for fit in (OpenFit(self.desk, other) for other in others if own.is_event and other.job_id):
+            with suppress(HTTPException):  # it is unfinished, or a later release's
+                if fit._cohort == self._cohort and (result := fit.conclusion.result).is_event and result.development:
+                    found.setdefault(result.name, result)
         return list(found.values())
+
+    @property
+    def _cohort(self) -> tuple[object, object]:
+        """Which rows were used, and from which stage their times count."""
+        choices = self.row.details["choices"]
+        return choices.get("only"), (choices.get("use") or {}).get("after")
 
     @property
     def is_from_another_release(self) -> bool:
