@@ -152,7 +152,7 @@ def test_a_shape_is_named_with_its_landmark_and_two_settings_show_none():
     assert re.search(r"peaks at 2[23]\.\d+ °C \(2[23]\.\d+ to 23\.\d+\)", text) and text.count(" mg (") == 3
     assert tables.estimates_table(found).rows[0][0] == "Peak" and findings_of(found, []).shapes[0].kind == "hump"
     text = said(held(settings=np.linspace(15, 30, 12), shape="knee above", bend_at=24, size=-12, **QUIET))[1]
-    assert re.search(r"changes little below 2[34].*falls above that", text)
+    assert re.search(r"changes little up to 2[34].*falls beyond that", text)
     assert "Two settings cannot show its shape" in said(held(settings=(15, 30) * 3, size=5, **QUIET))[1]
 
 

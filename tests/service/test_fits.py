@@ -14,7 +14,7 @@ import pytest
 import curveplan
 from curveplan.store.database import FILE_NAME
 from support.organisms import FINAL, LARVAE, PUPATION, WINDOW, window
-from support.servers import run_command, without_workers
+from support.servers import run_command, until, without_workers
 from support.specs import factor, spec, spline, term
 
 RAMP = {"Temperature": {"degree": 1, "breakpoints": [0, 240], "coefficients": [18, 26]}}
@@ -152,6 +152,20 @@ def test_fitting_again_makes_a_new_result_beside_the_old(client, clock):
     assert again["id"] != clock["id"] and again["answer"] == clock["answer"]
     assert "from 840 readings in 12 runs" in again["methods"] and again["account"]["rows"] == 840
     assert clock["id"] in client.get(again["url"]).text and client.json(f"/api/analyses/{clock['id']}") == clock
+
+
+def test_shared_chambers_through_every_door(client):
+    kept = [{"run": n + 1, "settings": {"Temperature": 15.0 + n // 2 * 4}} for n in range(8)]
+    design = client.solve(spec(factor(0, 2), terms=[term(spline(0, 2))], runs=8, kept_runs=kept))
+    content = "\n".join(["run,mass", *(f"{n + 1},{10 + n // 2 + n % 3 / 5}" for n in range(8))]).encode()
+    apart, shared = (
+        fit(client, design, content, model="auto", shared_chambers=own).json() for own in ("false", "true")
+    )
+    assert ["They shared a chamber" in client.get(own["url"]).text for own in (apart, shared)] == [True, False]
+    home = client.post(apart["url"] + "/shared").headers["location"]
+    until(lambda: client.get(f"/api/analyses/{home[3:]}").status_code == 200)
+    python = curveplan.analyse(client.json(f"/api/designs/{design['id']}/design.json"), content, shared_chambers=True)
+    assert client.json(f"/api/analyses/{home[3:]}")["answer"] == python.answer == shared["answer"] != apart["answer"]
 
 
 def test_fits_of_other_releases_say_so_and_can_be_fitted_again(tmp_path):

@@ -53,7 +53,7 @@ def account_of(experiment: Experiment) -> Account:
     return Account(
         runs=len(np.unique(seen.run)),
         rows=len(seen.run),
-        vials=int(units_of(seen, *vial).max()) + 1 if vial else 0,
+        vials=int(units_of(seen, *vial).max()) + 1 if seen.vial else 0,
         followed=individuals if seen.individual and individuals < len(seen.run) else 0,
         unfinished={fate.name.lower(): int(fates[fate]) for fate in Fate if fates[fate]},
         between_checks=0 if seen.since is None else int((seen.since < seen.values)[~is_open].sum()),

@@ -19,6 +19,7 @@ from curveplan.analysis.words.phrases import (
 )
 from curveplan.analysis.words.process import process_of
 from curveplan.analysis.words.questions import held_histories, quotable_times, strongest
+from curveplan.analysis.words.shapes import held_range
 from curveplan.inference.checks import is_clear
 from curveplan.inference.prediction import change
 from curveplan.inference.rates import Interval
@@ -91,6 +92,8 @@ def _nothing_found(result: Result, factor: Factor, p: float, found: list[Differe
         return f"{_names(result, factor)} are alike in {what}, within {within} ({p_text(p)})."
     span = with_unit(signed_span(widest.change.lower, widest.change.upper), widest.unit)
     what = "pace" if widest.measure == "pace" else _what(result, widest)
+    if clear := next((own for own in main if own.is_clear), None):  # by its interval, though not by the whole test
+        return f"There is only a hint that {factor.name} matters ({p_text(p)}): {difference_text(result, clear)}."
     return (
         f"These runs cannot tell whether {factor.name} matters ({p_text(p)}): {widest.level} could differ from "
         f"{widest.against or 'the average'} in {what} by {span}."
@@ -107,7 +110,7 @@ def level_sentence(result: Result, term: int, differences: list[Difference]) -> 
         crossed = (k for k, own in enumerate(result.spec.terms) if factor.name in own.factors and k != term)
         on_average = any(is_clear(result.p_value(k, "effect")) for k in crossed)
         text = _nothing_found(result, factor, p, found)
-        return f"At the runs' average setting, {text.replace('These runs', 'they', 1)}" if on_average else text
+        return f"{text[:-1]}, at the runs' average setting." if on_average else text
     parts: list[str] = []
     for measure in ("pace", "size", "response"):
         clear = sorted(
@@ -143,8 +146,7 @@ def _landmarks(result: Result, group: Factor, factor: Factor, found: list[Differ
 
 def _at_both_ends(result: Result, group: Factor, factor: Factor) -> str | None:
     """The two levels that the setting changes most differently."""
-    averages, found = result.halves[factor.name].mean(axis=1), {}
-    ends = np.array([averages.min(), averages.max()])
+    ends, found = held_range(result, factor)[[0, -1]], {}
     for code in measured_levels(result, group)[:40]:
         pair = held_histories(result, {group.name: code, factor.name: ends})
         found[(group.levels or [])[code]] = change(result, pair, quotable_times(result))

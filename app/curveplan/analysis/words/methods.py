@@ -106,9 +106,7 @@ def _variation(result: Result) -> list[str]:
     if result.options.shared_chambers:
         parts.append("Runs with the same settings shared a chamber, and were counted as the vials of one run.")
     if within := [name for name in result.groups if name not in result.confounded]:
-        parts.append(
-            f"As in a split plot, {listed(within)} was compared within runs, against the variation between vials."
-        )
+        parts.append(f"As in a split plot, {listed(within)} was compared within runs, against the variation there.")
     if result.confounded:
         parts.append(f"Each run held one level of {listed(result.confounded)}, which was tested against runs.")
     if kind in ("count", "proportion"):

@@ -34,7 +34,7 @@ def is_bent(result: Result, term: int) -> bool:
     return (own := shape_of(result, term)) is not None and own.kind not in ("line", "two settings")
 
 
-def _held_range(result: Result, factor: Factor) -> Floats:
+def held_range(result: Result, factor: Factor) -> Floats:
     """Of the runs' averages. For an event, only of the runs in which half got there."""
     averages, reached = result.halves[factor.name].mean(axis=1), _has_result(result)
     averages = averages[reached] if reached.any() else averages
@@ -56,7 +56,7 @@ def _profile(result: Result, factor: Factor, settings: Floats) -> tuple[float, F
 
 
 def _rises(result: Result, factor: Factor) -> bool:
-    means = _profile(result, factor, _held_range(result, factor))[1][0]
+    means = _profile(result, factor, held_range(result, factor))[1][0]
     return bool(np.isfinite(means).any() and means[np.isfinite(means)][-1] > means[np.isfinite(means)][0])
 
 
@@ -67,12 +67,15 @@ def shape_text(result: Result, term: int, *, rises: bool | None = None) -> str:
         return ""
     rises = _rises(result, factor) if rises is None else rises
     at, side = estimate_text(own.at, factor.unit) if own.at else "", own.kind.partition(" ")[2]
-    moves, other = ("rises" if rises == (side == "above") else "falls"), "below" if side == "above" else "above"
+    moves = "rises" if rises == (side == "above") else "falls"
     if own.kind in ("hump", "trough"):
         turn = "peaks" if own.kind == "hump" else "is lowest"
         text = f"{turn} at {at}" if at else f"{turn} within the range, though these runs cannot say just where"
     elif own.kind.startswith("knee"):
-        text = f"changes little {other} {at or 'a certain setting'}, and {moves} {side} that"
+        before, after = (
+            ("changes little", moves) if side == "above" else ("rises" if rises else "falls", "changes little")
+        )
+        text = f"{before} up to {at or 'a certain setting'}, and {after} beyond that"
     elif own.kind.startswith("steep"):
         text = f"{moves} ever more steeply towards the {'top' if side == 'above' else 'bottom'} of the range"
         if own.tenfold and own.is_hazard:
@@ -84,7 +87,7 @@ def shape_text(result: Result, term: int, *, rises: bool | None = None) -> str:
 
 def profile_sentence(result: Result, factor: Factor) -> list[str]:
     """For constant runs: the response at both ends of the range, and at a peak or a dip between them."""
-    settings, clock = _held_range(result, factor), result.development
+    settings, clock = held_range(result, factor), result.development
     for turn in filter(None, [*(own.at for own in result.shapes), clock.optimum if clock else None]):
         if settings[1] < turn.value < settings[-2]:  # so that it is quoted where the other sentence puts it
             settings[abs(settings - turn.value).argmin()] = turn.value
@@ -129,7 +132,7 @@ def halfway_sentence(result: Result, factor: Factor) -> list[str]:
     """For one proportion a run: the settings that give a half, such as a pivotal or a median lethal temperature."""
     if result.scale != "logit" or not result.is_single:
         return []
-    settings = _held_range(result, factor)
+    settings = held_range(result, factor)
     found = [
         estimate_text(own, factor.unit) for own in _crossings(settings, _profile(result, factor, settings)[1], 0.5)
     ]
