@@ -9,7 +9,7 @@ import numpy as np
 from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import times
-from curveplan.formats.reading.questions import Option
+from curveplan.formats.reading.questions import Option, quoted
 from curveplan.formats.reading.tables.columns import CellError, Column
 from curveplan.formats.setpoints import time_zone
 from curveplan.model.arrays import Floats, Integers
@@ -53,21 +53,22 @@ def from_dates(source: Interpreter, column: Column, clocks: Floats | None, group
     return since_start(source, minutes, offsets)
 
 
+def _in_shared_orders(source: Interpreter, columns: list[Column]) -> dict[times.DateOrder, Floats]:
+    """Shape (columns, rows), for each order in which all the dates exist. A year in front suits any."""
+    each = [source.sound(column, lambda own: _in_each_order(source, own, False))[0] for column in columns]
+    each = [
+        dict.fromkeys(_ORDERS, own["day"]) if _is_iso(c) and "day" in own else own
+        for own, c in zip(each, columns, strict=True)
+    ]
+    if not (orders := [order for order in _ORDERS if all(order in own for own in each)]):
+        names = quoted([column.name for column in columns if not _is_iso(column)])
+        raise InputError(f"{names} have day and month in different orders. Write them alike.")
+    return {order: np.array([own[order][0] for own in each]) for order in orders}
+
+
 def dates_together(source: Interpreter, columns: list[Column]) -> list[Floats]:
     """Minutes since 1970 for each column of one table. Day and month come in one order in all of them."""
-    lacks_year = any(map(times.lacks_year, columns))
-    each = [source.sound(column, lambda own: _in_each_order(source, own, False))[0] for column in columns]
-    if not (
-        orders := [
-            order for order in _ORDERS if all(order in own or _is_iso(c) for own, c in zip(each, columns, strict=True))
-        ]
-    ):
-        first, other = (
-            columns[0],
-            next(c for c, own in zip(columns, each, strict=True) if not own.keys() & each[0].keys()),
-        )
-        raise InputError(f"“{first.name}” and “{other.name}” have day and month in different orders. Write them alike.")
-    read = {order: np.array([own.get(order, next(iter(own.values())))[0] for own in each]) for order in orders}
+    read, lacks_year = _in_shared_orders(source, columns), any(map(times.lacks_year, columns))
     if lacks_year:  # a date long before its row's first has passed New Year
         read = {order: own + _YEAR * (own < own[0] - _YEAR / 2) for order, own in read.items()}
     # The wrong order puts many dates before the one that their row starts from.

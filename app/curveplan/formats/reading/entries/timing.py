@@ -80,10 +80,15 @@ def _has_odd_unit(heading: Heading) -> bool:
     return not _NO_UNIT.fullmatch(heading.unit) or bool(re.fullmatch(r"[dh]p\w|da[stp]", heading.words))
 
 
+def _are_checks(source: Interpreter, texts: list[str]) -> bool:
+    """Whether columns of events that are headed by these times are tallies. Bare numbers may count individuals."""
+    have_units = len(texts) > 1 and all(re.search(r"(?i)[dh/-]|min|week", text) for text in texts)
+    return bool(have_units or source.columns("tally") or source.columns("value", "total"))
+
+
 def _times_named(source: Interpreter, columns: Sequence[Column]) -> list[str]:
     texts, is_tally = [times.time_named(column.heading) or "" for column in columns], bool(source.columns("tally"))
-    are_checks = len(texts) > 1 and all(re.search(r"(?i)[dh/-]|min|week", text) for text in texts)
-    if source.has_events and not (is_tally or are_checks or source.columns("value", "total")):
+    if source.has_events and not _are_checks(source, texts):
         return []
     if not source.run_columns and not any(re.search(r"\D", text) for text in texts):
         texts = [""] * len(texts)  # with no run column, bare numbers count runs or replicates
