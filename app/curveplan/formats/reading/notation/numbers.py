@@ -8,7 +8,7 @@ import numpy as np
 
 from curveplan.formats.reading.files.cells import compacted
 from curveplan.formats.reading.files.workbooks import UNCALCULATED
-from curveplan.formats.reading.tables.columns import MISSING, Column
+from curveplan.formats.reading.tables.columns import MISSING, Column, once_a_column
 from curveplan.model import caps
 from curveplan.model.arrays import Floats
 
@@ -23,6 +23,7 @@ def is_number(text: str) -> bool:
     return bool(_WITH_UNIT.fullmatch(text))
 
 
+@once_a_column
 def looks_numeric(column: Column) -> bool:
     sample = column.sample()
     return sum(bool(_WITH_UNIT.fullmatch(text.lstrip("<>≥ "))) or text == UNCALCULATED for text in sample) >= max(

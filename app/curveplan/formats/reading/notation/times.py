@@ -209,6 +209,7 @@ def lacks_year(column: Column) -> bool:
     return any(_day(day, order, 2000) != _day(day, order, 2004) for day in days for order in ("day", "month"))
 
 
+@lru_cache(maxsize=10_000)
 def time_named(heading: str) -> str | None:
     """The part of a heading that is a time or a date, as "day 3" is of "Length day 3"."""
     if (

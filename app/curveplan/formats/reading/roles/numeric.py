@@ -11,7 +11,7 @@ from curveplan.formats.reading.roles.quantities import REPLICATE, is_counter
 from curveplan.formats.reading.roles.recognisers import Roles, is_dated
 from curveplan.formats.reading.roles.scoring import Evidence, Recogniser
 from curveplan.formats.reading.roles.words import PATTERNS, says
-from curveplan.formats.reading.tables.columns import Column
+from curveplan.formats.reading.tables.columns import Column, once_a_column
 from curveplan.model import caps
 
 _SETTING = re.compile(r"[^\d#<>/]{0,12}?((?:(?<![^\W\d])-)?\d+(?:[.,]\d+)?(?:[eE][-+]\d\d?)?)\D{0,10}")
@@ -60,6 +60,7 @@ def occasions(evidence: Evidence, column: Column) -> Roles:
         yield "time", 6
 
 
+@once_a_column
 def _is_count(column: Column) -> bool:
     return (
         looks_numeric(column) and not column.meaning.unit and not np.nan_to_num(rough_numbers(column, 5000) % 1).any()
@@ -70,14 +71,16 @@ def _is_total(evidence: Evidence, column: Column) -> bool:
     """It says so, or counts seeds or eggs and is never less than the counts of what became of them."""
     if not _is_count(column) or times.counts_days(column) or not says(column.meaning.words, "total", "stock"):
         return False
+    if says(column.meaning.words, "total"):
+        return True
     parts = [
         own
-        for own in evidence.columns[:100]
+        for own in evidence.columns[:30]
         if own is not column and (times.time_named(own.heading) or says(own.meaning.words, "stage", "death", "left"))
     ]
     whole = rough_numbers(column.filled_down, 5000)
     is_whole = [not (rough_numbers(own, 5000) > whole).any() for own in parts if _is_count(own)]
-    return says(column.meaning.words, "total") or (bool(is_whole) and all(is_whole))
+    return bool(is_whole) and all(is_whole)
 
 
 def _follows_a_cohort(evidence: Evidence, column: Column, time: Column) -> bool:

@@ -14,7 +14,7 @@ from curveplan.formats.reading.notation.numbers import looks_numeric, rough_numb
 from curveplan.formats.reading.roles.quantities import is_counter, is_unit_column
 from curveplan.formats.reading.roles.scoring import Evidence, Recogniser
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.columns import Column
+from curveplan.formats.reading.tables.columns import Column, once_a_column
 from curveplan.model import caps
 
 Roles = Iterator[tuple[str, float]]
@@ -24,6 +24,7 @@ def _levels(column: Column) -> set[str]:
     return {level_of(text) for text in column.sample(2000)}
 
 
+@once_a_column
 def is_dated(column: Column) -> bool:
     """Words such as "dead" among the dates do not count against it. Days may also be numbered."""
     if times.counts_days(column) and says(column.meaning.words, "stage", "start", "death", "end"):
@@ -82,7 +83,7 @@ def starts(evidence: Evidence, column: Column) -> Roles:
     if not is_dated(column):
         return
     others = [other for other in evidence.columns[:50] if other is not column and is_dated(other)]
-    is_shared = len(column.sample(4)) < 4 or any(times.time_named(own.heading) for own in evidence.columns)
+    is_shared = len(column.sample(4)) < 4 or any(times.time_named(own.heading) for own in evidence.columns[:50])
     if (others or is_shared) and says(column.meaning.words, "start"):
         yield "start", 9
     elif others and column.filled_down.filled.mean() > 0.9 and all(times.precedes(column, own) for own in others):

@@ -1,9 +1,10 @@
 """A table as its columns, whose cells know their place in the file."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, wraps
 from itertools import islice
+from typing import TypeVar, cast
 
 import numpy as np
 from openpyxl.utils import get_column_letter
@@ -13,6 +14,7 @@ from curveplan.formats.reading.notation.headings import NO_VALUE, Heading, read_
 from curveplan.model.arrays import Flags, Integers
 from curveplan.model.errors import InputError
 
+Found = TypeVar("Found")
 MISSING = NO_VALUE
 KEY_ROLES = ("run", "maybe run", "time", "date")
 
@@ -125,6 +127,19 @@ class Column:
     def fault_of(self, text: int, problem: str) -> CellError:
         """A fault at the first cell with this text."""
         return self.fault(int(np.argmax(self.codes == text)), problem)
+
+
+def once_a_column(function: Callable[[Column], Found]) -> Callable[[Column], Found]:
+    """Recognisers ask the same of a column for each of its neighbours, of which there may be thousands."""
+
+    @wraps(function)
+    def remembered(column: Column) -> Found:
+        known = vars(column).setdefault("_known", {})
+        if function not in known:
+            known[function] = function(column)
+        return cast(Found, known[function])
+
+    return remembered
 
 
 def group_codes(columns: Sequence[Column], size: int) -> Integers:
