@@ -76,5 +76,5 @@ def cumulative_pictures(life: LifeTable, experiment: Experiment, result: Result 
         curves = _curves(result, histories, cohorts, times) if result and len(cohorts) <= _CURVES else {}
         across, up = axis(f"Time ({unit})", range=[0, end]), axis("Had got there (%)", range=[-3, 103])
         drawn = figure(_traces(cohorts, names, curves, times), across, up, showlegend=len({*names}) <= _LEGEND)
-        pictures.append(Picture(", ".join([life.name, *levels]), f"{', '.join(levels)}. {caption}".lstrip(". "), drawn))
+        pictures.append(Picture(", ".join([life.name, *levels]), caption, drawn))
     return pictures
