@@ -22,6 +22,7 @@ from curveplan.analysis.words.treatments import treatments_of
 from curveplan.formats.answers import findings_of
 from curveplan.formats.forecasts import Asked, forecast
 from curveplan.inference.observations import Fate, Options
+from curveplan.inference.rates import Interval
 from curveplan.model.curves import Curve
 from curveplan.model.errors import InputError
 from curveplan.model.packing import to_plain
@@ -159,6 +160,11 @@ def test_a_shape_is_named_with_its_landmark_and_two_settings_show_none():
 def test_a_proportion_says_where_it_passes_a_half():
     text = said(held(settings=EIGHT, outcome="proportion", typical=0.5, size=-0.45, animals=200, name="Males"))[1]
     assert "the proportion of males" in text and re.search(r"It passes 50% at 2[23]", text)
+
+
+def test_an_open_interval_says_so():
+    open_ended = [phrases.estimate_text(Interval(21.5, *ends), "°C") for ends in ((-np.inf, 23), (20, np.inf))]
+    assert open_ended == ["21.5 °C (23.0 or less)", "21.5 °C (20.0 or more)"]
 
 
 def test_a_window_in_age_is_told_as_a_stage_and_drawn_where_it_is_said():

@@ -32,7 +32,8 @@ def between(value: float, lower: float, upper: float, null: float = 0.0) -> tupl
     That is two digits of a width that starts with 1, 2 or 3, and one of any other. An end keeps a digit more rather
     than be rounded to `null`, or to nothing beside its estimate, and an open end stays open.
     """
-    width = upper - lower if np.isfinite(upper - lower) and upper > lower else abs(value)
+    width = upper - lower if np.isfinite(upper - lower) else 2 * min(value - lower, upper - value)
+    width = width if np.isfinite(width) and width > 0 else abs(value)
     scale = 2.5 * width
     for end in (value, lower, upper):
         for mark in {null, 0.0}:
@@ -50,7 +51,8 @@ def with_unit(number: str, unit: str) -> str:
 def interval_text(found: Interval, unit: str = "") -> tuple[str, str]:
     """Such as ("9.1 °C", "8.2 to 9.9")."""
     value, lower, upper = between(found.value, found.lower, found.upper)
-    return with_unit(value, unit), f"{lower} to {upper}" if np.isfinite(found.upper) else f"{lower} or more"
+    span = f"{lower} to {upper}" if np.isfinite(found.upper) else f"{lower} or more"
+    return with_unit(value, unit), span if np.isfinite(found.lower) else f"{upper} or less"
 
 
 def estimate_text(found: Interval, unit: str = "") -> str:

@@ -117,14 +117,13 @@ def profile_sentence(result: Result, factor: Factor) -> list[str]:
 
 
 def _crossings(along: Floats, values: Floats, level: float) -> list[Interval]:
-    """Where the mean of (mean, lower, upper) passes a level, with a band that starts clear of it."""
-    spans = (
-        [own for own in spans_of(along, values[0], values[1], values[2], level) if len(own.best) == 1]
-        if np.isfinite(values).any()
-        else []
-    )
+    """Where the mean of (mean, lower, upper) passes a level. An end is open if the band holds it that far."""
+    spans = spans_of(along, values[0], values[1], values[2], level) if np.isfinite(values).any() else []
     return [
-        Interval(own.best[0], own.first, np.inf if own.is_open else own.last) for own in spans if own.first > along[0]
+        Interval(best, own.first if own.first > along[0] else -np.inf, np.inf if own.is_open else own.last)
+        for own in spans
+        for best in own.best
+        if own.first > along[0] or not own.is_open
     ]
 
 
@@ -148,13 +147,18 @@ def speed_sentence(result: Result, clock: Development, factor: Factor) -> list[s
         return []
     half = float(f"{to_response(result.scale, np.array([np.mean(linear)]))[0]:.2g}")
     size = 0.5 if result.scale == "logit" else (clock.milestone and clock.milestone.size) or half
-    times, parts = np.geomspace(1e-4, 1, 240) * result.t[-1], []
+    runs, parts = np.unique(result.measured.run), []
     for setting in np.unique([*tried[rates > 0][:3], tried[rates.argmax()]]):
+        alike = runs[np.isclose(result.halves[factor.name].mean(axis=1), setting)]
+        times = np.geomspace(1e-4, 1, 240) * result.measured.times[np.isin(result.measured.run, alike)].max(
+            initial=1e-9
+        )
         found = predict(result, held_histories(result, {factor.name: setting}), times)
         reached = _crossings(times, np.array([found.mean[0], found.lower[0], found.upper[0]]), size)
         parts += [
             (own.value, f"{estimate_text(own, result.spec.time_unit)} at {setting_text(result, factor, setting)}")
             for own in reached[:1]
+            if own.lower > 0
         ]
     ends = dict.fromkeys(text for _, text in ([parts[0], min(parts)] if parts else []))
     shown = "50%" if result.scale == "logit" else with_unit(f"{size:,g}".replace("-", "−"), result.unit)
