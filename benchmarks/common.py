@@ -1,6 +1,12 @@
 """Cases, timing and tables."""
 
+import io
+import subprocess
+import tarfile
+import tempfile
 import time
+from contextlib import contextmanager
+from pathlib import Path
 
 from support.specs import factor, humidity, spec, spline, term
 
@@ -28,6 +34,15 @@ def many(runs, factors, breakpoints, effect_breakpoints, **limits):
         factors=[factor(1, breakpoints, name=name, **limits) for name in names],
         terms=[term(spline(3, effect_breakpoints), name) for name in names],
     )
+
+
+@contextmanager
+def released():
+    """A folder with release 1.1.0 in it, from this repository's history."""
+    archive = subprocess.run(["git", "archive", "e698377"], capture_output=True, check=True).stdout
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+        yield Path(folder)
 
 
 def timed(function, *arguments):

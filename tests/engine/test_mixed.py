@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
+from curveplan.inference import mixed
 from curveplan.inference.mixed import Component, Kernel, Length, Problem, Solution, Unknown
 
 VALUES = {"curve": 0.3, "length": -0.5, "level": -1.0, "noise": -0.7}
@@ -49,3 +50,13 @@ def test_the_solution_is_the_dense_one(columns):
     assert found.derivatives()[0] == pytest.approx((np.array(moved) - found.likelihood) / 1e-6, abs=1e-4)
     first_run = y[:4] - covariance[:4, 4:] @ np.linalg.solve(covariance[4:, 4:], y[4:])
     assert found.left_out()[0][0] == pytest.approx(first_run)
+    assert found.loss_without(["curve"]) == pytest.approx(found.likelihood - likelihood(own.without(["curve"]), VALUES))
+
+
+def test_faint_columns_are_left_out_of_a_large_problem_at_little_cost(monkeypatch):
+    exact = Solution(problem(30), VALUES)
+    monkeypatch.setattr(mixed, "_LARGE", 0)
+    found = Solution(problem(30), VALUES)
+    assert 0 < abs(found.likelihood - exact.likelihood) < 0.1
+    assert found.coefficients == pytest.approx(exact.coefficients, abs=0.01)
+    assert found.derivatives()[0] == pytest.approx(exact.derivatives()[0], abs=0.2)

@@ -9,7 +9,6 @@ from curveplan.inference.doses import Doses
 from curveplan.inference.estimation import Estimation
 from curveplan.inference.hypotheses import Comparison
 from curveplan.inference.layout import Layout
-from curveplan.inference.mixed import maximise
 from curveplan.inference.parts import Ageing, Part
 from curveplan.inference.refits import refit
 from curveplan.inference.structure import combined, rate_from
@@ -81,10 +80,10 @@ class Axes:
             return None
         in_time = in_time or Comparison.of(fitted.solution, [part.name])
         added = part_component(aged, fitted.columns(aged), 1 if fitted.structure.baseline else 0.05)
-        start = {name.replace(part.name, aged.name): value for name, value in fitted.solution.values.items()}
-        return cls(
-            in_time, Comparison(maximise(in_time.null.problem.plus([added]), start), in_time.null, [aged.name]), aged
-        )
+        own = {name: value for name, value in fitted.solution.values.items() if name.split()[:2] == part.name.split()}
+        start = {name.replace(part.name, aged.name): value for name, value in own.items()} if in_time.null else {}
+        # With no sign of a window in time, its part is too faint to be in the way.
+        return cls(in_time, Comparison.adding(in_time.null or fitted.solution, [added], start), aged)
 
     def chosen(self, fitted: Estimation) -> tuple[Estimation, float]:
         """The fit on the better axis, and twice the log likelihood ratio of age to time.
@@ -92,7 +91,7 @@ class Axes:
         The clock was bent to suit a window in time, so age gets a fit of its own unless it is far behind.
         """
         gain = 2 * (self.in_age.full.likelihood - fitted.solution.likelihood)
-        if gain < -3 * AXIS_EVIDENCE:
+        if gain < -3 * AXIS_EVIDENCE or self.in_age.null is None:
             return fitted, gain
         others = [part for part in fitted.structure.parts if part.term == self.aged.term and not part.has_timing]
         aged = refit(replace(fitted, solution=self.in_age.full), self.aged.term, [*others, self.aged])

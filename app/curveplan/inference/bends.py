@@ -3,20 +3,22 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from curveplan.inference.checks import is_clear
 from curveplan.inference.components import part_component
-from curveplan.inference.doses import CURVATURE, Doses, candidates
+from curveplan.inference.doses import CURVATURE, IS_TRIED, Doses, basic_doses, candidates
 from curveplan.inference.estimation import Estimation
 from curveplan.inference.hypotheses import Comparison
-from curveplan.inference.mixed import Solution, log_evidence, maximise
+from curveplan.inference.mixed import Solution, log_evidence
 from curveplan.inference.parts import Part
 from curveplan.inference.refits import refit
 from curveplan.model.arrays import Floats
 
 # The standard deviations of an effect that are tried, in standard units.
 _SIZES = np.geomspace(0.03, 10, 7)
+# Shapes are compared with the functions of each part that have the most variance.
+_FUNCTIONS = 20
 # A line is given up when it has less than this probability.
 DOUBT = 0.1
 
@@ -33,10 +35,10 @@ class Bending:
         layout = self.fitted.layout
         return Doses.over(layout.tried(layout.spec.terms[self.term].factors[0]), values)
 
-    def _parts(self, values: Floats) -> list[Part]:
-        """A window takes at most two doses, which bounds its columns."""
+    def _parts(self, values: Floats, most: int = 2) -> list[Part]:
+        """A window takes at `most` so many of the doses, which bounds its columns."""
         own = [part for part in self.fitted.structure.parts if part.term == self.term]
-        return [replace(part, doses=self._doses(values[: 2 if part.has_timing else None])) for part in own]
+        return [replace(part, doses=self._doses(values[: most if part.has_timing else None])) for part in own]
 
     def _curved(self) -> Part:
         steady = self.fitted.part(self.term, "steady")
@@ -45,26 +47,32 @@ class Bending:
         return replace(steady, role="curved", across=across, doses=self._doses(CURVATURE))
 
     def curvature(self) -> Comparison:
-        part, solution = self._curved(), self.fitted.solution
-        full = maximise(solution.problem.plus([part_component(part, self.fitted.columns(part))]), solution.values)
-        return Comparison(full.lightened(), solution, [part.name])
+        part = self._curved()
+        return Comparison.adding(self.fitted.solution, [part_component(part, self.fitted.columns(part))])
 
     def weights(self, curvature: Comparison) -> Floats:
-        """The probability of each of the candidates, with the variances of the fit that has `curvature`."""
-        fitted, values, found = self.fitted, curvature.full.values, []
+        """The probability of each of the candidates, with the variances of the fit that has `curvature`.
+
+        All are sums of a few basic doses, so the rest of the model is projected out of those once.
+        """
+        fitted, values, basis = self.fitted, curvature.full.values, basic_doses()
         rest = Solution(fitted.solution.problem.without(fitted.solution.problem.of_terms([self.term])), values)
+        columns = []
+        for part in self._parts(basis, len(basis)):
+            if self.has_window or not part.has_timing:
+                own = fitted.columns(part).reshape(*fitted.cells.present.shape, len(basis), -1)
+                shares = part_component(part, own[:, :, 0]).variances(values | {part.name: 0})[0]
+                kept = np.argsort(-shares)[:_FUNCTIONS]
+                columns.append(own[..., kept] * np.sqrt(shares[kept]))
+        whole = np.concatenate(columns, axis=3)
+        gram, score = rest.projected(whole.reshape(*whole.shape[:2], -1))
+        gram, score, found = gram.reshape(*whole.shape[2:], *whole.shape[2:]), score.reshape(whole.shape[2:]), []
         for candidate in candidates():
-            prior, columns = candidate.prior * (candidate.in_window if self.has_window else 1), []
-            if not prior:
-                found.append(-np.inf)
-                continue
-            for part in self._parts(candidate.values):
-                if self.has_window or not part.has_timing:
-                    own = fitted.columns(part)
-                    shares = part_component(part, own).variances(values | {part.name: 0})[0]
-                    columns.append(own * np.sqrt(shares * len(part.doses.values if part.doses else [1])))
-            evidence = log_evidence(*rest.projected(np.concatenate(columns, axis=2)), _SIZES)[0]
-            found.append(np.log(prior) + logsumexp(evidence))
+            if prior := candidate.prior * (candidate.in_window if self.has_window else 1):
+                mix = candidate.values[:, IS_TRIED] @ basis[:, IS_TRIED].T
+                own = np.tensordot(np.tensordot(mix, gram, 1), mix, (2, 1)).transpose(0, 1, 3, 2)
+                evidence = log_evidence(own.reshape(len(mix) * whole.shape[3], -1), (mix @ score).ravel(), _SIZES)[0]
+            found.append(np.log(prior) + np.logaddexp.reduce(evidence) if prior else -np.inf)
         return np.asarray(softmax(found))
 
     def bent(self, curvature: Comparison) -> tuple[Estimation, Floats | None]:

@@ -109,8 +109,7 @@ def misfit(fitted: Estimation) -> float:
         so_far = part.integrals(dose - dose.mean(axis=0), end, cells.run, fitted.exposed.times)[:, :1]
         rows = (so_far / (so_far.std() + 1e-9)) ** 2 * part.across.at(fitted.exposed.times) / 10
         added.append(part_component(part, cells.padded(rows)))
-    full = maximise(fitted.solution.problem.plus(added), fitted.solution.values, steps=12, tolerance=0.1)
-    return Comparison(full, fitted.solution, [component.name for component in added]).p_value
+    return Comparison.adding(fitted.solution, added).p_value
 
 
 def checks_of(experiment: Experiment, fitted: Estimation, odd: list[int]) -> Checks:

@@ -1,5 +1,6 @@
 """Add a development clock to a fit, with no starting values from the user, and choose the scale of its rate."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -36,12 +37,10 @@ def clock_for(layout: Layout, factor: str) -> Clock | None:
     return Clock(factor, waves, spent @ waves.with_line(levels)[:, 1:] / spent.sum())
 
 
-def _returns(structure: Structure, coefficients: Coefficients, ages: Floats) -> bool:
-    """Whether G ends less than half as far from its start as it had got."""
-    if not structure.has_curves:
-        return False
-    grown = combined(structure.growth_rows(np.linspace(max(ages.min(), 0), ages.max(), 40)), coefficients, 40)
-    return bool(abs(grown[-1] - grown[0]) < abs(grown - grown[0]).max() / 2)
+def _returns(grown: Floats, ages: Floats) -> bool:
+    """Whether G, given at these ages, ends less than half as far from its start as it had got."""
+    apart = abs(grown - grown[abs(ages).argmin()])
+    return bool(apart[ages.argmax()] < apart[ages >= 0].max(initial=0) / 2)
 
 
 def _starts(clock: Clock, exposed: Exposed, y: Floats) -> list[Floats]:
@@ -73,8 +72,8 @@ def _first_guess(past: Estimation, structure: Structure, exposed: Exposed) -> _G
         ages = exposed.spent @ rate_from(clock.scale, functions @ rate)[0]
         own = replace(structure, baseline=growth_waves(past.cells, np.append(ages, ages.min() + 1e-3)))
         coefficients = growth_curve(own, ages, y) | {Block.RATE_LINE: rate[:1], Block.RATE: rate[1:]}
-        misses = y - combined(own.growth_rows(ages), coefficients, len(y))
-        return float(misses @ misses) * (1 + _returns(own, coefficients, ages)), own, coefficients
+        grown = combined(own.growth_rows(ages), coefficients, len(y))
+        return float(((y - grown) ** 2).sum()) * (1 + _returns(grown, ages)), own, coefficients
 
     smoother = np.linalg.solve(functions.T @ functions + roughness, functions.T)
     best = min((tried(smoother @ own) for own in _starts(clock, exposed, y)), key=lambda guess: guess[0], default=None)
@@ -94,27 +93,37 @@ def _first_guess(past: Estimation, structure: Structure, exposed: Exposed) -> _G
     return best
 
 
+def _rates(structure: Structure, coefficients: Coefficients, exposed: Exposed) -> Floats:
+    """At the levels that were visited."""
+    levels = exposed.levels[exposed.spent.sum(axis=0) > 0]
+    return rate_from(structure.rate_scale, combined(structure.rate_rows(levels), coefficients, len(levels)))[0]
+
+
+def _may_be_log(rates: Floats) -> bool:
+    """Unless a rate spans fivefold, or sags, its cosines make up the difference between a line and a logarithm."""
+    return bool(rates.min() < rates.max() / 5 or rates[len(rates) // 2] < 0.45 * (rates[0] + rates[-1]))
+
+
 def _curve_fits(past: Estimation, clock: Clock) -> list[Estimation]:
-    """The linear scale, and any other whose start is as good and has something that the linear one cannot have."""
+    """On the linear scale, and on any other that the data hint at and whose start is about as good."""
     layout, fits = past.layout, []
     structure = replace(past.structure, clock=clock, modifiers=modifiers_of(layout, clock.factor))
     exposed = structure.with_clock(layout.spec, past.exposed, layout.histories, past.cells.cohort)
-    is_visited, to_beat = exposed.spent.sum(axis=0) > 0, np.inf
+    y, to_beat = (past.working.linear - structure.centre) / structure.spread, np.inf
+    values, rates = {part.name: -6.0 for part in structure.parts}, np.arange(2.0)
     scales: list[RateScale] = ["linear", "log", "signed"]
     for scale in scales:
-        guess = _first_guess(past, replace(structure, clock=replace(clock, scale=scale)), exposed)
-        if guess is None or guess[0] > 1.3 * to_beat:
+        own_clock = replace(clock, scale=scale)
+        if scale == "log" and not _may_be_log(rates):
             continue
-        loss, own, coefficients = guess
-        rates = rate_from(scale, combined(own.rate_rows(exposed.levels), coefficients, len(is_visited)))[0][is_visited]
-        # Up to a threefold range, the rate's cosines make up the difference between a line and a logarithm.
-        if scale == "linear" or rates.min() < rates.max() * (1 / 3 if scale == "log" else 0):
-            small = {part.name: -6.0 for part in structure.parts}
-            try:
-                fits.append(settle_ages(layout, own, past.working, coefficients, small, exposed))
-            except (np.linalg.LinAlgError, FloatingPointError):
-                continue
-            to_beat = min(to_beat, loss)
+        if scale == "signed" and not any(start.min() < -1 for start in _starts(own_clock, exposed, y)):
+            continue
+        guess = _first_guess(past, replace(structure, clock=own_clock), exposed)
+        if guess is None or guess[0] > 1.3 * to_beat or (scale == "signed" and _rates(*guess[1:], exposed).min() > 0):
+            continue
+        with suppress(np.linalg.LinAlgError, FloatingPointError):
+            fits.append(settle_ages(layout, guess[1], past.working, guess[2], values, exposed))
+            to_beat, rates = min(to_beat, guess[0]), _rates(*guess[1:], exposed)
     return fits
 
 
@@ -124,13 +133,16 @@ def fit_development(past: Estimation, factor: str) -> Estimation | None:
         return None
     if past.layout.is_event:
         fits = [fit_events(past.layout, event_structure(past.layout, clock))]
-        fits += [fit_events(past.layout, event_structure(past.layout, replace(clock, scale="log")), fits[0].spread)]
+        if _may_be_log(_rates(fits[0].structure, fits[0].coefficients, fits[0].exposed)) or past.layout.holds_middle(
+            factor
+        ):
+            fits += [fit_events(past.layout, event_structure(past.layout, replace(clock, scale="log")), fits[0].spread)]
     else:
         fits = [own for own in _curve_fits(past, clock) if rate_varies(own)]
     tie = 0 if past.layout.holds_middle(factor) else _EVIDENCE
 
     def merit(fit: Estimation) -> float:
-        doubt = _AGAINST_RETURN * _returns(fit.structure, fit.coefficients, fit.mean.age)
+        doubt = _AGAINST_RETURN * _returns((mean := fit.mean).grown, mean.age)
         return fit.solution.likelihood + fit.excess + tie * (fit.structure.rate_scale == "linear") - doubt
 
     return max(fits, key=merit, default=None)

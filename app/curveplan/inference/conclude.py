@@ -126,6 +126,10 @@ def _described(result: Result, verdict: Verdict, average: Average | None) -> Res
             shapes.append(Shape(k, "two settings", 1.0))
         elif verdict.matters(k) and k in weights:
             shapes.append(shape_of(result, layout, k, weights[k]))
+        elif (
+            verdict.matters(k) and fitted.part(k, "steady") and not layout.holds_middle(result.spec.terms[k].factors[0])
+        ):
+            shapes.append(Shape(k, "two settings", 1.0))
         elif verdict.matters(k) and fitted.part(k, "steady"):
             bending = Bending(fitted, k, k in timed)
             shapes.append(shape_of(result, layout, k, bending.weights(bending.curvature())))

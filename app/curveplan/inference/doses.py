@@ -113,6 +113,14 @@ def candidates() -> list[Candidate]:
 
 
 @cache
+def basic_doses() -> Floats:
+    """Twelve that are orthonormal over the settings tried, and make up any candidate to within 4% of its range."""
+    values = np.vstack([candidate.values for candidate in candidates()])
+    mixes, sizes, _ = np.linalg.svd(values[:, IS_TRIED], full_matrices=False)
+    return np.asarray((mixes / sizes).T[:12] @ values)
+
+
+@cache
 def probes(*, is_fine: bool) -> list[Candidate]:
     """For testing, with the line first. Each is one dose, so that it spends one degree of freedom."""
     if is_fine:  # parabolas all round the circle, which together are the textbook's F test

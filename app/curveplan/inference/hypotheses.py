@@ -1,7 +1,7 @@
 """Tests within a mixed model: likelihood ratios for its smooth components, and Wald's F for its fixed ones."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import comb
@@ -10,7 +10,10 @@ from typing import Self
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from curveplan.inference.mixed import Solution, maximise
+from curveplan.inference.mixed import Component, Solution, Values, log_evidence, maximise
+
+# A likelihood ratio statistic below this has a p-value above 0.18, and refitting the smaller model can only lower it.
+_NOTHING = 0.8
 
 
 @dataclass(frozen=True)
@@ -72,26 +75,51 @@ class Gain(Evidence):
         return p_value(2 * (self.full.likelihood - self.null.likelihood), 2)
 
 
+def without(full: Solution, dropped: Collection[str]) -> Solution:
+    # Runs must be free to take up what the dropped components explained, even by ways that had shrunk to nothing.
+    own = {k.variance.name: full.values[k.variance.name] for k in full.problem.kernels if k.is_between_runs}
+    start = full.values | {name: max(u, max(own.values()) - 4) for name, u in own.items()}
+    return maximise(full.problem.without(dropped), start).lightened()
+
+
 @dataclass(frozen=True)
 class Comparison(Evidence):
-    """Between a model and the same without the `dropped` components."""
+    """Between a model and the same without the `dropped` components: `statistic` is twice the log likelihood ratio.
+
+    Where a look without refitting shows that it will find nothing, there is no `null`, and the statistic is rough.
+    """
 
     full: Solution
-    null: Solution
+    null: Solution | None
     dropped: Collection[str]
+    statistic: float
+
+    @classmethod
+    def between(cls, full: Solution, null: Solution) -> "Comparison":
+        return cls(
+            full, null, [name for name in full.problem.spans if name not in null.problem.spans], ratio(full, null)
+        )
 
     @classmethod
     def of(cls, full: Solution, dropped: Collection[str]) -> "Comparison":
-        # Runs must be free to take up what the dropped components explained, even by ways that had shrunk to nothing.
-        own = {k.variance.name: full.values[k.variance.name] for k in full.problem.kernels if k.is_between_runs}
-        start = full.values | {name: max(u, max(own.values()) - 4) for name, u in own.items()}
-        return cls(full, maximise(full.problem.without(dropped), start).lightened(), dropped)
+        most = 2 * full.loss_without(dropped)
+        return cls(full, None, dropped, most) if most < _NOTHING else cls.between(full, without(full, dropped))
+
+    @classmethod
+    def adding(cls, null: Solution, added: Sequence[Component], start: Values | None = None) -> "Comparison":
+        """Fitted only if one of the components would raise the likelihood by itself, at some size."""
+        for component in added:
+            values = {own.name: own.start for own in component.unknowns} | (start or {})
+            columns = component.columns * np.sqrt(component.variances(values)[0])
+            if log_evidence(*null.projected(columns), np.geomspace(0.03, 30, 13))[0].max() > 0.02:
+                return cls.between(maximise(null.problem.plus(added), null.values | (start or {})).lightened(), null)
+        return cls(null, None, [], 0.0)
 
     def chance(self) -> float:
-        return p_value(ratio(self.full, self.null), len(self.dropped))
+        return p_value(self.statistic, len(self.dropped))
 
-    def suspect(self) -> int:
-        return int(np.argmax(self.full.left_out()[1] - self.null.left_out()[1]))
+    def suspect(self) -> int | None:
+        return int(np.argmax(self.full.left_out()[1] - self.null.left_out()[1])) if self.null else None
 
     def without_run(self, run: int) -> "Comparison":
         full = maximise(self.full.problem.without_run(run), self.full.values)
@@ -103,10 +131,9 @@ class Comparison(Evidence):
         An effect that is the same at all times shows best in a model with no timing part. Each test alone errs less
         often than it may, and in simulations a penalty of 1.5 kept the two to 5%.
         """
-        if not isinstance(within, Comparison) or within.full is not self.full:
+        if not isinstance(within, Comparison) or within.full is not self.full or self.null is None:
             return self
-        remaining = [name for name in self.dropped if name not in within.dropped]
-        simpler = Comparison(within.null, self.null, remaining, penalty=1.5)
+        simpler = Comparison.between(within.null or without(self.full, within.dropped), self.null).times(1.5)
         return simpler if simpler.dropped and simpler.p_value < self.p_value else self
 
 

@@ -101,8 +101,9 @@ class Part:
         weights = weights * self.t_functions(starts + width / 2, distinct)
         functions = self.s_functions((starts + width / 2)[None] if ages is None else ages).transpose(0, 2, 1)
         rows = np.zeros((len(times), exposure.shape[1] * self.along_s.count * self.across.count))
-        for n in np.unique(run):
-            own = np.flatnonzero(run == n)
+        order = np.argsort(run, kind="stable")
+        for own in np.split(order, np.flatnonzero(np.diff(run[order])) + 1):
+            n = run[own[0]]
             along = (exposure[n, :, None] * functions[0 if ages is None else n]).reshape(-1, len(starts))
             rows[own] = (along @ weights[index[own]]).reshape(len(own), -1)
         return rows

@@ -88,10 +88,13 @@ def shape_of(result: Result, layout: Layout, term: int, weights: Floats) -> Shap
         linear = -linear
     families = np.array([candidate.family for candidate in candidates()])
     # A knee and a steep rise on one side are rivals for the same data, so they stand together against the others.
+    of_family = {family: weights[families == family].sum() for family in dict.fromkeys(families.tolist())}
     sides = {
-        family: weights[[own.endswith(family.split()[-1]) for own in families]].sum() for family in families.tolist()
+        family: sum(of_family[own] for own in of_family if own.endswith(family.split()[-1])) for family in of_family
     }
-    family = max(sides, key=lambda own: (sides[own], weights[families == own].sum()))
+    family = max(sides, key=lambda own: (sides[own], of_family[own]))
+    if not any(part.doses for part in structure.parts if part.term == term):  # the line was not given up
+        family = "line"
     is_one_sided = family.endswith(("above", "below"))
     for kind, sign in (("hump", 1), ("trough", -1)):
         if not (is_one_sided or family == "line") and (probability := has_peak(sign * linear)) > _HUMP:

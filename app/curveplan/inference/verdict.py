@@ -12,7 +12,7 @@ from curveplan.inference.checks import LEVEL, is_clear
 from curveplan.inference.clock import fit_development, rate_varies
 from curveplan.inference.estimation import Estimation, fit_past
 from curveplan.inference.events import event_structure, fit_events
-from curveplan.inference.hypotheses import Comparison, Evidence, Gain, Wald, strongest
+from curveplan.inference.hypotheses import Comparison, Evidence, Gain, Wald, strongest, without
 from curveplan.inference.layout import Layout, lay_out
 from curveplan.inference.observations import Experiment
 from curveplan.inference.refits import without_pattern
@@ -110,7 +110,7 @@ def _with_clock(past: Estimation) -> tuple[Estimation, Gain] | NoClock:
     assert layout.clock_factor is not None
     if (fitted := fit_development(past, layout.clock_factor)) is None:
         return "no sign"
-    null = Comparison.of(past.solution, past.solution.problem.of_terms(layout.terms_of(layout.clock_factor))).null
+    null = without(past.solution, past.solution.problem.of_terms(layout.terms_of(layout.clock_factor)))
     test, gain = Gain(fitted.solution, null), 2 * (fitted.solution.likelihood - past.solution.likelihood)
     if test.p_value >= LEVEL / 5:
         return "no sign"

@@ -1,6 +1,7 @@
 """The one basis of the fits. With variances that fall with frequency, cosines make a Gaussian process of low rank."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class Waves:
     count: int
     margin: float = 0.25
 
-    @property
+    @cached_property
     def frequencies(self) -> Floats:
         """In radians over the interval."""
         return np.pi * np.arange(self.count) / (1 + 2 * self.margin)
@@ -40,7 +41,9 @@ class Waves:
 
     def with_line(self, x: Floats) -> Floats:
         """As `at`, with a straight line from -1 to 1 after the constant: shape (*x.shape, count + 1)."""
-        return np.insert(self.at(x), 1, 2 * self.share(x) - 1, axis=-1)
+        values = self.at(x)
+        return np.concatenate([values[..., :1], 2 * self.share(x)[..., None] - 1, values[..., 1:]], axis=-1)
 
     def slopes_with_line(self, x: Floats) -> Floats:
-        return np.insert(self.slopes(x), 1, 2 / (self.high - self.low), axis=-1)
+        slopes = self.slopes(x)
+        return np.concatenate([slopes[..., :1], slopes[..., :1] + 2 / (self.high - self.low), slopes[..., 1:]], axis=-1)
