@@ -18,9 +18,9 @@ from curveplan.model.spec import MINUTES, Spec
 __all__ = ["Development", "Interval", "Milestone", "degree_days", "development_of", "own_logs", "with_milestone"]
 
 _SETTINGS = 121
-# The straight part of the rate curve starts at this share of its fastest, and goes to the first of these at which it
-# is straight. One that has a peak goes to at most 80%, as is usual.
-_BOTTOM, _TOPS = 0.15, (1.0, 0.9, 0.8, 0.65)
+# The straight part of the rate curve is the first of these stretches that is straight, as shares of its fastest. One
+# that has a peak goes to at most 80%, as is usual. The last is for a rate that sags.
+_STRAIGHT = (0.15, 1.0), (0.15, 0.9), (0.15, 0.8), (0.15, 0.65), (0.0, 0.5), (0.0, 0.3)
 # A rate that grows tenfold in fewer units than this is damage, which has no threshold. Development takes about 25 °C.
 _STEEPEST = 10.0
 # A rate, or its logarithm, is straight if it keeps within this share of its range of a line.
@@ -126,12 +126,13 @@ def _with_rise(found: Development, rates: Floats) -> Development:
         found = replace(found, tenfold=tenfold, q10=q10)
     if found.has_two_settings or (found.tenfold and found.tenfold.value < _STEEPEST):
         return found
-    for top in _TOPS[0 if peak == _SETTINGS - 1 else 2 :]:
-        used = (best >= _BOTTOM * best.max()) & (best <= top * best.max()) & (np.arange(_SETTINGS) <= peak)
+    for bottom, top in _STRAIGHT[0 if peak == _SETTINGS - 1 else 2 :]:
+        used = (best >= bottom * best.max()) & (best <= top * best.max()) & (np.arange(_SETTINGS) <= peak)
         if used.sum() >= _SETTINGS // 6:
             slope, zero = _line(settings, rates, used)
             bow = abs(slope[0] * (settings - zero[0]) - best)[used].max() / best.max()
-            if bow < (_EVEN / 2 if top > 0.8 else _EVEN):
+            goes_on = found.lower[settings <= zero[0]].max(initial=0) > 0.1  # plainly, below where the line stops
+            if bow < (_EVEN / 2 if top > 0.8 else _EVEN) and not goes_on:
                 break
     else:
         return found
