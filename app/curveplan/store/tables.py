@@ -64,7 +64,10 @@ class Titled(Linked):
 
 class StoredDesign(Titled, table=True):
     """`review_id` works out the proof and alternatives. `reference_id` finds the design that this one is held against:
-    the one without limits, or for a design given whole, the optimum. A table's cells are not `listed`."""
+    the one without limits, or for a design given whole, the optimum. A table's cells are not `listed`.
+
+    A later round of an experiment names the design that it came from in `parent_id`, and shares its measurements.
+    """
 
     __tablename__ = "design"
     __table_args__ = (Index("ix_design_list", "listed", "archived", "created"),)
@@ -73,6 +76,7 @@ class StoredDesign(Titled, table=True):
     job_id: int = Field(foreign_key="job.id")
     review_id: int = Field(foreign_key="job.id")
     reference_id: int | None = Field(default=None, foreign_key="job.id")
+    parent_id: str | None = Field(default=None, index=True)
 
 
 class StoredTable(Titled, table=True):
@@ -133,6 +137,25 @@ class StoredSheet(Titled, table=True):
     design_id: str = Field(foreign_key="design.id", index=True)
     upload_id: str = Field(foreign_key="upload.id")
     details: dict[str, Any] = Field(sa_type=JSON)
+
+
+class StoredChange(SQLModel, table=True):
+    """One change to an experiment's measurements, with the old values and the new in its `effect`. It is never altered.
+
+    `key` is the sender's, so that a change that is sent twice is made once. `at` is in seconds since 1970.
+    """
+
+    __tablename__ = "change"
+
+    id: int = Field(default=None, primary_key=True)
+    design_id: str = Field(foreign_key="design.id", index=True)
+    key: str = Field(index=True, unique=True)
+    at: float = Field(default_factory=time.time)
+    who: str
+    how: str
+    upload_id: str | None = Field(default=None, foreign_key="upload.id")
+    undoes: int | None = None
+    effect: dict[str, Any] = Field(sa_type=JSON)
 
 
 class StoredRehearsal(Titled, table=True):
