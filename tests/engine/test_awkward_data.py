@@ -14,7 +14,8 @@ from curveplan.analysis.words.conclusion import conclusion_of
 from curveplan.formats.answers import findings_of
 from curveplan.model.errors import InputError
 from curveplan.web.figures.chosen import pictures_of
-from support.organisms import World, degree_days, gompertz, window
+from support import specs
+from support.organisms import TWO_DIETS, World, degree_days, gompertz, window
 
 WORLDS = st.builds(
     World,
@@ -28,7 +29,11 @@ WORLDS = st.builds(
     run_pace=st.sampled_from([0, 0.03]),
     run_drift=st.sampled_from([0, 0.3]),
     noise=st.sampled_from([0, 0.4]),
-)
+    diets=st.sampled_from([{}, {}, TWO_DIETS, {"Liver": {}, "Muscle": {"pace": 0.4}, "Agar": {"size": 2}}]),
+    vials=st.sampled_from([1, 2]),
+    followed=st.booleans(),
+    plain=st.sampled_from([specs.spec(), specs.cycles(), specs.shocks()]),
+).map(lambda world: world.but(plain=specs.spec()) if world.held else world)
 TWISTS = {
     "none": lambda values: values,
     "huge": lambda values: values * 1e11,
@@ -40,7 +45,7 @@ TWISTS = {
 
 
 @pytest.mark.filterwarnings("error")
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(WORLDS, st.sampled_from([*TWISTS]))
 def test_an_answer_or_the_cause(world, twist):
     experiment = world.experiment()

@@ -8,8 +8,10 @@ from curveplan.inference import checks
 from curveplan.inference.averaging import Average, average_of
 from curveplan.inference.bends import Bending
 from curveplan.inference.checks import is_clear
+from curveplan.inference.curves import judge_curves
 from curveplan.inference.estimation import Estimation, fit_past
 from curveplan.inference.events import event_structure, first_crossing, fit_events, median_times
+from curveplan.inference.layout import lay_out
 from curveplan.inference.levels import levels_of
 from curveplan.inference.links import scale_of, to_response
 from curveplan.inference.mixtures import mixture_of
@@ -19,8 +21,9 @@ from curveplan.inference.prediction import progress_of
 from curveplan.inference.rates import development_of, with_milestone
 from curveplan.inference.result import Measured, Result, Shape, Test
 from curveplan.inference.shapes import shape_of, window_of
+from curveplan.inference.singles import judge_singles
 from curveplan.inference.surfaces import Surface, surface_of
-from curveplan.inference.verdict import Progress, Verdict, judge
+from curveplan.inference.verdict import Progress, Verdict
 from curveplan.model import units
 from curveplan.model.arrays import Floats
 from curveplan.model.errors import InputError
@@ -32,6 +35,16 @@ from curveplan.model.tried import Exposures
 __all__ = ["Verdict", "conclude", "judge"]
 
 _GRID = 49
+
+
+def judge(experiment: Experiment, progress: Progress | None = None) -> Verdict:
+    """Raises InputError if the experiment plainly cannot be fitted."""
+    layout = lay_out(experiment)
+    return (judge_curves if layout.has_curves else judge_singles)(layout, progress or _unheard)
+
+
+def _unheard(share: float) -> None:
+    """For when nobody follows the progress."""
 
 
 def _tests(verdict: Verdict, odd: list[int]) -> list[Test]:
@@ -143,7 +156,7 @@ def conclude(experiment: Experiment, progress: Progress | None = None) -> Result
     """Raises InputError, with the cause, if the data cannot be fitted. `progress` is told the share that is done."""
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
-            return _conclude(experiment, progress or np.isfinite)
+            return _conclude(experiment, progress or _unheard)
     except (np.linalg.LinAlgError, FloatingPointError) as error:
         raise InputError(
             "These readings could not be fitted: they differ too much in size, or too little to tell from rounding. "

@@ -96,6 +96,17 @@ class Layout:
         names = {factor, *(pattern.name for pattern in self.spec.patterns_on(factor or ""))}
         return [k for k, term in enumerate(self.spec.terms) if set(term.factors) <= names]
 
+    @cached_property
+    def clock_terms(self) -> list[int]:
+        """The main effects of the clock's factor and of its daily patterns that the runs vary."""
+        return [k for k in self.terms_of(self.clock_factor) if k in self.settings_terms]
+
+    def base_of(self, term: int) -> int | None:
+        """For a daily pattern, the term of the factor that it is on, if the runs vary that too."""
+        terms = {self.spec.terms[k].factors[0]: k for k in self.settings_terms}
+        pattern = self.spec.factor(self.spec.terms[term].factors[0]).daily if term in self.settings_terms else None
+        return terms.get(pattern.on) if pattern else None
+
     def spare(self, term: int) -> int:
         """Degrees of freedom that are left among the units against which a term is tested: vials, or runs."""
         cells, is_within = self.cells, term in self.within
@@ -109,6 +120,11 @@ def is_hollow(shares: Floats) -> bool:
     """Whether next to none of the time, given for equal steps of the settings, was in their middle seven tenths."""
     margin = round(0.15 * len(shares))
     return bool(shares[margin:-margin].sum() < 0.02 * shares.sum())
+
+
+def _follows(column: Integers, other: Integers) -> bool:
+    """Whether the rows that agree in the other agree in this column too."""
+    return bool(crossed(other, column).max() == crossed(other).max())
 
 
 def _in_order(labels: Labels, declared: list[str]) -> Labels:
@@ -151,6 +167,31 @@ def _within_supports(spec: Spec, histories: Histories, run: Integers, end: float
     return found
 
 
+def _groups(spec: Spec, seen: Observations, run: Integers, treatment: Integers) -> tuple[dict[str, Labels], list[str]]:
+    """Those to fit, and the names of those that fill whole chambers."""
+    declared, taken = {group.name: group.levels for group in spec.groups}, {factor.name for factor in spec.factors}
+    groups = {name: _in_order(own, declared.get(name, [])) for name, own in seen.groups.items() if name not in taken}
+    groups = {name: labels for name, labels in groups.items() if len(labels.names) > 1}
+    confounded = [name for name, labels in groups.items() if _follows(labels.codes, run)]
+    for name in confounded:  # one that only names the treatments or the runs would leave nothing to learn from
+        codes = groups[name].codes
+        if any(_follows(codes, own) and _follows(own, codes) for own in (run, treatment)):
+            del groups[name]
+    return groups, confounded
+
+
+def _cells(experiment: Experiment, seen: Observations, run: Integers, cohort: Integers) -> Cells:
+    options = experiment.options
+    times = 0 * seen.values if options.response_kind == "time" else seen.times / experiment.spec.duration
+    vial = crossed(seen.run, seen.vial.codes if seen.vial else cohort)
+    individual = crossed(vial, seen.individual.codes) if seen.individual else None
+    if seen.totals is None and np.median(np.bincount(vial)) == 1:  # reared singly, so a vial is an individual
+        vial = crossed(seen.run, cohort)
+    size = np.ones(len(run)) if seen.totals is None else seen.totals.astype(float)
+    values = np.log(seen.values) if options.scale == "log" else seen.values / size
+    return gather(run, cohort, vial, individual, times, values, size)
+
+
 def lay_out(experiment: Experiment) -> Layout:
     """Raises InputError if the experiment cannot be fitted."""
     experiment.check()
@@ -166,37 +207,18 @@ def lay_out(experiment: Experiment) -> Layout:
             "experiment with the chambers swapped.",
             "shared_chambers",
         )
-    declared, taken = {group.name: group.levels for group in spec.groups}, {factor.name for factor in spec.factors}
-    groups = {name: _in_order(own, declared.get(name, [])) for name, own in seen.groups.items() if name not in taken}
-    groups = {name: labels for name, labels in groups.items() if len(labels.names) > 1}
-    confounded = [name for name, labels in groups.items() if crossed(run, labels.codes).max() < chambers]
-    for name in confounded:  # one that only names the treatments or the runs would leave nothing to learn from
-        if any(
-            crossed(own, groups[name].codes).max() == crossed(own).max() == groups[name].codes.max()
-            for own in (run, treatment)
-        ):
-            del groups[name]
-
+    groups, confounded = _groups(spec, seen, run, treatment)
     categories = {f.name: experiment.histories.settings[f.name][seen.run, 0] for f in spec.factors if f.levels}
     categories |= {name: labels.codes for name, labels in groups.items()}
     cohort = crossed(run, *categories.values())
-    times = 0 * seen.values if is_event else seen.times / spec.duration
-    vial = crossed(seen.run, seen.vial.codes if seen.vial else cohort)
-    individual = crossed(vial, seen.individual.codes) if seen.individual else None
-    if seen.totals is None and np.median(np.bincount(vial[firsts(crossed(vial, times))])) == 1 == np.median(
-        np.bincount(vial)
-    ):
-        vial = crossed(seen.run, cohort)  # reared singly: a vial is an individual, and those vary as they do
-    size = np.ones(len(run)) if seen.totals is None else seen.totals.astype(float)
-    values = np.log(seen.values) if options.scale == "log" else seen.values / size
-    cells = gather(run, cohort, vial, individual, times, values, size)
+    cells = _cells(experiment, seen, run, cohort)
     end = float(seen.values.max() / spec.duration if is_event else cells.times.max())
 
     first, spec = firsts(cohort), _widened(spec, groups)
     histories = experiment.histories.picked(seen.run[first])
     levels = {name: codes[first, None].astype(float) for name, codes in categories.items()}
     histories = replace(histories, settings=histories.settings | levels)
-    mixed = {name for name, codes in categories.items() if crossed(run, codes).max() >= chambers}
+    mixed = {name for name, codes in categories.items() if not _follows(codes, run)}
     within = [k for k, term in enumerate(spec.terms) if mixed & set(term.factors)]
     between = [k for k in range(len(spec.terms)) if k not in within]
     of_cohort = cells.run[firsts(cells.cohort)]

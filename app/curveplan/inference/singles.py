@@ -1,0 +1,79 @@
+"""Choose the model for one result a vial, or for times to an event, and test its terms."""
+
+from dataclasses import replace
+
+from curveplan.inference.ages import Axes
+from curveplan.inference.bends import Bending
+from curveplan.inference.checks import LEVEL, is_clear
+from curveplan.inference.clock import fit_development, rate_varies
+from curveplan.inference.estimation import Estimation, fit_past
+from curveplan.inference.events import event_structure, fit_events
+from curveplan.inference.layout import Layout
+from curveplan.inference.refits import without_pattern
+from curveplan.inference.result import NoClock
+from curveplan.inference.strata import Strata
+from curveplan.inference.verdict import Progress, Tests, Verdict, why_no_clock
+
+
+def _event_fit(layout: Layout) -> tuple[Estimation, NoClock | None, Tests]:
+    """The clock's factor is tested about a fit without it, which is sure to be linear enough if it has no effect."""
+    structure, own = event_structure(layout, None), layout.terms_of(layout.clock_factor)
+    bare = fit_events(layout, replace(structure, parts=[part for part in structure.parts if part.term not in own]))
+    tests: Tests = {(k, "effect"): Strata(bare).effect(k) for k in layout.clock_terms}
+    reason = None if layout.options.model == "past" else why_no_clock(layout)
+    if layout.options.model != "past" and not reason and layout.clock_factor:
+        # With no term of its own, or no runs to spare for a test, the fit of the rate is all that there is to go by.
+        p_values = [test.p_value for test in tests.values() if test]
+        fitted = fit_development(bare, layout.clock_factor) if min(p_values, default=0) < LEVEL else None
+        if fitted and (p_values or rate_varies(fitted)):
+            return fitted, None, tests
+        reason = "no sign"
+    return fit_events(layout, structure), reason, tests
+
+
+def _with_shapes(verdict: Verdict) -> Verdict:
+    """Where runs differ in several terms, or one's hump would be noise in the tests of the others."""
+    layout = verdict.fitted.layout
+    if sum(support.is_varied for k, support in enumerate(layout.supports) if k not in layout.within) > 1:
+        for k in layout.bendable:
+            if verdict.fitted.part(k, "steady") and layout.spare(k) > 1:
+                bending = Bending(verdict.fitted, k, has_window=False)
+                verdict = verdict.with_shape(k, *bending.bent(bending.curvature()))
+    return verdict
+
+
+def _tests(fitted: Estimation, straight: Estimation, term: int) -> Tests:
+    """A square or a daily pattern is tested beside a straight line, since its factor's shape would take its place."""
+    layout, support, names = fitted.layout, fitted.layout.supports[term], fitted.layout.spec.terms[term].factors
+    base, is_clocks = layout.base_of(term), fitted.structure.clock and term in layout.clock_terms
+    strata = Strata(straight if base is not None or len(set(names)) < len(names) else fitted)
+    tests: Tests = {(term, "timing"): strata.timing(term) if support.timing else None}
+    if is_clocks:
+        tests[term, "beyond"] = strata.effect(term) if fitted.part(term, "steady") else tests[term, "timing"]
+        if base is not None:
+            tests[term, "effect"] = Strata(without_pattern(fitted, term)).effect(term)
+    elif base is not None:
+        tests |= {(term, "effect"): strata.effect(term), (term, "beyond"): strata.effect(term, strata.best_dose(base))}
+    elif not (layout.is_event and term in layout.clock_terms):
+        tests[term, "effect"] = strata.effect(term) if support.is_varied else None
+    return tests
+
+
+def judge_singles(layout: Layout, progress: Progress) -> Verdict:
+    if layout.is_event:
+        straight, no_clock, tests = _event_fit(layout)
+    else:
+        straight, no_clock, tests = (
+            fit_past(layout),
+            None if layout.options.model == "past" else why_no_clock(layout),
+            {},
+        )
+    verdict = _with_shapes(Verdict.start(straight, no_clock).with_tests(tests))
+    for k in range(len(layout.supports)):
+        progress(0.4 + 0.6 * k / len(layout.supports))
+        verdict = verdict.with_tests(_tests(verdict.fitted, straight, k))
+    for k in layout.settings_terms if straight.structure.clock else []:
+        if is_clear(verdict.p_values[k, "timing"]) and (axes := Axes.of(verdict.fitted, k)):
+            fitted, gain = axes.chosen(verdict.fitted)
+            verdict = replace(verdict, fitted=fitted, age_gains=verdict.age_gains | {k: gain})
+    return verdict
