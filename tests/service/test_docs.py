@@ -21,7 +21,7 @@ def page(name):
 
 
 def test_every_limit_is_stated():
-    stated = {name: value for value, name in re.findall(r"\| ([\d,]+) \| `(\w+)` \|", page("limits.md"))}
+    stated = {name: value for value, name in re.findall(r"(\d[\d,]*) [^\d(]*\(`(\w+)`\)", page("limits.md"))}
     assert stated == {name: f"{value:,}" for name, value in vars(caps).items() if name.isupper()}
 
 

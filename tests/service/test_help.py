@@ -29,7 +29,7 @@ def test_every_page_of_the_manual_is_listed_and_needs_no_sign_in(visitor):
     assert listed[0] == "first-experiment"
     page = visitor.get("/help/limits").text
     assert '<h1 id="limits">Limits</h1>' in page
-    assert "<td>Runs in a design</td>" in page
+    assert "<td>Steps</td>" in visitor.get("/help/choosing").text
 
 
 @pytest.mark.parametrize("name", manual.pages())
@@ -43,6 +43,21 @@ def test_links_from_the_apps_pages_land_on_their_headings(visitor):
     templates = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "templates").rglob("*.html"))
     links = set(re.findall(r'\bhelp(?:_url)?\("([\w-]+)"(?:, "([\w-]*)")?', templates))
     assert links
+    assert [link for link in links if not lands(visitor, manual.help_url(*link))] == []
+
+
+def test_addresses_that_releases_gave_out_still_land(visitor):
+    pages = "api code files first-experiment incubators limits method models performance results search"
+    headings = {
+        "choosing": "how-the-factor-changes what-best-means what-you-want-to-learn",
+        "incubators": "downloads",
+        "lab": "sharing",
+        "next-round": "how-much-narrower",
+        "own-data": "the-measurements",
+        "rehearsing": "how-the-power-is-found",
+        "trays": "moving-trays the-schedule what-this-assumes",
+    }
+    links = [(page, "") for page in pages.split()] + [(page, a) for page, own in headings.items() for a in own.split()]
     assert [link for link in links if not lands(visitor, manual.help_url(*link))] == []
 
 

@@ -53,7 +53,7 @@ _NAMES = {"curve": "Size", "amount": "Size", "count": "Count", "proportion": "Al
 
 
 class Expectation(Strict):
-    """What to pretend is true. `settled` fills in what is left out. docs/rehearsing.md defines each field."""
+    """What to pretend is true. `settled` fills in what is left out. docs/api.md defines each field."""
 
     truth: Truth
     outcome: Outcome = "curve"

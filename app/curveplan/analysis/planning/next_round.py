@@ -194,7 +194,7 @@ def _narrower(share: float) -> int:
 
 
 def _sentences(spec: Spec, clock: float | None, effects: float | None) -> list[str]:
-    """Worded by how real fits bore these figures out, which docs/next-round.md gives."""
+    """Worded by how real fits bore these figures out. benchmarks/next_round.py measures that."""
     sentences = []
     if clock is not None:
         # Real fits smooth the rate more than the linearised clock does, so they start with less to gain.
