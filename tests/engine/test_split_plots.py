@@ -140,6 +140,11 @@ def test_an_event_came_before_the_check_at_which_it_was_seen():
     assert found == pytest.approx(1 / truths.degree_days(np.array([18, 24, 29])), abs=4)
 
 
+def test_four_temperatures_show_a_rate_as_often_as_a_line_through_it_does():
+    world = CHECKED.but(held=(18, 22, 26, 30))
+    assert all(judge(world.experiment(seed)).p_values[0, "effect"] < 0.05 for seed in range(8))
+
+
 def test_those_that_died_are_not_slow_and_a_run_with_no_event_bounds_the_rate():
     world = CHECKED.but(held=(9, *SIX), run_pace=0.01)
     experiment = world.experiment()

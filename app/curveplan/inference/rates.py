@@ -137,7 +137,7 @@ def _with_rise(found: Development, rates: Floats) -> Development:
     else:
         return found
     threshold = Interval.of(zero)
-    if (slope > 0).mean() <= 0.99 or threshold.upper - threshold.lower >= 2 * np.ptp(settings):
+    if (slope > 0).mean() <= 0.975 or threshold.upper - threshold.lower >= 4 * np.ptp(settings):
         return found
     rise = np.polyfit(settings[used], np.log10(np.maximum(rates[used], 0.01 * best.max())), 1)[0]
     q10 = found.q10 or Interval.of(10 ** (10 * rise).clip(-300, 300))

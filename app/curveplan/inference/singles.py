@@ -8,6 +8,7 @@ from curveplan.inference.checks import LEVEL, is_clear
 from curveplan.inference.clock import fit_development, rate_varies
 from curveplan.inference.estimation import Estimation, fit_past
 from curveplan.inference.events import event_structure, fit_events
+from curveplan.inference.hypotheses import strongest
 from curveplan.inference.layout import Layout
 from curveplan.inference.refits import without_pattern
 from curveplan.inference.result import NoClock
@@ -19,12 +20,16 @@ def _event_fit(layout: Layout) -> tuple[Estimation, NoClock | None, Tests]:
     """The clock's factor is tested about a fit without it, which is sure to be linear enough if it has no effect."""
     structure, own = event_structure(layout, None), layout.terms_of(layout.clock_factor)
     bare = fit_events(layout, replace(structure, parts=[part for part in structure.parts if part.term not in own]))
-    tests: Tests = {(k, "effect"): Strata(bare).effect(k) for k in layout.clock_terms}
+    # With no effect the two scales are all but one test, so each pays little.
+    scales = Strata(bare), Strata(bare, as_rates=True)
+    tests: Tests = {(k, "effect"): strongest(*((1.2, own.effect(k)) for own in scales)) for k in layout.clock_terms}
     reason = None if layout.options.model == "past" else why_no_clock(layout)
     if layout.options.model != "past" and not reason and layout.clock_factor:
         # With no term of its own, or no runs to spare for a test, the fit of the rate is all that there is to go by.
         p_values = [test.p_value for test in tests.values() if test]
-        fitted = fit_development(bare, layout.clock_factor) if min(p_values, default=0) < LEVEL else None
+        # With three or four runs a plain rise can miss the usual level, and its rate is still what they were run for.
+        level = LEVEL if len(layout.cells.measured) > 4 else 3 * LEVEL
+        fitted = fit_development(bare, layout.clock_factor) if min(p_values, default=0) < level else None
         if fitted and (p_values or rate_varies(fitted)):
             return fitted, None, tests
         reason = "no sign"

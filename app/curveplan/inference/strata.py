@@ -34,10 +34,14 @@ def _possible(test: Anova | Scan) -> Evidence | None:
 
 @dataclass(frozen=True)
 class Strata:
-    """Of a fit that has one cell for each series. A proportion can be looked at as a `hazard` instead."""
+    """Of a fit that has one cell for each series. A proportion can be looked at as a `hazard` instead.
+
+    Events in a fit with a constant rate can be looked at `as_rates`, on which scale development is mostly straight.
+    """
 
     fitted: Estimation
     hazard: Hazard | None = None
+    as_rates: bool = False
 
     @cached_property
     def y(self) -> Floats:
@@ -142,7 +146,8 @@ class Strata:
         ]
         sizes, directions = np.linalg.eigh(covariance)
         whitener = directions / np.sqrt(sizes.clip(1e-12 * sizes[-1])) @ directions.T
-        return whitener, whitener @ self._means(self.y - self._contribution(layout.within)), whitener @ np.hstack(fixed)
+        y = self._means(self.y - self._contribution(layout.within))
+        return whitener, whitener @ (np.exp(y - y.max()) if self.as_rates else y), whitener @ np.hstack(fixed)
 
     def _doses(self, term: int, *, is_fine: bool) -> tuple[Doses | None, Floats]:
         """The shapes to look for, and their priors. A term with no shape has its own columns, all alike."""
@@ -150,7 +155,10 @@ class Strata:
         if term not in layout.bendable:
             return None, np.full(copies := len(layout.supports[term].usual), 1 / copies)
         own, tried = probes(is_fine=is_fine), layout.tried(layout.spec.terms[term].factors[0])
-        return Doses.over(tried, np.vstack([probe.values for probe in own])), np.array([probe.prior for probe in own])
+        own = own if layout.spare(term) > 1 else own[:1]  # a parabola goes through any three runs
+        priors = np.array([probe.prior for probe in own])
+        priors[0] *= 8 if self.as_rates and is_fine else 1
+        return Doses.over(tried, np.vstack([probe.values for probe in own])), priors / priors.sum()
 
     def _windows(self, term: int, doses: Doses | None) -> Floats:
         """Shape (runs, doses, windows), on each axis in turn."""
