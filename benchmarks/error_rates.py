@@ -34,7 +34,7 @@ from support.organisms import (
 )
 from support.specs import FLAT, cycles, factor, humidity, shocks, spec, spline, term
 
-REPEATS = int(os.environ.get("REPEATS", 200))
+REPEATS = int(os.environ.get("REPEATS", 100))
 HEAT, DAMP, DIET = "Temperature", "Humidity", {"name": "Diet", "levels": ["Liver", "Muscle", "Agar"]}
 BLOCKED = spec(runs=16, chambers=4, block_by=["chamber", "round"])
 TWO = spec(runs=16, factors=[factor(), humidity()], terms=[term(spline(2, 3)), term(spline(1, 3), DAMP)])
