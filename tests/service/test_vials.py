@@ -1,5 +1,6 @@
 """Each vial has one identity and one place, wherever it is listed."""
 
+import html
 import io
 import re
 from collections import Counter
@@ -12,6 +13,7 @@ from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.purposes import open_upload
 from curveplan.formats.reading.responses import read_responses
 from curveplan.model.vials import vials_of
+from curveplan.web.pages.schedule import _code
 from support.specs import spec
 from support.trays import SPRING
 
@@ -66,7 +68,5 @@ def test_the_sheets_labels_and_tasks_agree(client, design):
     labels = "".join(client.get(f"/d/{design}/schedule/labels?page={page}").text for page in (1, 2))
     assert len(set(re.findall(r'src="(data:image/svg[^"]+)" alt="QR code of run', labels))) == 6 * 13
     assert "<b>A" not in labels + sheet
-    assert f"Strain: C) stands at place {vials[-1].place}" in client.get(f"/d/{design}/schedule?run=2&vial=12").text
-    assert [client.get(f"/d/{design}/schedule?{query}").status_code for query in ("run=2&vial=13", "vial=1")] == [
-        422
-    ] * 2
+    assert f"Strain: C · Place {vials[-1].place}" in client.get(f"/d/{design}/enter?run=2&vial=12").text
+    assert _code(str(client.base_url.join(f"/d/{design}/enter?run=2&vial=12"))) in html.unescape(labels)

@@ -24,7 +24,7 @@ from curveplan.web.sharing import ids_in
 
 _PAGE = re.compile(
     r"(?P<pages>(/api)?/\w+/\w+(/progress|/quality|/runs|/slices)?)"
-    r"|(?P<schedule>(/d|/api/designs)/\w+/schedule)|(?P<programme>/d/\w+/programme)"
+    r"|(?P<schedule>(/d|/api/designs)/\w+/(schedule|enter))|(?P<programme>/d/\w+/programme)"
 )
 # Seconds between looks at whether the client is still there.
 _WATCH = 0.1

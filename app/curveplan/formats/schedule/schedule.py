@@ -137,6 +137,13 @@ class Schedule:
     def instant(self, start: datetime, time: float) -> datetime:
         return start + clocks.span_of(time, self.design.spec.time_unit)
 
+    def written_time(self, run: int, time: float) -> float:
+        """How long a run, counted from 0, has really lasted when the task planned for `time` is due."""
+        own = self.round_of[run]
+        if (due := self.due(own, time)) == self.instant(own.start, time):
+            return time
+        return float(f"{clocks.time_of(due - own.start, self.design.spec.time_unit):g}")
+
     def due(self, own: Round, time: float) -> datetime:
         """When a task with trays is to be done. When the clocks change, visits and shocks keep their hour."""
         real, first = self.instant(own.start, time), self.rounds[0].start

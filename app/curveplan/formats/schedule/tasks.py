@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from itertools import groupby
 from typing import Literal
 
-from curveplan.formats.schedule.clocks import clock_text, time_of
+from curveplan.formats.schedule.clocks import clock_text
 from curveplan.formats.schedule.schedule import Place, Round, Schedule
 from curveplan.model import daily
 from curveplan.model.blocks import placement
@@ -99,9 +99,8 @@ def _actions(schedule: Schedule, own: Round) -> Iterator[tuple[float, Action]]:
         which = f"each of the {vials:,} vials of {which}" if vials > 1 else which
         text = f"Measure {count} {schedule.diary.timetable.individuals} from {which}."
         for time in (min(time, spec.duration) for time in spec.sampling.times):
-            real = time_of(schedule.due(own, time) - own.start, spec.time_unit)
-            is_planned = schedule.due(own, time) == schedule.instant(own.start, time)
-            remark = "" if is_planned else f"Write the time as {real:g} {spec.time_unit}"
+            real = schedule.written_time(own.runs[0], time)
+            remark = "" if real == time else f"Write the time as {real:g} {spec.time_unit}"
             yield time, Action("measure", numbers, text if count > 1 else f"Measure {which}.", remark=remark)
     ending = f"Round {own.number} ends" if len(schedule.rounds) > 1 else "The experiment ends"
     todo = "take the trays out" if schedule.moved else "empty the chambers"

@@ -22,6 +22,7 @@ from curveplan.web.deps import AtDesk, Values
 from curveplan.web.forms.timetable import next_monday, timetable_faults, timetable_values
 from curveplan.web.forms.values import Faults
 from curveplan.web.pages.common import record_page
+from curveplan.web.rendering import link
 from curveplan.web.services.designs import OpenDesign, open_design
 from curveplan.web.services.schedules import OpenSchedule, diary_of, incubators_of, open_schedule
 
@@ -122,19 +123,9 @@ def show_schedule(
 
 @router.get("")
 def schedule_page(
-    desk: AtDesk,
-    design_id: str,
-    run: int | None = None,
-    skip: Annotated[int, Query(ge=0, le=10**6)] = 0,
-    vial: int | None = None,
+    desk: AtDesk, design_id: str, run: int | None = None, skip: Annotated[int, Query(ge=0, le=10**6)] = 0
 ) -> Response:
-    source = open_design(desk, design_id)
-    vials = [] if run is None or vial is None else vials_of(source.spec, chosen_runs(source.spec, run)[0])
-    if vial is not None and not 1 <= vial <= len(vials):
-        raise InputError(
-            f"There is no vial {vial}. Give a run, and a vial from 1 to {vials_per_run(source.spec)}.", "vial"
-        )
-    return show_schedule(source, run=run, skip=skip, vial=vials[vial - 1] if vial else None)
+    return show_schedule(open_design(desk, design_id), run=run, skip=skip)
 
 
 def _code(address: str) -> str:
@@ -162,9 +153,10 @@ def labels(desk: AtDesk, design_id: str, page: PageNumber = 1) -> Response:
         for first in range(0, each * len(runs), LABELS_A_PAGE)
     ]
     page, vials, shown = min(page, len(pages)), cache(partial(vials_of, spec)), []
+    entry = link(desk.request, f"/d/{design_id}/enter")
     for k in in_time(pages[page - 1]):
         n, number = runs[k // each], k % each
-        address = f"{found.link}?run={n + 1}" + f"&vial={number}" * bool(number)
+        address = f"{entry}?run={n + 1}&vial={number}" if number else f"{found.link}?run={n + 1}"
         shown.append((n, vials(n)[number - 1] if number else None, _code(address)))
     context = clock_words(found.schedule) | {"labels": shown, "pages": pages, "page": page, "has_vials": each > 1}
     context["held"] = daily.held_factors(spec)
