@@ -75,6 +75,8 @@ class Client(httpx.Client):
 
 
 def connect(url, **options):
+    # The server drops an idle connection after 5 s, and one that is reused just then fails.
+    options.setdefault("limits", httpx.Limits(max_connections=100, keepalive_expiry=2))
     return Client(base_url=url, timeout=120, trust_env=False, **options)
 
 
