@@ -23,6 +23,8 @@ async function send(items, signal) {
   const answer = await fetch(bench.address, { method: "POST", headers: { "Content-Type": "application/json" }, body, signal });
   if (!answer.ok) {
     const { detail } = await answer.json().catch(() => ({}));
+    const faulty = answer.status === 422 && items[detail?.[0]?.loc[2]];
+    if (faulty) outbox.put({ ...faulty, refusal: { reason: detail[0].msg } }); // or it would hold up the rest for ever
     throw Object.assign(new Error(detail?.[0]?.msg ?? detail ?? ""), { status: answer.status });
   }
   const found = await answer.json();
@@ -88,7 +90,7 @@ function doubtOf(reading) {
   const low = values[0], high = values.at(-1), middle = Math.abs(values[values.length >> 1]);
   const slack = Math.max(2 * (high - low), middle * (reach ? 3 : 0.75));
   const isFar = (slack > 0 && (value > high + slack || value < low - slack)) || (low > 0 && value < low / 4);
-  return isFar ? `${value} is far from the others, which are ${low} to ${high}. Is it right?` : "";
+  return isFar ? `${value} is far from the others, which are ${low === high ? low : `${low} to ${high}`}. Is it right?` : "";
 }
 
 function enter(isSure) {
@@ -166,16 +168,17 @@ function fill(id, items, lineOf) {
 
 // A change to a reading names it by its key, and is sent like any other.
 function amend({ key, run, vial, time, kind, name, value, total }, how) {
-  outbox.put({ run, vial, time, kind, name, value, total, key: Outbox.key(), who: fields.who.value.trim(), replaces: key, ...how });
+  outbox.put({ run, vial, time, kind, name, value, total, who: fields.who.value.trim(), replaces: key, ...how });
 }
 
 function readingLine(each) {
   const text = [valueText(each), each.who, each.isUnsent && "not sent yet"].filter(Boolean).join(" · ");
-  return line(text, ["Take back", () => (amend(each, { is_dropped: true }), ($("last").textContent = `Took back ${valueText(each)}.`))]);
+  return line(text, ["Take back", () => (amend(each, { is_dropped: true, key: Outbox.key() }), ($("last").textContent = `Took back ${valueText(each)}.`))]);
 }
 
 function refusalLine(item) {
-  const { reason, rival } = item.refusal, settle = (how) => () => (rival && amend(item, how), outbox.drop(item));
+  const { reason, rival } = item.refusal, key = `${item.key}+`; // the same in every tab, so that it is settled once
+  const settle = (how) => () => (rival && amend(item, { key, ...how }), outbox.drop(item));
   const keep = item.kind === "number" ? ["Add mine too", settle({ is_extra: true })] : ["Use mine", settle({ rival })];
   const text = `${vialName(item)}, ${title(item)}: your ${valueText(item)} is not in the table. ${reason}`;
   return line(text, ...(rival ? [keep] : []), ["Drop mine", settle({ is_dropped: true })]);
@@ -189,6 +192,15 @@ function status() {
   return `${trouble.status === 401 ? "You are signed out." : (trouble.status && trouble.message) || "No connection. Carry on."} ${kept}`;
 }
 
+// Worked out here, since a page may lie open from one day's check to the next.
+function cautionOf({ time }) {
+  if (!bench.start) return fields.check.length > 2 ? "This run has no dates, so choose the check yourself." : "";
+  const now = (Date.now() / 1000 - bench.start) / bench.seconds;
+  if (!(Math.abs(time - now) * bench.seconds > bench.grace)) return "";
+  const state = now < 0 ? "has not started" : now > bench.duration ? "has ended" : `is now at ${+now.toFixed(1)} ${bench.unit}`;
+  return `The run ${state}. Is ${time} ${bench.unit} the check that you mean?`;
+}
+
 function show() {
   const at = here(), had = atCheck(at), [, , place] = bench.vials[position];
   const write = (id, text) => $(id).textContent === text || ($(id).textContent = text);
@@ -198,6 +210,7 @@ function show() {
   const count = wanted(at) > 1 && had.length < wanted(at) ? `: ${had.length + 1} of ${wanted(at)}` : "";
   write("ask", (title(at) || "Reading") + ASKS[at.kind] + count);
   write("total-name", at.kind === "tally" ? "Out of" : "At the start");
+  write("caution", cautionOf(at));
   write("status", status());
   $("status").classList.toggle("waiting", Boolean(outbox.trouble) || outbox.items.some((item) => item.refusal));
   $("sign-in").hidden = outbox.trouble?.status !== 401;
@@ -237,7 +250,8 @@ form.addEventListener("input", ({ target }) => {
 $("setup").addEventListener("keydown", (event) => {
   if (event.key === "Enter" && event.target.matches("input")) event.preventDefault(), fields.value.focus();
 });
-$("sure").onclick = () => fields.value.value.trim() && enter(true);
+// It may appear under the second tap of a double tap on Save.
+$("sure").onclick = ({ detail }) => detail < 2 && fields.value.value.trim() && enter(true);
 $("retype").onclick = () => (tell(), fields.value.focus(), fields.value.select());
 $("before").onclick = () => go(position - 1);
 $("after").onclick = () => go(position + 1);

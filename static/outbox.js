@@ -8,8 +8,7 @@ class Outbox {
   // `send(items)` resolves to the refusals by key. `changed()` is called whenever there is something new to show.
   constructor(name, send, changed) {
     Object.assign(this, { prefix: `curveplan ${name} `, send, changed, unstored: new Map(), trouble: null });
-    addEventListener("storage", changed);
-    addEventListener("online", () => this.flush());
+    for (const name of ["storage", "online"]) addEventListener(name, () => this.flush());
     addEventListener("beforeunload", (event) => this.unstored.size && event.preventDefault());
     document.addEventListener("visibilitychange", () => document.hidden || this.flush());
   }

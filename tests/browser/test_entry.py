@@ -96,6 +96,10 @@ def test_from_todays_task_through_slips_and_a_lost_connection(page, client, audi
     assert [(run, value) for run, _, value in stored(client, design)] == [(1, 4), (1, 4), (1, 5), (1, 5.5), (2, 6)]
     reading = client.json(f"/api/designs/{design}/table")["readings"][0]["reading"]
     assert (reading["time"], reading["measure"], reading["unit"]) == (48, "Length", "mm")
+    expect(page.locator("#caution")).to_be_hidden()
+    page.clock.set_fixed_time(datetime.now(UTC) + timedelta(hours=24))
+    page.evaluate("dispatchEvent(new Event('online'))")
+    expect(page.locator("#caution")).to_contain_text("The run is now at 72 h. Is 48 h the check")
     page.set_viewport_size({"width": 1280, "height": 800})
     audit()
 

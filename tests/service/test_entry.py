@@ -61,8 +61,8 @@ def test_a_bad_reading_does_not_hold_up_the_rest(client, design, bad):
 
 def test_the_page_opens_with_or_without_dates_and_a_task_gives_its_check(client, design):
     page = f"/d/{design}/enter"
-    assert "choose the check yourself" in client.get(page).text
+    assert "selected>72 h<" in client.get(page).text
     client.put(f"/api/designs/{design}/schedule", json=SPRING).raise_for_status()
     link = re.findall(r'href="([^"]+/enter\?run=2&amp;time=[^"]+)"', client.get(f"/d/{design}/schedule?run=2").text)[-1]
-    assert re.search(r"selected>\w+ \d+ \w+ [\d:]+ \(240 h\)", client.get(link.replace("&amp;", "&")).text)
+    assert re.search(r"selected>\w+ \d+ \w+ [\d:]+ \(240\sh\)", client.get(link.replace("&amp;", "&")).text)
     assert {client.get(f"{page}?{query}").status_code for query in ("run=7", "vial=3", "time=nan")} == {422}

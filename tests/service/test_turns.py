@@ -58,7 +58,7 @@ def test_a_flood_of_files_is_turned_away_while_pages_and_members_are_served(memb
         flood = [threads.submit(visitor.get, f"{api}/plot.svg") for _ in range(50)]
         until(lambda: len(started) == caps.TURNS_PER_LINK)
         assert visitor.get(f"/d/{member.design}").status_code == 200
-        for bench in ("schedule", "programme"):
+        for bench in ("schedule", "programme", "enter"):
             assert visitor.get(f"/d/{member.design}/{bench}").status_code == 200
         assert member.get(f"{api}/programme.csv").status_code == 200
         until(lambda: sum(each.done() for each in flood) == 50 - caps.TURNS_PER_LINK)

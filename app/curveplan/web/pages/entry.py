@@ -11,7 +11,7 @@ from curveplan.formats.schedule.schedule import Round, Schedule
 from curveplan.formats.schedule.tasks import GRACE
 from curveplan.formats.setpoints import chosen_runs
 from curveplan.model.errors import InputError
-from curveplan.model.spec import Spec
+from curveplan.model.spec import MINUTES, Spec
 from curveplan.model.vials import by_place, vials_of, vials_per_run
 from curveplan.web.deps import AtDesk
 from curveplan.web.pages.common import record_page
@@ -51,7 +51,7 @@ def _round_in_hand(source: OpenDesign, n: int | None) -> tuple[Schedule, Round] 
 def _dated(schedule: Schedule, own: Round) -> list[Check]:
     spec = schedule.design.spec
     real = {schedule.written_time(own.runs[0], time): schedule.due(own, time) for time in _planned(spec)}
-    return [Check(time, f"{schedule.when(due)} ({time:g} {spec.time_unit})") for time, due in real.items()]
+    return [Check(time, f"{schedule.when(due)} ({time:g}\u00a0{spec.time_unit})") for time, due in real.items()]
 
 
 @router.get("/d/{design_id}/enter")
@@ -67,7 +67,7 @@ def entry_page(
     n, unit = None if run is None else chosen_runs(spec, run)[0], spec.time_unit
     if vial is not None and not 1 <= vial <= each:
         raise InputError(f"There is no vial {vial}. Give one from 1 to {each}.", "vial")
-    runs, now, caution, noun = list(range(spec.runs)), None, "", "Run"
+    runs, now, noun = list(range(spec.runs)), None, "Run"
     checks = [Check(planned, f"{planned:g} {unit}") for planned in _planned(spec)]
     if dated := _round_in_hand(source, n):
         schedule, own = dated
@@ -75,11 +75,6 @@ def entry_page(
         now = time_of(datetime.now(UTC) - own.start, unit)
     if time is None:
         time = min(checks, key=lambda check: abs(check.time - (now or 0))).time
-        if now is None and len(checks) > 1:
-            caution = "This run has no dates, so choose the check yourself."
-    if now is not None and abs(time - now) > time_of(GRACE, unit):
-        caution = f"The run is now at {now:.1f} {unit}." if now > 0 else "This run has not started yet."
-        caution = "" if now > spec.duration else f"{caution} Make sure that the check above is the one that you mean."
     n = runs[0] if n is None else n
     if len(runs) * each > _VIALS_CARRIED:
         runs = runs[runs.index(n) :][: max(1, _VIALS_CARRIED // each)]
@@ -94,8 +89,11 @@ def entry_page(
         "noun": noun,
         "duration": spec.duration,
         "unit": unit,
+        "seconds": 60 * MINUTES[unit],
+        "start": dated[1].start.timestamp() if dated else None,
+        "grace": GRACE.total_seconds(),
     }
-    shown = {"bench": bench, "vial": first, "checks": checks, "time": time, "caution": caution}
+    shown = {"bench": bench, "vial": first, "checks": checks, "time": time}
     shown["who"] = unquote(desk.request.cookies.get("who", ""))[:60]
     now = round(now, 2) if now and 0 < now <= spec.duration else None
     return record_page(desk, "schedule/entry.html", source.row, now=now, query=desk.request.url.query, **shown)
