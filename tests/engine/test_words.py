@@ -205,6 +205,11 @@ def test_groups_differ_by_so_much_or_are_alike_within_so_much():
     assert "cannot tell whether Diet matters" in said(noisy)[1]
 
 
+@pytest.mark.parametrize(("group", "opening"), [("sex", "Sex matters"), ("dsRNA", "dsRNA matters")])
+def test_a_sentence_that_opens_with_a_plain_heading_has_a_capital(group, opening):
+    assert opening in said(grouped(group=group, group_size=-0.3, **QUIET))[1]
+
+
 def test_many_levels_are_ranked_against_their_average():
     found, text = said(experiment := grouped(levels=20, group="Line", group_size=0.2, vials=1, **QUIET))
     assert "higher" in text and "in L20 than on average" in text

@@ -117,12 +117,10 @@ def _unsure_when(result: Result, term: int) -> str:
     return "" if is_marked else ", at a guess, since no single stretch is clear by itself"
 
 
-def _capital(sentence: str) -> str:
-    return (
-        sentence[:1].upper() + sentence[1:]
-        if sentence.startswith(("the ", "a ", "going ", "making ", "raising "))
-        else sentence
-    )
+def _capital(sentence: str, names: list[str]) -> str:
+    """A factor's name such as "sex" gets a capital too, but not one such as "pH", nor a level's."""
+    openings = ("the ", "a ", "going ", "making ", "raising ", *(f"{name} " for name in names if name.islower()))
+    return sentence[0].upper() + sentence[1:] if sentence[:1].isascii() and sentence.startswith(openings) else sentence
 
 
 def _example(
@@ -361,4 +359,5 @@ def answer_of(result: Result, differences: list[Difference] | None = None) -> An
     head = [*firsts[:1], *found.sentences[:2], *firsts[1:]] if is_second else [*found.sentences[:kept], *firsts]
     told = {*asides, *[k] * bool(found.sentences)}
     sentences = [*_misfit(result), *head, *rest, *found.sentences[2 if is_second else kept :], *_others(result, told)]
-    return replace(found, sentences=[*map(_capital, sentences)])
+    names = [factor.name for factor in result.spec.factors]
+    return replace(found, sentences=[_capital(sentence, names) for sentence in sentences])
