@@ -63,7 +63,9 @@ class Cells:
         return int(np.bincount(self.cohort[firsts(crossed(self.cohort, self.times))]).max())
 
     def padded(self, values: NDArray[Any]) -> Floats:
-        """From shape (cells, ...) to (runs, slots, ...)."""
+        """From shape (cells, ...) to (runs, slots, ...). It may be a view."""
+        if self.present.all() and values.dtype == float:
+            return values.reshape(*self.present.shape, *values.shape[1:])
         result = np.zeros((*self.present.shape, *values.shape[1:]))
         result[self.present] = values
         return result

@@ -65,7 +65,8 @@ class Estimation:
 
 
 def coefficients_of(solution: Solution) -> Coefficients:
-    return {name: solution.coefficients[span] for name, span in solution.problem.spans.items()}
+    whole = solution.coefficients
+    return {name: whole[span] for name, span in solution.problem.spans.items()}
 
 
 def linear_problem(
@@ -151,7 +152,7 @@ def settle(
         solution = maximise(problem, values, steps=30 if is_settled else 4)
         if is_settled:
             break
-        values, is_linear = solution.values, not (structure.clock or structure.modifiers)
+        values, is_linear = solution.lightened().values, not (structure.clock or structure.modifiers)
         coefficients = coefficients_of(solution) if is_linear else _damped(solution, fit, coefficients, mean.rows)
         noise = np.sqrt(np.einsum("nii->ni", solution.blocks)[cells.present])
         is_settled = bool(np.sqrt(np.mean(((fit.mean(coefficients).value - mean.value) / noise) ** 2)) < 0.1)
@@ -161,7 +162,7 @@ def settle(
             step = (fit.working.y - chance / structure.spread - before).clip(-1.5, 1.5)
             fit.working = Working.about(cells, link, before + step)
             is_settled &= bool(abs(fit.working.linear - before).max() < 0.1)
-    return Estimation(layout, structure, exposed, fit.working, solution, weights, is_settled)
+    return Estimation(layout, structure, exposed, fit.working, solution.lightened(), weights, is_settled)
 
 
 def settle_ages(

@@ -103,7 +103,7 @@ class Problem:
     components: list[Component]
     kernels: list[Kernel]
 
-    @cached_property
+    @property
     def x(self) -> Floats:
         return np.concatenate([component.columns for component in self.components], axis=2)
 
@@ -190,7 +190,10 @@ class Solution:
         self.likelihood = float(log_determinant + (faint - y @ self._residual) / 2)
 
     def _whole(self) -> Floats:
-        whitened = (self.whitener @ self.problem.x).reshape(self.problem.y.size, -1)
+        whitened = np.empty((*self.problem.y.shape, len(self.spread)))
+        for component, span in zip(self.problem.components, self.problem.spans.values(), strict=True):
+            np.matmul(self.whitener, component.columns, out=whitened[:, :, span])
+        whitened = whitened.reshape(self.problem.y.size, -1)
         return np.asarray(np.multiply(whitened, self.spread, out=whitened))
 
     @cached_property
@@ -204,7 +207,7 @@ class Solution:
     def lightened(self) -> "Solution":
         """Drop the matrices if they are large, since a model has two solutions for each term. They come back on use."""
         if self.problem.slack:
-            for owner, name in ((self, "_x"), (self, "_root"), (self.problem, "x"), (self.problem, "stacked")):
+            for owner, name in ((self, "_x"), (self, "_root"), (self.problem, "stacked")):
                 vars(owner).pop(name, None)
         return self
 
@@ -326,6 +329,7 @@ def maximise(problem: Problem, start: Values, steps: int = 40, tolerance: float 
         step[free] = np.linalg.solve(curvature[np.ix_(free, free)], gradient[free])
         if step @ gradient < max(tolerance, problem.slack / 10):
             break
+        best.lightened()
         for share in (1, 0.3, 0.08):
             moved = np.clip(at + share * step.clip(-3, 3), low, high)
             try:
