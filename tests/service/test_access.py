@@ -52,7 +52,9 @@ def test_any_address_but_loopback_needs_the_passphrase():
 
 
 def test_outsiders_can_list_and_change_nothing(lab, stored):
-    open_to_all = re.compile(r"/healthz|/api/(designs|tables|analyses|rehearsals|sheets)/\{\w+\}(?!/logs)(/.*)?")
+    open_to_all = re.compile(
+        r"/healthz|/api/(designs|tables|analyses|rehearsals|sheets)/\{\w+\}(?!/logs|/table(/|$)|/archive)(/.*)?"
+    )
     for path, operations in lab.client.json("/openapi.json")["paths"].items():
         for method in operations:
             reply = lab.client.request(method, re.sub(r"\{\w+\}", stored["d"], path))

@@ -1,8 +1,14 @@
 """An experiment's one table: nothing is lost or doubled, and every change can be undone."""
 
+import io
+import json
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
+import numpy as np
 import pytest
+from openpyxl import load_workbook
 
 from support.specs import spec
 
@@ -59,3 +65,112 @@ def test_a_correction_replaces_only_the_value_that_was_seen_and_can_be_undone(cl
 def test_a_reading_that_cannot_be_the_designs_is_refused(client, table, changes):
     assert client.post(f"{table}/readings", json={"reading": LENGTH | changes}).status_code == 422
     assert values(client, table) == []
+
+
+def lengths(times, runs=range(1, 7), shuffled=False):
+    """Two unlabelled animals of each diet at each time."""
+    rows = [
+        f"{run},{time},{diet},{(1 + 0.2 * k) * time / 20 + np.random.default_rng([run, time, k, n]).normal(0, 0.3):.2f}"
+        for time in times
+        for run in runs
+        for k, diet in enumerate(["Liver", "Agar"])
+        for n in range(2)
+    ]
+    return "\n".join(["run,time (h),Diet,Length (mm)", *(rows[::-1] if shuffled else rows)])
+
+
+def add(client, table, content, **fields):
+    added = client.upload(f"{table}/uploads", content, **fields)
+    assert added.status_code == 201, added.text
+    return tuple(added.json()[key] for key in ("changed", "repeated", "conflicts"))
+
+
+def fitted(client, table, **fields):
+    made = client.post(f"{table}/fit", json=fields)
+    assert made.status_code == 201, made.text
+    return made.json()
+
+
+def test_each_days_file_adds_to_the_last_and_the_fit_is_that_of_one_whole_file(client, table):
+    assert add(client, table, lengths([72])) == (24, 0, 0)
+    assert add(client, table, lengths([72, 96], shuffled=True)) == (24, 24, 0)
+    early = fitted(client, table)
+    assert (early["state"], early["unfinished"]) == (2, [1, 2, 3, 4, 5, 6])
+    assert "inflates false alarms" in client.get(f"/a/{early['id']}").text
+    assert add(client, table, lengths([240])) == (24, 0, 0)
+    assert "Out of date" in client.get(f"/a/{early['id']}").text
+    final = fitted(client, table)
+    page = client.get(f"/a/{final['id']}").text
+    assert "state 3 of the table" in page and "Out of date" not in page and "inflates" not in page
+    alone = client.upload(table.replace("table", "analyses"), lengths([72, 96, 240]), model="auto").json()
+    assert client.json(f"/api/analyses/{final['id']}")["answer"] == alone["answer"]
+    assert len(values(client, table)) == 72, "a file that is analysed alone stays out of a table that has begun"
+    for model in ("past", "paper"):
+        again = client.post(f"/a/{final['id']}", data={"model": model}, follow_redirects=True)
+        assert again.status_code == 200
+
+
+def test_a_file_meets_the_bench_and_conflicts_are_settled_and_undone(client, table):
+    enter(client, table, "a", individual="#1")
+    enter(client, table, "b", individual="#2", value=5)
+    assert add(client, table, "run,time (h),Diet,Length (mm)\n1,72,agar,5\n1,72,agar,4.6\n2,72,Liver,3") == (1, 1, 1)
+    (conflict,) = client.json(table)["conflicts"]
+    assert (conflict["reading"]["value"], conflict["there"]["reading"]["value"]) == (4.6, 4.5)
+    assert "4.6 mm at 72 h" in client.get(table.replace("api/designs", "d")).text
+    for how, expected in {"keep": [3, 4.5, 5], "replace": [3, 4.6, 5], "both": [3, 4.5, 4.6, 5]}.items():
+        name = client.json(table)["conflicts"][0]["name"]
+        change = client.post(f"{table}/conflicts/{name}", json={"how": how, "who": "=CD"}).json()["change"]
+        assert (sorted(values(client, table)), values(client, table, "conflicts")) == (expected, [])
+        client.post(f"{table}/changes/{change}/undo", json={}).raise_for_status()
+    assert "'=CD" in (history := client.get(f"{table}/history.csv").text) and "4.5 mm at 72 h" in history
+    assert "in mm" in client.upload(f"{table}/uploads", "run,time (h),Diet,Length (cm)\n1,96,Agar,1").text
+
+
+def test_a_file_that_is_read_again_takes_the_place_of_its_first_reading(client, table):
+    sent = {"data": {"design": table.split("/")[3]}, "files": {"file": ("a.csv", lengths([3, 4]).replace(" (h)", ""))}}
+    preview = client.post("/uploads", **sent).headers["location"]
+    assert "48 new readings" in client.get(preview).text
+    for unit in ("h", "d"):
+        said = {"model": "auto", "then": "wait", "choices": json.dumps({"time_unit": unit}), "time_unit": unit}
+        assert client.post(preview, data=said).status_code == 303
+    assert Counter(own["reading"]["time"] for own in client.json(table)["readings"]) == {72: 24, 96: 24}
+
+
+def test_a_stage_that_was_not_yet_reached_is_brought_up_to_date(client, table):
+    def sheet(day):
+        times = ((run, k, 48 + 24 * ((run + k) % 4)) for run in range(1, 7) for k in range(6))
+        rows = (f"{run},{['Liver', 'Agar'][k % 2]},{time if time <= day else ''}" for run, k, time in times)
+        return "\n".join(["run,Diet,Pupation (h)", *rows])
+
+    choices = json.dumps({"roles": {"run": "run", "Diet": "group", "Pupation (h)": "stage"}})
+    assert add(client, table, sheet(72), choices=choices) == (36, 0, 0)
+    assert add(client, table, sheet(120), choices=choices)[2] == 0
+    assert add(client, table, sheet(72), choices=choices) == (0, 36, 0)
+    assert [own["reading"]["fate"] for own in client.json(table)["readings"]] == ["reached"] * 36
+    assert fitted(client, table)["unfinished"] == []
+
+
+def test_tallies_and_deaths_at_the_bench_account_for_every_individual(client, table):
+    tally = {"kind": "tally", "unit": "", "total": 10, "is_new": True}
+    for run, vial in product(range(1, 7), "12"):
+        enter(client, table, "", **tally, measure="death", run=run, vial=vial, time=72, value=1)
+        for time, count in ((72, run % 3), (96, 3 + int(vial)), (240, 1)):
+            enter(client, table, "", **tally, measure="pupation", run=run, vial=vial, time=time, value=count)
+    sheet = client.json(f"/api/sheets/{(made := fitted(client, table))['id']}")
+    life = next(own for own in sheet["life_tables"] if own["name"] == "pupation")
+    assert life["cohorts"][0]["fates"] == {"reached": 6, "died": 1, "lost": 0, "waiting": 0, "never": 3}
+    assert client.get(f"/s/{made['id']}").status_code == client.get(f"/d/{sheet['design_id']}").status_code == 200
+
+
+def test_the_next_round_has_the_first_rounds_readings_in_its_table_and_workbook(client, table):
+    first = client.upload(table.replace("table", "analyses"), lengths([72, 96, 240]), model="auto").json()
+    rounds = [client.post(f"/api/analyses/{first['id']}/next-round", json={"add": n}).json()["id"] for n in (2, 3)]
+    later, other = (f"/api/designs/{client.ended(f'/api/designs/{own}')['id']}/table" for own in rounds)
+    book = load_workbook(io.BytesIO(client.get(later.replace("table", "workbook.xlsx")).content))
+    blanks = [row[-1] for row in book["Measurements"].iter_rows(min_row=2) if row[-1].value is None]
+    assert (book["Measurements"].max_row, len(blanks)) == (1 + 72 + 24, 24)
+    for k, cell in enumerate(blanks):
+        cell.value = 5 + k / 10
+    book.save(filled := io.BytesIO())
+    assert add(client, later, filled.getvalue(), name="round 2.xlsx") == (24, 72, 0)
+    assert [len(values(client, own)) for own in (table, later, other)] == [72, 96, 72]

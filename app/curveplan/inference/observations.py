@@ -1,6 +1,6 @@
 """What a fit is given: the readings, the runs' histories, and what was asked for."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Annotated, Any, Literal
 
@@ -88,7 +88,7 @@ class Observations:
 
         def of(column: Any) -> Any:
             if isinstance(column, Labels):
-                return Labels(column.names, column.codes[entries])
+                return replace(column, codes=column.codes[entries])
             return column[entries] if isinstance(column, np.ndarray) else column
 
         columns: dict[str, Any] = {name: of(column) for name, column in vars(self).items()}

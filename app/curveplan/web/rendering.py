@@ -67,6 +67,7 @@ def _environment() -> Environment:
         "number": _number,
         "percent": _percent,
         "at_least": wording.at_least,
+        "moment": lambda seconds: time.strftime("%d %b %Y %H:%M", time.localtime(seconds)).lstrip("0"),
         "day": lambda seconds: time.strftime("%d %b %Y", time.localtime(seconds)).lstrip("0"),
     }
     return environment

@@ -14,6 +14,7 @@ from curveplan.model import caps
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Name, Spec, Text
 from curveplan.model.vials import vials_of
+from curveplan.model.wording import counted, listed
 
 Kind = Literal["number", "count", "share", "tally", "stage", "death"]
 Fate = Literal["reached", "waiting", "lost", "died", "never"]
@@ -52,6 +53,11 @@ class Reading:
         return self.kind in ("stage", "death")
 
     @property
+    def is_open(self) -> bool:
+        """Whether a later check may find that it got there. "Never" is often only what a blank was taken for."""
+        return self.fate in ("waiting", "never")
+
+    @property
     def series(self) -> tuple[str, str]:
         """What was measured. Numbers and counts of one name are one series."""
         return "number" if self.kind == "count" else self.kind, self.measure.casefold()
@@ -66,13 +72,17 @@ class Reading:
     @property
     def place(self) -> Place:
         """The table has one reading at most in each place."""
-        return *self.slot, self.individual.casefold()
+        return *self.slot, self.individual.casefold().lstrip("#") or "1"
 
     @property
     def said(self) -> tuple[object, ...]:
         """Two readings of one place agree if this does."""
         numbers = [self.time] if self.is_event else [self.value, self.total]
         return self.fate, *(None if own is None else float(f"{own:.10g}") for own in numbers)
+
+    @property
+    def heading(self) -> str:
+        return f"{self.measure} ({self.unit})" if self.unit else self.measure
 
     @property
     def where(self) -> str:
@@ -85,7 +95,7 @@ class Reading:
             what = {"reached": "seen", "waiting": "not yet"}.get(self.fate, self.fate)
         else:
             what = f"{self.value:.10g} {self.unit if self.total is None else f'of {self.total:g}'}".strip()
-        return f"{what} at {self.time:.6g} {time_unit}"
+        return f"{what}{' new' * self.is_new} at {self.time:.6g} {time_unit}"
 
     def plain(self) -> dict[str, Any]:
         """As JSON data, without what is unset."""
@@ -102,12 +112,12 @@ def is_known_later(group: str) -> bool:
     return says(words_of(group), "known later")
 
 
-def check_reading(spec: Spec, reading: Reading) -> None:
-    """Raises InputError if it cannot be one of this design's."""
+def check_reading(spec: Spec, reading: Reading, *, is_typed: bool = True) -> None:
+    """Raises InputError if it cannot be one of this design's. A file's times were checked when it was read."""
     value, total = reading.value, reading.total
     if reading.run > spec.runs:
         raise InputError(f"There is no run {reading.run}. Choose from 1 to {spec.runs}.", "run")
-    if reading.time > (1 + OVERRUN) * spec.duration:
+    if is_typed and reading.time > (1 + OVERRUN) * spec.duration:
         span = f"0 to {spec.duration:g} {spec.time_unit}"
         raise InputError(f"The time {reading.time:g} is outside the run's {span}. Check it.", "time")
     if (reading.since or 0) > reading.time:
@@ -154,13 +164,28 @@ class Edit(NamedTuple):
 class Effect:
     """What one change did. Readings that disagreed with the table are `raised` as conflicts, until they are `closed`.
 
-    `repeated` counts those that were there already.
+    `repeated` counts those that were there already, and `warnings` are those of a file's reader.
     """
 
     edits: list[Edit] = field(default_factory=list)
     raised: list[Reading] = field(default_factory=list)
     closed: list[Reading] = field(default_factory=list)
     repeated: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def summary(self) -> str:
+        """Such as: 24 new readings, 48 there already and 1 conflict."""
+        added, gone = sum(not old for old, _ in self.edits), sum(not new for _, new in self.edits)
+        changed = len(self.edits) - added - gone
+        parts = {
+            counted(added, "new reading"): added,
+            f"{changed:,} changed": changed,
+            f"{gone:,} removed": gone,
+            f"{self.repeated:,} there already": self.repeated,
+            counted(len(self.raised), "conflict"): self.raised,
+        }
+        return listed([text for text, count in parts.items() if count] or ["no reading changed"]) + "."
 
     def plain(self) -> dict[str, Any]:
         return {
@@ -168,13 +193,14 @@ class Effect:
             "raised": [own.plain() for own in self.raised],
             "closed": [own.plain() for own in self.closed],
             "repeated": self.repeated,
+            "warnings": self.warnings,
         }
 
     @classmethod
     def of(cls, data: dict[str, Any]) -> "Effect":
         edits = [Edit(*(own and Reading(**own) for own in edit)) for edit in data["edits"]]
         raised, closed = ([Reading(**own) for own in data[key]] for key in ("raised", "closed"))
-        return cls(edits, raised, closed, data["repeated"])
+        return cls(edits, raised, closed, data["repeated"], data.get("warnings", []))
 
 
 class Cell(NamedTuple):
@@ -188,11 +214,12 @@ class Cell(NamedTuple):
 
 @dataclass
 class Table:
-    """`state` counts the changes that altered a reading."""
+    """`state` counts the changes that altered a reading, and `touched` is what it was after each measure's last."""
 
     cells: dict[Place, Cell] = field(default_factory=dict)
     conflicts: dict[tuple[Place, object], Cell] = field(default_factory=dict)
     state: int = 0
+    touched: dict[str, int] = field(default_factory=dict)
 
     @property
     def readings(self) -> list[Reading]:
@@ -207,7 +234,7 @@ class Table:
         return self.cells.get(reading.place)
 
     def copy(self) -> "Table":
-        return Table(dict(self.cells), dict(self.conflicts), self.state)
+        return Table(dict(self.cells), dict(self.conflicts), self.state, dict(self.touched))
 
     def apply(self, effect: Effect, change: int, who: str, at: float, has_run: Callable[[int], bool]) -> None:
         edits = [own for own in effect.edits if has_run(own.reading.run)]
@@ -221,6 +248,7 @@ class Table:
                 self.conflicts.pop((own.place, own.said), None)
         self.conflicts |= {(r.place, r.said): Cell(r, change, who, at) for r in effect.raised if has_run(r.run)}
         self.state += bool(edits)
+        self.touched |= {own.reading.series[1]: self.state for own in edits}
 
     def disputing(self, reading: Reading) -> list[Reading]:
         """The open conflicts in its place."""

@@ -85,13 +85,18 @@ def _is_share(trial: Interpreter) -> bool:
     return bool(beside) and not is_over and all(outcomes.is_whole(c) and not c.meaning.unit for c in (*own, *beside))
 
 
-def read_entries(interpreter: Interpreter, kind: Kind) -> Entries:
-    """For a stage or a tally, each individual's event, whatever the `kind`. Labels may still be blank."""
+def labelled_entries(interpreter: Interpreter, kind: Kind) -> Entries:
+    """An entry for each cell."""
     interpreter.expect(kind)
     entries = Entries.of(interpreter, gather(interpreter, most_runs=interpreter.spec.runs, needs_time=False))
     _check_times(interpreter, entries)
     name, unit = _name_and_unit(interpreter)
-    entries = groups.with_labels(interpreter, entries.changed(name=name, unit=unit))
+    return groups.with_labels(interpreter, entries.changed(name=name, unit=unit))
+
+
+def read_entries(interpreter: Interpreter, kind: Kind) -> Entries:
+    """For a stage or a tally, each individual's event, whatever the `kind`. Labels may still be blank."""
+    entries = labelled_entries(interpreter, kind)
     if interpreter.shown.has_events:
         entries = events.as_events(interpreter, entries).changed(unit=interpreter.spec.time_unit * (kind == "time"))
     _note_starts(interpreter, entries)
@@ -119,7 +124,7 @@ def responses_of(interpreter: Interpreter, entries: Entries) -> Responses:
     return Responses(
         {run: Readings(table.times[own], table.values[own]) for run, own in runs.items()},
         table.unit,
-        any(map(_labels_as_simulated, (column for part in interpreter.parts for column in part.grid.columns))),
+        is_simulated(interpreter),
         table.name,
         entries.has_times,
         None if table.totals is None else {run: table.totals[own] for run, own in runs.items()},
@@ -130,6 +135,10 @@ def responses_of(interpreter: Interpreter, entries: Entries) -> Responses:
 
 def read_responses(interpreter: Interpreter, kind: Kind = "amount") -> Responses:
     return responses_of(interpreter, read_entries(interpreter, kind))
+
+
+def is_simulated(interpreter: Interpreter) -> bool:
+    return any(_labels_as_simulated(column) for part in interpreter.parts for column in part.grid.columns)
 
 
 def _labels_as_simulated(column: Column) -> bool:
@@ -173,7 +182,7 @@ def _stage_in(heading: str) -> str:
     return words.lower() if words[1:].islower() else words
 
 
-def _event_name(heading: str, role: str, kind: str, after: str | None) -> str:
+def event_name(heading: str, role: str, kind: str, after: str | None) -> str:
     """What is analysed, as "Time until adult" is of a column headed "date_adult"."""
     stage, words = _stage_in(heading), words_of(heading)
     if not stage or (role == "tally" and not says(words, "stage")):
@@ -187,7 +196,7 @@ def _event_name(heading: str, role: str, kind: str, after: str | None) -> str:
     return "Time until death" if says(words, "death", "left") else f"Time until {stage}"
 
 
-def _name_and_unit(interpreter: Interpreter) -> tuple[str, str]:
+def _heading_and_name(interpreter: Interpreter) -> tuple[str, str]:
     part = interpreter.parts[0]
     heading = part.layout.quantity or (
         part.responses[0].heading if len(part.responses) == 1 and part.choices.columns else ""
@@ -196,12 +205,23 @@ def _name_and_unit(interpreter: Interpreter) -> tuple[str, str]:
         heading = part.grid.title
     name = " ".join(heading.replace("[", "(").partition("(")[0].replace("_", " ").split())[:60]
     name = re.sub(r"(?<=[^\W\d]{2})\.(?=[^\W\d]{2})", " ", name)
+    return heading, name
+
+
+def stage_of(interpreter: Interpreter) -> str:
+    """What a column of events watches for, such as "pupation"."""
+    name = _heading_and_name(interpreter)[1]
+    return "death" if says(words_of(name), "death", "left") else _stage_in(name) or "the event"
+
+
+def _name_and_unit(interpreter: Interpreter) -> tuple[str, str]:
+    part, (heading, name) = interpreter.parts[0], _heading_and_name(interpreter)
     if role := next((own.role for own in part.assignments if own.variable == "response" and own.role != "value"), ""):
         if read_heading(heading).minutes and says(words_of(name), "life stage"):
             return (
                 f"{name} stage" if interpreter.kind == "time" else f"completing the {name.lower()} stage",
                 "",
             )  # "Larva (d)" is how long it lasted
-        return _event_name(name, role, interpreter.kind, interpreter.inquiry.said("use").get("after")), ""
+        return event_name(name, role, interpreter.kind, interpreter.inquiry.said("use").get("after")), ""
     unit = interpreter.units.get("response") or read_heading(heading).unit
     return name[:1].upper() + name[1:] or "Response", "" if interpreter.kind == "proportion" and unit == "%" else unit

@@ -13,8 +13,10 @@ from curveplan.model.errors import InputError
 from curveplan.web.api.designs import describe
 from curveplan.web.deps import AtDesk
 from curveplan.web.rendering import download, link
+from curveplan.web.services import joining
 from curveplan.web.services.designs import open_design
 from curveplan.web.services.exports import ENDINGS, Export, ExportOptions, Format
+from curveplan.web.services.measured import Measured
 
 router = APIRouter(prefix="/api/designs/{design_id}", tags=["downloads"], default_response_class=Response)
 
@@ -71,11 +73,14 @@ def archive(export: Exported) -> Response:
 
 @router.get("/workbook.xlsx")
 def excel(export: Exported) -> Response:
-    """Summary, run sheet, programmes, and a sheet for the measurements."""
+    """Summary, run sheet, programmes, and a sheet for the measurements. For members, that has those so far."""
     source = export.source
     address = link(source.desk.request, f"/d/{source.row.id}")
     made = export.programmes(export.runs, caps.WORKBOOK_ROWS)
-    return download(workbook(source.design, export.runs, made, address), source.row.name, "workbook.xlsx")
+    cells = []
+    if source.desk.request.state.is_member:
+        cells = [*(joining.opened(source) if source.row.parent_id else Measured(source)).table.cells.values()]
+    return download(workbook(source.design, export.runs, made, address, cells), source.row.name, "workbook.xlsx")
 
 
 @router.get("/vials.csv")

@@ -6,12 +6,11 @@ import numpy as np
 from fastapi import APIRouter, Query, Response
 
 from curveplan.analysis.paper.result import GRID
-from curveplan.formats.reading.columns import Choices
 from curveplan.formats.tables import effect_unit
 from curveplan.model import units
 from curveplan.model.faces import faces_of
 from curveplan.model.spec import Basis
-from curveplan.store.tables import StoredAnalysis, Upload
+from curveplan.store.tables import StoredAnalysis
 from curveplan.web.api.shapes import PageNumber
 from curveplan.web.deps import MEMBERS, Asked, AtDesk, Desk, Posted, Values
 from curveplan.web.errors import REFUSALS
@@ -93,9 +92,8 @@ def analysis_page(desk: AtDesk, analysis_id: str, face: Index = 0) -> Response:
 @router.post("", dependencies=MEMBERS)
 def refit(desk: AtDesk, analysis_id: str, values: Posted) -> Response:
     row = desk.find(StoredAnalysis, analysis_id)
-    source, upload = open_design(desk, row.design_id), desk.find(Upload, row.upload_id)
     try:
-        return redirect(path_of(fitting.start(source, upload, Choices(**row.details["choices"]), values)))
+        return redirect(path_of(fitting.refit(open_design(desk, row.design_id), row, values)))
     except REFUSALS as error:
         desk.session.rollback()
         typed, faults = {"logged": ""} | values, by_field(error, fitting.FIELDS)

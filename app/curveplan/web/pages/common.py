@@ -9,6 +9,7 @@ from fastapi import Response
 from curveplan.store.tables import ACTIVE, Titled
 from curveplan.web.deps import Desk
 from curveplan.web.rendering import link, reload_page, render
+from curveplan.web.services.joining import result_is_out_of_date
 from curveplan.web.services.records import path_of
 from curveplan.web.services.stages import stages_of
 
@@ -19,6 +20,7 @@ def record_page(desk: Desk, template: str, row: Titled, status: int = 200, /, **
     """A page about something that has a name and a share link."""
     home, stages = path_of(row), partial(stages_of, desk, row)
     common = {"row": row, "home": home, "link": link(desk.request, home), "stages": stages}
+    common |= {"is_out_of_date": partial(result_is_out_of_date, desk, row), "path_of": path_of}
     return render(desk.request, template, status, **common, **context)
 
 

@@ -15,7 +15,9 @@ from curveplan.web.api.shapes import PageNumber
 from curveplan.web.deps import AtDesk
 from curveplan.web.figures.designs import overlay_figure, precision_figures, run_figure, settings_figure
 from curveplan.web.pages.common import Paging, progress_part, record_page
+from curveplan.web.pages.measured import pictures_so_far
 from curveplan.web.services.designs import open_design
+from curveplan.web.services.standing import Standing
 
 router = APIRouter(prefix="/d/{design_id}")
 View = Literal["panels", "overlay", "table"]
@@ -43,7 +45,7 @@ def _curves(design: Design, view: View, page: int) -> dict[str, Any]:
 @router.get("")
 def design_page(desk: AtDesk, design_id: str, view: View = "panels", page: PageNumber = 1) -> Response:
     found = open_design(desk, design_id)
-    context = {
+    context: dict[str, Any] = {
         "job": found.job,
         "status_of": found.job.status,
         "spec": found.spec,
@@ -52,6 +54,10 @@ def design_page(desk: AtDesk, design_id: str, view: View = "panels", page: PageN
     if found.job.status != "done":
         return record_page(desk, "design/waiting.html", found.row, **context)
     template = "design/curves.html" if "hx-request" in desk.request.headers else "design/page.html"
+    standing = Standing(found) if desk.request.state.is_member and template.endswith("page.html") else None
+    so_far = pictures_so_far(standing) if standing else []
+    asks_for_curves = bool({"view", "page"} & {*desk.request.query_params})
+    context |= {"standing": standing, "so_far": so_far, "asks_for_curves": asks_for_curves}
     return record_page(desk, template, found.row, **context, **_curves(found.design, view, page))
 
 

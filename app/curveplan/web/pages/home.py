@@ -36,6 +36,7 @@ def listing(desk: AtDesk, search: str = "", archived: bool = False, page: PageNu
         "parts/records.html" if "hx-request" in desk.request.headers else template,
         listing={"rows": rows, "more": more, "letter": letter, "search": search, "archived": archived, "page": page},
         states=[open_design(desk, row.id).job.status if letter == "d" else "done" for row in rows],
+        has_archived=not rows and bool(find_records(desk, KINDS[letter], archived=True)[0]),
         examples=TABLES if letter == "t" else DESIGNS,
     )
 

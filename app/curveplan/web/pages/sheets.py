@@ -14,15 +14,15 @@ from curveplan.store.tables import Upload
 from curveplan.web.deps import MEMBERS, AtDesk, Desk, Posted, Values
 from curveplan.web.figures.chosen import pictures_of
 from curveplan.web.figures.life import cumulative_pictures
-from curveplan.web.forms import answers
+from curveplan.web.forms import adding, answers
 from curveplan.web.forms.recorded import FIELDS, following, setup_in_part, setup_of
 from curveplan.web.pages.common import progress_part, record_page
 from curveplan.web.pages.looking import Look, Preview
+from curveplan.web.pages.measured import who_sent
 from curveplan.web.rendering import redirect
 from curveplan.web.services import sheets, uploads
 from curveplan.web.services.analyses import has_real_runs
 from curveplan.web.services.designs import OpenDesign, open_design
-from curveplan.web.services.records import path_of
 
 router = APIRouter()
 
@@ -60,7 +60,8 @@ def _store(desk: Desk, upload: Upload, values: Values) -> str:
     """The condition and the unit of time that stood above the button are no longer guesses."""
     seen = {key: text for key, text in values.items() if key not in ("found.factor", "found.run_unit")}
     said = answers.answered(values), setup_of(seen), _logs(desk, values)
-    return path_of(sheets.store_sheet(desk, upload, *said, logged="has_logs" in values and "logged" in values))
+    logged = "has_logs" in values and "logged" in values
+    return adding.add_sheet(desk, upload, *said, logged, who_sent(desk.request, values))
 
 
 _PREVIEW = Preview("sheet", [*FIELDS[:-1], "checked_every"], _read, _store)
@@ -97,6 +98,8 @@ def add_logs(desk: AtDesk, upload_id: str, values: Posted, file: uploads.Files =
 def read_again(desk: AtDesk, sheet_id: str) -> Response:
     """The sheet's columns as they were read, to correct for a new set of results."""
     found = sheets.open_stored(desk, sheet_id)
+    if found.row.details.get("from_table"):
+        return redirect(f"/d/{found.row.design_id}/table")
     contents = found.contents
     values = answers.fields_of(contents.choices) | {"name": found.row.name, "logs": contents.logs_id or ""}
     values |= {"logged": "on"} if next(iter(found.fits.values())).row.details["logged"] else {}

@@ -20,15 +20,17 @@ from curveplan.web.api.shapes import PageNumber
 from curveplan.web.deps import MEMBERS, AtDesk, Desk, Posted, Values
 from curveplan.web.figures.designs import log_figure
 from curveplan.web.figures.readings import reading_figures
-from curveplan.web.forms import answers, fitting
+from curveplan.web.forms import adding, answers, fitting
 from curveplan.web.forms.values import record_of
 from curveplan.web.pages.common import Paging, record_page
 from curveplan.web.pages.looking import Look, Preview
+from curveplan.web.pages.measured import pictures_so_far, remembering, who_sent
 from curveplan.web.rendering import redirect
-from curveplan.web.services import layouts, uploads
+from curveplan.web.services import joining, layouts, uploads
 from curveplan.web.services.designs import open_design
 from curveplan.web.services.previews import previewed, previewed_json
 from curveplan.web.services.records import find_records, path_of
+from curveplan.web.services.standing import Standing
 from curveplan.web.services.uploads import Files
 
 router = APIRouter(dependencies=MEMBERS)
@@ -62,6 +64,8 @@ def results_page(desk: AtDesk, design_id: str, page: PageNumber = 1) -> Response
         "design/results.html",
         source.row,
         spec=design.spec,
+        standing=(standing := Standing(source)),
+        so_far=pictures_so_far(standing),
         sheets=find_records(desk, StoredSheet, design_id=design_id)[0],
         analyses=find_records(desk, StoredAnalysis, design_id=design_id)[0],
         achieved=achieved,
@@ -95,6 +99,7 @@ def _kind(interpreter: Interpreter, values: Values) -> Values:
 
 
 def _read(look: Look) -> None:
+    look.shown |= {"joins": None, "alone": ""}
     upload, purpose = look.upload, cast(Purpose, look.upload.purpose.replace("sheet", "responses"))
     source = look.shown["source"] = open_design(look.desk, upload.design_id) if upload.design_id else None
     if purpose == "curves" and is_json(upload.content):
@@ -108,6 +113,11 @@ def _read(look: Look) -> None:
             look.values = defaults | look.values | _kind(look.interpreter, look.values)
         series = previewed(source, look.interpreter, cast(Kind, look.values.get("response_kind", "amount")))
     look.shown |= {"series": series, "figures": reading_figures(series, source.spec.time_unit if source else "")}
+    if source and purpose == "responses":
+        look.values = look.values | {"who": who_sent(look.desk.request, look.values)}
+        measured = joining.opened(source)
+        offer = adding.offered(measured, upload, look.choices, look.values)
+        look.shown |= {"alone": offer} if isinstance(offer, str) else adding.foreseen(measured, offer)
 
 
 def _store(desk: Desk, upload: Upload, values: Values) -> str:
@@ -116,7 +126,7 @@ def _store(desk: Desk, upload: Upload, values: Values) -> str:
         added = record_of(NextStep, values).add
         return path_of(uploads.import_design(desk, upload, source.spec if source else None, choices, added))
     if upload.purpose != "logs":
-        return path_of(fitting.start(source, upload, choices, values))
+        return adding.add_and_fit(source, upload, choices, values, who_sent(desk.request, values))
     uploads.add_log(source, upload, choices)
     return f"/d/{source.row.id}/results#loggers"
 
@@ -127,9 +137,11 @@ _PREVIEW = Preview("upload", [*fitting.FIELDS, "add"], _read, _store)
 @router.get("/u/{upload_id}")
 def preview(desk: AtDesk, upload_id: str) -> Response:
     upload = desk.find(Upload, upload_id)
+    if upload.purpose == "table":
+        return redirect(f"/d/{upload.design_id}/table")
     return redirect(f"/sheets/{upload.id}") if upload.purpose == "sheet" else _PREVIEW.show(desk, upload, {}, {})
 
 
 @router.post("/u/{upload_id}")
 def go_on(desk: AtDesk, upload_id: str, values: Posted) -> Response:
-    return _PREVIEW.go_on(desk, upload_id, values)
+    return remembering(_PREVIEW.go_on(desk, upload_id, values), values)

@@ -41,10 +41,12 @@ def add_design(desk: Desk, spec: Spec, priority: int = ledger.DESIGN) -> StoredD
     return row
 
 
-def submit_design(desk: Desk, spec: Spec | dict[str, Any]) -> StoredDesign:
+def submit_design(desk: Desk, spec: Spec | dict[str, Any], parent_id: str | None = None) -> StoredDesign:
+    """A later round of an experiment names its parent."""
     checked = check(spec).model.spec
     ledger.check_room(desk.session, 1)
     row = add_design(desk, checked)
+    row.parent_id = parent_id
     desk.save()
     return row
 
@@ -121,4 +123,5 @@ def extend_design(source: OpenDesign, replaced: list[int], added: int) -> Stored
         raise InputError("Nothing would change. Add at least one run, or choose one to replace.", "add")
     kept = [run for run in source.design.as_kept() if run.run not in replaced]
     name = f"{spec.name[:100]}, {'extended' if added else 'repaired'}"
-    return submit_design(source.desk, spec.replace(name=name, runs=spec.runs + added, kept_runs=kept or None))
+    wider = spec.replace(name=name, runs=spec.runs + added, kept_runs=kept or None)
+    return submit_design(source.desk, wider, source.row.id)

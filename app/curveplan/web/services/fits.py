@@ -5,6 +5,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from fastapi import HTTPException
@@ -18,11 +19,12 @@ from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.responses import Responses
 from curveplan.formats.summary import CITATION
-from curveplan.inference.observations import Experiment, Options
+from curveplan.inference.observations import Experiment, Observations, Options
 from curveplan.inference.result import Result
 from curveplan.jobs import ledger
 from curveplan.model.curves import Run
 from curveplan.model.errors import InputError, parse
+from curveplan.model.exposure import Histories
 from curveplan.model.packing import from_plain, to_plain
 from curveplan.model.version import __version__
 from curveplan.model.wording import listed
@@ -46,6 +48,15 @@ def _differs(run: Run, planned: Run) -> bool:
     return any(not np.array_equal(run[name].outline(), curve.outline()) for name, curve in planned.items())
 
 
+def curves_for(source: OpenDesign, logged: bool, seen: Observations) -> tuple[list[Run], dict[str, Any]]:
+    """The curves to fit, and what a result's details say of them."""
+    if not logged:
+        return source.design.runs, {"logged": False}
+    runs = real_runs(source)
+    count = sum(_differs(runs[n], source.design.runs[n]) for n in np.unique(seen.run))
+    return runs, {"logged": True, "logged_runs": count}
+
+
 def start_fit(source: OpenDesign, upload: Upload, choices: Choices, options: Options, logged: bool) -> StoredAnalysis:
     """The file is read here, so that its faults and questions come at once. The fit then waits for a worker."""
     return fit_reading(source, upload, *read_upload(source, upload, choices, options.response_kind), options, logged)
@@ -54,12 +65,10 @@ def start_fit(source: OpenDesign, upload: Upload, choices: Choices, options: Opt
 def fit_reading(
     source: OpenDesign, upload: Upload, interpreter: Interpreter, responses: Responses, options: Options, logged: bool
 ) -> StoredAnalysis:
-    runs = real_runs(source) if logged else source.design.runs
-    job = queue_fit(source.desk, experiment := experiment_of(source.spec, runs, responses, options))
-    details = {"logged": logged, "options": options.plain()}
-    if logged:
-        measured = np.unique(experiment.observations.run)
-        details["logged_runs"] = sum(_differs(runs[n], source.design.runs[n]) for n in measured)
+    assert responses.table
+    runs, details = curves_for(source, logged, responses.table)
+    job = queue_fit(source.desk, experiment_of(source.spec, runs, responses, options))
+    details["options"] = options.plain()
     return store_analysis(source, upload, interpreter, responses, details, job_id=job.id)
 
 
@@ -116,6 +125,8 @@ class OpenFit:
         )
         only = [f"{column} was {value}" for column, value in (details["choices"].get("only") or {}).items()]
         picked = f" Only the rows where {listed(only)} were used." * bool(only)
+        if details.get("table", {}).get("unfinished"):
+            picked += " This is an interim analysis of an unfinished experiment, with no correction for looking early."
         return "The data were simulated. " * bool(details["simulated"]) + text + picked
 
     @property
@@ -146,22 +157,30 @@ class OpenFit:
         stored = self.job.result or {"format": FORMAT}
         return self.row.details.get("version") != __version__ or stored.get("format") != FORMAT
 
-    def again(self, options: Options | None = None, choices: Choices | None = None) -> StoredAnalysis:
+    def again(
+        self, options: Options | None = None, choices: Choices | None = None, logged: bool | None = None
+    ) -> StoredAnalysis:
         """A new result beside this one, by this release, and with the same options unless others are given.
 
         A file that another release read is read afresh, since what it left out or pooled is not in the stored table.
         """
         desk, old = self.desk, self.row
         options = options or parse(Options, old.details["options"])
-        if self.is_from_another_release or choices:
+        if (self.is_from_another_release or choices) and not old.details.get("from_table"):
             source, upload = open_design(desk, old.design_id), desk.find(Upload, old.upload_id)
             row = start_fit(
                 source, upload, choices or Choices(**old.details["choices"]), options, old.details["logged"]
             )
         else:
-            (experiment := replace(self.experiment, options=options)).check()
+            experiment, curves = replace(self.experiment, options=options), dict[str, Any]()
+            if logged is not None:
+                runs, curves = curves_for(open_design(desk, old.design_id), logged, experiment.observations)
+                experiment = replace(experiment, histories=Histories.of(experiment.spec, runs))
+            experiment.check()
             same = old.model_dump(include={"name", "summary", "design_id", "upload_id", "details", "arrays"})
             row = StoredAnalysis(**same, job_id=queue_fit(desk, experiment).id)
+            row.details = row.details | curves | {"version": __version__}
+        row.details = row.details | {key: old.details[key] for key in ("table",) if key in old.details}
         row.name, row.details = old.name, row.details | {"options": options.plain(), "earlier": old.id}
         row.index_words()
         desk.save(row)

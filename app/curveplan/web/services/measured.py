@@ -13,6 +13,7 @@ from sqlmodel import col, select
 from curveplan.formats.measured.readings import Cell, Edit, Effect, Reading, Table, check_reading, placer
 from curveplan.model import caps
 from curveplan.model.errors import InputError
+from curveplan.model.spec import Spec
 from curveplan.store.tables import StoredChange, StoredDesign, new_id
 from curveplan.web.services.designs import OpenDesign, open_design
 
@@ -39,9 +40,9 @@ def _line(source: OpenDesign) -> list[OpenDesign]:
     return line
 
 
-def _owner(line: list[OpenDesign], run: int) -> str:
+def _owner(line: list[OpenDesign], run: int) -> OpenDesign:
     """The round in which a run was planned. Later rounds keep its number."""
-    return next((own for own in line if run - 1 not in own.spec.kept), line[-1]).row.id
+    return next((own for own in line if run - 1 not in own.spec.kept), line[-1])
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,10 @@ class Measured:
             found = found + (latest := list(self.source.desk.session.exec(query)))
         return sorted(found, key=lambda own: own.created)
 
+    def spec_of(self, run: int) -> Spec:
+        """A run has the vials of the round that it was planned in."""
+        return _owner(_line(self.source), run).spec
+
     def changes(self, after: int = 0) -> list[StoredChange]:
         """Oldest first."""
         query = select(StoredChange).where(col(StoredChange.design_id).in_([own.id for own in self.rounds]))
@@ -67,7 +72,7 @@ class Measured:
     def _shared_runs(self, design_id: str) -> set[int]:
         mine, theirs = _line(self.source), _line(open_design(self.source.desk, design_id))
         runs = range(1, min(mine[0].spec.runs, theirs[0].spec.runs) + 1)
-        return {run for run in runs if _owner(mine, run) == _owner(theirs, run)}
+        return {run for run in runs if _owner(mine, run).row.id == _owner(theirs, run).row.id}
 
     @property
     def table(self) -> Table:
@@ -123,7 +128,7 @@ class Measured:
                 return Effect(edits, closed=table.disputing(reading), repeated=not edits)
             if there.reading.said == reading.said:
                 return Effect(repeated=1)
-            is_progress = there.reading.fate == "waiting" and reading.fate != "waiting"
+            is_progress = there.reading.is_open and not reading.is_open
             return Effect([Edit(there.reading, reading)]) if is_progress else Effect(raised=[reading])
 
         row = self.change(key, who, "bench", make)

@@ -63,8 +63,9 @@ class OpenRound:
         stem = self.source.row.name.partition(", next round")[0][:80]
         name = f"{stem}, next round" + " (after simulated results)" * self.fit.row.details["simulated"]
         desk, spec = self.fit.desk, self.plan.with_runs(wanted.add, None if wanted.unlimited else wanted.longer)
+        parent = None if self.fit.row.details["simulated"] else self.source.row.id
         try:
-            row = submit_design(desk, spec.replace(name=name))
+            row = submit_design(desk, spec.replace(name=name), parent)
         except InputError as error:
             if error.faults[0].loc[-1:] != ("exposure",):
                 raise

@@ -45,14 +45,17 @@ def stages_of(desk: Desk, row: Titled) -> Stages:
     running, has_begun, has_ended = _running(source)
     if provenance(desk, design_id) and not source.spec.free_runs:  # read from the files of runs that are over
         running, has_begun, has_ended = "Done", True, True
-    design = Stage("Design", home, "Done", True, part == "")
+    design = Stage("Overview", home, "Designed", True, part == "")
     run = Stage("Run", f"{home}/schedule", running, has_ended, part in ("schedule", "programme"))
     if not is_member:
         return Stages([design, run], None)
     rehearsed, analysed = (_latest(desk, kind, design_id) for kind in (StoredRehearsal, StoredAnalysis))
-    if analysed:
+    is_early = bool(analysed and desk.find(StoredAnalysis, analysed).details.get("table", {}).get("unfinished"))
+    if analysed and not is_early:
         run = run._replace(state="Done", is_done=True)
     sheet = row.details.get("sheet") if isinstance(row, StoredAnalysis) else None
+    found = "So far" if is_early else "Done" if analysed else "None yet"
+    analysed, has_begun = None if is_early else analysed, has_begun or is_early
     results = f"/s/{sheet}" if sheet else f"{home}/results"
     stages = [
         design,
@@ -64,7 +67,7 @@ def stages_of(desk: Desk, row: Titled) -> Stages:
             part in ("rehearse", "r"),
         ),
         run,
-        Stage("Results", results, "Done" if analysed else "None yet", bool(analysed), part in ("results", "a")),
+        Stage("Results", results, found, bool(analysed), part in ("results", "table", "a", "s")),
         Stage("Next round", f"{home}/runs", "If needed", False, part == "runs"),
     ]
     return Stages(stages, stages[4 if analysed else 3 if has_ended else 2 if rehearsed or has_begun else 1])

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from curveplan.formats.reading.entries.groups import series_of, vials_of
+from curveplan.formats.reading.entries.groups import Noting, series_of, vials_of
 from curveplan.formats.reading.entries.shares import NEW, SO_FAR, counts_at, largest, partner, previous, running_sums
 from curveplan.formats.reading.entries.table import Entries, combined, occurrence
 from curveplan.formats.reading.entries.timelines import CODES, LEFT_OUT, REACHED, UNSAID, Timeline, ask_fate
@@ -226,7 +226,7 @@ def _finished(
     )
 
 
-def _new_counts(source: Interpreter, entries: Entries, series: Integers, totals: Floats) -> Floats:
+def _new_counts(source: Interpreter, entries: Entries, series: Integers, totals: Floats) -> tuple[Floats, str]:
     """Counts that never fall could be of all so far, and counts that never rise of those that are left."""
     counts, is_checked, column = entries.table.values, np.isfinite(entries.table.times), entries.column(0)
     rises = np.where(is_checked, counts - previous(counts, series, 0), counts)
@@ -250,19 +250,25 @@ def _new_counts(source: Interpreter, entries: Entries, series: Integers, totals:
     source.note(f"“{name}” is read as a tally: {option.label.lower()}.")
     if option.choices["counts"] == "left":  # with no total, the first count is of all that began
         totals[:] = np.fmax(totals, largest(counts, series))
-    return new
+    return new, str(option.choices["counts"])
 
 
-def _from_tally(source: Interpreter, entries: Entries) -> Entries:
-    """Those at a time of Inf, or left of the total, never did. They were last seen at the last check."""
+def tally_counts(source: Interpreter, entries: Entries) -> tuple[Floats, Floats, str]:
+    """The new ones at each check, its vial's total or NaN, and what the file counted: "new", "so far" or "left"."""
 
     def totals_at(part: Interpreter, column: Column, own: Integers) -> Floats:
         total = partner(part, column, "total")
         return counts_at(part, total, entries.row[own]) if total else np.full(len(own), np.nan)
 
+    totals = largest(entries.looked_up(totals_at), series := series_of(entries.table))
+    counts, way = _new_counts(source, entries, series, totals)
+    return counts, totals, way
+
+
+def _from_tally(source: Interpreter, entries: Entries) -> Entries:
+    """Those at a time of Inf, or left of the total, never did. They were last seen at the last check."""
     times, series, every = entries.table.times, series_of(entries.table), source.choices.checked_every
-    totals = largest(entries.looked_up(totals_at), series)
-    counts = _new_counts(source, entries, series, totals)
+    counts, totals, _ = tally_counts(source, entries)
     is_checked, is_last = (
         np.isfinite(times),
         np.arange(len(times)) == largest(np.arange(len(times), dtype=float), series),
@@ -284,7 +290,7 @@ def _from_tally(source: Interpreter, entries: Entries) -> Entries:
     )
 
 
-def share_reached(source: Interpreter, entries: Entries) -> Entries:
+def share_reached(source: Noting, entries: Entries) -> Entries:
     """For each vial, how many reached the stage, of those that were not lost."""
     table = entries.table
     if unknown := [

@@ -2,13 +2,16 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
+from curveplan.formats.reading.columns import Known
 from curveplan.formats.reading.entries.table import Entries, combined, occurrence
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.headings import level_of, natural, words_of
-from curveplan.formats.reading.questions import Option, quoted
+from curveplan.formats.reading.questions import Inquiry, Option, quoted
 from curveplan.formats.reading.roles.recognisers import designed_group
 from curveplan.formats.reading.roles.scoring import Evidence
 from curveplan.formats.reading.roles.words import says
@@ -20,6 +23,22 @@ from curveplan.model.errors import InputError
 from curveplan.model.wording import counted
 
 _NO_LABEL = MISSING - {"none"}
+
+
+class Noting(Protocol):
+    """What settling the labels needs of a reading."""
+
+    known: Known
+    inquiry: Inquiry
+
+    def note(self, text: str) -> None: ...
+
+
+@dataclass(frozen=True)
+class Qualified(Labels):
+    """Labels with their groups put before them. `written` has each as it was."""
+
+    written: list[str]
 
 
 def _written_out(column: Column) -> Column:
@@ -106,8 +125,8 @@ def with_labels(source: Interpreter, entries: Entries) -> Entries:
     vial, individual = (_labels(entries, lambda part: part.column(role)) for role in ("vial", "individual"))  # noqa: B023
     vial = _merged(source, "the vials", vial) if vial else _from_run_labels(entries)
     return entries.changed(
-        vial=vial and _within_groups(vial, entries.table),
-        individual=individual and _within_groups(_merged(source, "the individuals", individual), entries.table),
+        vial=vial and within_groups(vial, entries.table),
+        individual=individual and within_groups(_merged(source, "the individuals", individual), entries.table),
     )
 
 
@@ -120,7 +139,7 @@ def _from_run_labels(entries: Entries) -> Labels | None:
     return Labels(names, codes) if has_several and not entries.pieces[0].part.columns("setting") else None
 
 
-def _within_groups(labels: Labels, table: Observations) -> Labels:
+def within_groups(labels: Labels, table: Observations) -> Labels:
     """Vial 1 of one diet is not vial 1 of another. The sexes do share theirs."""
     apart = [own for name, own in table.groups.items() if not says(words_of(name), "known later")]
     codes = combined(labels.codes, *(own.codes for own in apart))
@@ -128,7 +147,8 @@ def _within_groups(labels: Labels, table: Observations) -> Labels:
         return labels
     firsts = np.unique(codes, return_index=True)[1].tolist()
     names = [" ".join(own.names[own.codes[k]] for own in (*apart, labels)) for k in firsts]
-    return Labels(["", *names], (codes + 1) * (labels.codes > 0))
+    written = [labels.names[labels.codes[k]] for k in firsts]
+    return Qualified(["", *names], (codes + 1) * (labels.codes > 0), ["", *written])
 
 
 def vials_of(table: Observations) -> Integers:
@@ -147,7 +167,7 @@ def _used(labels: Labels, keep: Sequence[str] = ()) -> Labels:
     return Labels([labels.names[k] for k in places.tolist()], np.searchsorted(places, labels.codes))
 
 
-def _shared_out(source: Interpreter, entries: Entries, name: str) -> Entries:
+def _shared_out(source: Noting, entries: Entries, name: str) -> Entries:
     """Those that never became adults have no sex. To leave them out would hide the slowest, and whole cold runs."""
     table, labels = entries.table, entries.table.groups[name]
     unknown, levels = (labels.codes == 0) & np.asarray(table.unfinished), np.unique(labels.codes[labels.codes > 0])
@@ -165,14 +185,14 @@ def _shared_out(source: Interpreter, entries: Entries, name: str) -> Entries:
     return entries.changed(groups=table.groups | {name: Labels(labels.names, codes)})
 
 
-def _doubt_rare(source: Interpreter, entries: Entries, name: str, labels: Labels) -> None:
+def _doubt_rare(source: Noting, entries: Entries, name: str, labels: Labels) -> None:
     counts = np.bincount(labels.codes, minlength=len(labels.names))
     if name not in source.known.groups and (rare := (counts <= 2) & (10 * counts < counts.max())).any():
         texts, rows = quoted([labels.names[k] for k in np.flatnonzero(rare)]), entries.rows(rare[labels.codes])
         source.inquiry.warn(f"{name} is {texts} only in {rows}, yet is compared as a group. Check the spelling.")
 
 
-def without_blanks(source: Interpreter, entries: Entries) -> Entries:
+def without_blanks(source: Noting, entries: Entries) -> Entries:
     """Without the entries whose group is not known, and the labels that tell nothing."""
     for name, labels in entries.table.groups.items():
         if entries.table.unfinished is not None and says(words_of(name), "known later"):
