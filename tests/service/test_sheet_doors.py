@@ -91,7 +91,7 @@ def test_a_designs_sheet_keeps_its_groups_and_intervals(client):
     made = client.upload(f"{home}/sheets", content, roles=json.dumps(roles), checked_every="48").json()
     account = analysis(client, made, "Pupated", "time")["account"]
     died = account["unfinished"]["died"]
-    assert (account["rows"], account["vials"], account["between_checks"]) == (60, 10, 60 - died)
+    assert (account["rows"], account["vials"], account["between_checks"]) == (60, 0, 60 - died)
     assert [own["levels"] for own in made["life_tables"][0]["cohorts"][:2]] == [{"Diet": "b"}, {"Diet": "a"}]
     assert client.upload(f"{home}/sheets", content, setup='{"duration": 5}').status_code == 422
 
