@@ -25,7 +25,7 @@ HEADERS = {
     "X-Robots-Tag": "noindex",
 }
 _HOST = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+)(:\d{1,5})?", re.ASCII)
-_TAKES_FILES = re.compile(r".*/(analyses|experiments|logs|imports|previews|sheets|uploads|forecast)")
+_TAKES_FILES = re.compile(r".*/(analyses|archives|experiments|logs|imports|previews|sheets|uploads|forecast)")
 # These store nothing, so a link is enough.
 _OPEN_POSTS = re.compile(r"/login|/api/analyses/\w+/predictions")
 

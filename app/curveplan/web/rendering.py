@@ -28,6 +28,7 @@ _MEDIA = {
     "pdf": "application/pdf",
     "png": "image/png",
     "zip": "application/zip",
+    "eln": "application/vnd.eln+zip",
     "yaml": "application/yaml",
     "tex": "application/x-tex",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",

@@ -1,6 +1,6 @@
 """Add runs to a design, replace failed ones, or score curves from elsewhere."""
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Response, UploadFile
 
 from curveplan.store.tables import StoredDesign
 from curveplan.web.api.designs import Extension
@@ -10,6 +10,7 @@ from curveplan.web.forms.values import Faults, by_field, record_of
 from curveplan.web.pages.common import record_page
 from curveplan.web.rendering import redirect, render
 from curveplan.web.services.designs import extend_design, open_design, submit_design
+from curveplan.web.services.imports import import_archive
 from curveplan.web.services.next_round import latest_fit
 from curveplan.web.services.records import find_records, path_of
 
@@ -49,3 +50,8 @@ def compare_with_optimum(desk: AtDesk, design_id: str) -> Response:
 @router.get("/import")
 def import_page(desk: AtDesk) -> Response:
     return render(desk.request, "import.html", designs=find_records(desk, StoredDesign)[0])
+
+
+@router.post("/archives")
+def add_archive(desk: AtDesk, file: UploadFile) -> Response:
+    return redirect(path_of(import_archive(desk, file.file.read())))

@@ -179,7 +179,7 @@ class OpenFit:
             experiment.check()
             same = old.model_dump(include={"name", "summary", "design_id", "upload_id", "details", "arrays"})
             row = StoredAnalysis(**same, job_id=queue_fit(desk, experiment).id)
-            row.details = row.details | curves | {"version": __version__}
+            row.details = row.details | curves | {"version": __version__, "imported": False}
         row.details = row.details | {key: old.details[key] for key in ("table",) if key in old.details}
         row.name, row.details = old.name, row.details | {"options": options.plain(), "earlier": old.id}
         row.index_words()

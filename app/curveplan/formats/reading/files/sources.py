@@ -43,8 +43,8 @@ def every_sheet(content: bytes, expected: Sequence[str]) -> Iterator[Sheet]:
     """
     if len(content) > caps.UPLOAD_BYTES:
         raise InputError(f"This file is larger than {caps.UPLOAD_BYTES // 10**6} MB. Split it, one file a run.")
-    entries = _entries(content)
-    unpacked = _checked_size(entries, 0)
+    entries = entries_of(content)
+    size = checked_size(entries, 0)
     if not entries or _is_document(entries):
         yield from _sheets_of_one(content, expected)
         return
@@ -58,8 +58,8 @@ def every_sheet(content: bytes, expected: Sequence[str]) -> Iterator[Sheet]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         for entry in sorted(files, key=lambda entry: natural(entry.filename)):
             path = entry.filename[-caps.NAME_LENGTH :]
-            member = _unpacked(archive, entry)
-            unpacked = _checked_size(inner := _entries(member), unpacked)
+            member = unpacked(archive, entry)
+            size = checked_size(inner := entries_of(member), size)
             if inner and not _is_document(inner):
                 raise InputError(f"“{path}” is a ZIP within a ZIP. Unpack it, and upload its files.")
             try:
@@ -73,7 +73,7 @@ def every_sheet(content: bytes, expected: Sequence[str]) -> Iterator[Sheet]:
 
 def bundle(files: Iterable[tuple[str, bytes]]) -> bytes:
     """Several files as one ZIP. One that is a ZIP itself gives its files."""
-    output, names, unpacked = io.BytesIO(), Counter[str](), 0
+    output, names, size = io.BytesIO(), Counter[str](), 0
     with zipfile.ZipFile(output, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed:
 
         def add(name: str, content: bytes) -> None:
@@ -84,17 +84,17 @@ def bundle(files: Iterable[tuple[str, bytes]]) -> bytes:
             packed.writestr(name if names[name] == 1 else f"{path.stem} ({names[name]}){path.suffix}", content)
 
         for name, content in files:
-            unpacked = _checked_size(entries := _entries(content), unpacked)
+            size = checked_size(entries := entries_of(content), size)
             if not entries or _is_document(entries):
                 add(name, content)
                 continue
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
                 for entry in (entry for entry in entries if not entry.is_dir()):
-                    add(f"{PurePosixPath(name).stem}/{entry.filename}", _unpacked(archive, entry))
+                    add(f"{PurePosixPath(name).stem}/{entry.filename}", unpacked(archive, entry))
     return output.getvalue()
 
 
-def _entries(content: bytes) -> list[zipfile.ZipInfo]:
+def entries_of(content: bytes) -> list[zipfile.ZipInfo]:
     if not content.startswith(_ZIP):
         return []
     # Listing a ZIP takes time for each entry, so they are counted by their marks first.
@@ -111,7 +111,7 @@ def _is_document(entries: list[zipfile.ZipInfo]) -> bool:
     return any(entry.filename in ("[Content_Types].xml", "mimetype") for entry in entries)
 
 
-def _checked_size(entries: list[zipfile.ZipInfo], so_far: int) -> int:
+def checked_size(entries: list[zipfile.ZipInfo], so_far: int) -> int:
     if (size := so_far + sum(entry.file_size for entry in entries)) > caps.UNPACKED_BYTES:
         raise InputError(
             f"This file unpacks to more than {caps.UNPACKED_BYTES // 10**6} MB. Send fewer files at once, or save "
@@ -120,7 +120,7 @@ def _checked_size(entries: list[zipfile.ZipInfo], so_far: int) -> int:
     return size
 
 
-def _unpacked(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
+def unpacked(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
     try:
         # Only deflate is unpacked a bounded piece at a time, whatever size the entry claims.
         if entry.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
