@@ -1,5 +1,6 @@
 """Each fast routine against a slow and obvious one."""
 
+import os
 import subprocess
 import sys
 
@@ -120,3 +121,23 @@ def test_the_search_without_the_moves_for_limits_finds_the_same_design(monkeypat
     short = optimise(given)
     monkeypatch.setattr(Problem, "has_limits", True)
     assert optimise(given).result() == short.result()
+
+
+def test_of_two_processes_that_need_a_kernel_only_one_compiles_it(tmp_path):
+    (script := tmp_path / "halves.py").write_text("""
+from curveplan.search.kernels.jit import entry
+@entry
+def half(x):
+    return x / 2
+print(flush=True)
+input()
+print(half(3.0), len(half.stats.cache_misses))
+""")
+    options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    both = [subprocess.Popen([sys.executable, script], env=environment, **options) for _ in range(2)]
+    for process in both:
+        process.stdout.readline()
+    for process in both:
+        print(file=process.stdin, flush=True)
+    assert sorted(process.communicate()[0].split() for process in both) == [["1.5", "0"], ["1.5", "1"]]

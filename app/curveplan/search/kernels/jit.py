@@ -2,12 +2,14 @@
 
 import hashlib
 import os
+import zlib
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from filelock import FileLock
 from numba.core.caching import FunctionCache, UserProvidedCacheLocator
 from platformdirs import user_cache_dir
 
@@ -17,6 +19,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without reference counting (_nrt), passing tuples of arrays costs nothing. NaN and infinity keep their meaning.
 _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+# Seconds to wait for another process's compilation.
+_PATIENCE = 60
 
 
 def cache_folder() -> str:
@@ -50,6 +54,19 @@ class ForgivingCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
 
+def _in_turn(name: str, compile_for: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """A process that needs what another is compiling waits, and then finds it in the cache."""
+
+    def compile_once(signature: Any) -> Any:
+        with ExitStack() as held:
+            with suppress(OSError, NotImplementedError):  # it took too long, or the folder allows no lock
+                path = Path(cache_folder()) / f"{name}-{zlib.crc32(str(signature).encode()):x}.lock"
+                held.enter_context(FileLock(path, timeout=_PATIENCE))
+            return compile_for(signature)
+
+    return compile_once
+
+
 def entry(function: Function) -> Function:
     """A kernel that Python calls. It is cached on disk and releases the GIL."""
     config = numba.config
@@ -59,6 +76,7 @@ def entry(function: Function) -> Function:
     try:
         with suppress(RuntimeError):  # the folder is not writable, so each process compiles for itself
             kernel._cache = ForgivingCache(function)
+            kernel.compile = _in_turn(function.__name__, kernel.compile)
     finally:
         config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = usual
     return cast(Function, kernel)
