@@ -14,7 +14,7 @@ from curveplan.model.curves import Curve
 from curveplan.model.design import Design
 from curveplan.model.spec import Spec
 from support.organisms import LARVAE
-from support.pages import downloaded, field, finished, follow, plotted, press, unfold, upload
+from support.pages import downloaded, field, finished, follow, plotted, press, start_example, unfold, upload
 
 
 def test_from_upload_to_a_prediction_for_a_weather_file(page, client):
@@ -51,8 +51,7 @@ def test_from_upload_to_a_prediction_for_a_weather_file(page, client):
 
 
 def test_the_home_example_reaches_an_answer_that_is_accessible_and_prints(page, audit):
-    page.goto("/")
-    press(page, "See a finished analysis")
+    start_example(page, "See a finished analysis")
     expect(page.locator("#answer")).to_contain_text("one stretch matters more than the others")
     expect(page.get_by_role("heading", level=1)).to_contain_text("simulated data")
     shown = (

@@ -3,13 +3,12 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from support.pages import downloaded, field, finished, follow, press, unfold
+from support.pages import downloaded, field, finished, follow, press, start_example, unfold
 from support.specs import factor, slow, spec, spline, term
 
 
 def test_from_an_example_to_its_link_and_downloads(page, client):
-    page.goto("/")
-    press(page, "Larval growth under temperature")
+    start_example(page, "Larval growth under temperature")
     design = finished(page, client)
     expect(page.locator(".panel .js-plotly-plot")).to_have_count(12)
     expect(page.get_by_text("cannot show when the effect acts")).to_be_visible()

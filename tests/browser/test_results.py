@@ -3,7 +3,7 @@ import pytest
 from playwright.sync_api import expect
 
 from support.measurements import long_csv, responses, true_effect
-from support.pages import field, follow, plotted, press, upload
+from support.pages import field, follow, plotted, press, start_example, upload
 from support.servers import without_workers
 from support.specs import everything, spec
 
@@ -51,8 +51,7 @@ def test_a_logger_file_is_overlaid_on_the_plan(page, client):
 
 
 def test_the_papers_rehearsal_and_its_demonstration(page):
-    page.goto("/")
-    press(page, "The paper's proof of concept")
+    start_example(page, "The paper's proof of concept")
     truth, own, random = (
         np.array(plotted(page, label)[0]["z"])
         for label in ("The truth", "Estimated from this design", "Estimated from random curves")

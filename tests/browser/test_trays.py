@@ -2,7 +2,7 @@ from playwright.sync_api import expect
 
 from curveplan import Spec
 from curveplan.model.design import Design
-from support.pages import downloaded, field, finished, follow, press
+from support.pages import downloaded, field, finished, follow, press, start_example
 from support.trays import assert_same_curves, replay
 
 PHONE = {"width": 375, "height": 667}
@@ -53,15 +53,14 @@ def test_on_a_phone_from_the_form_to_the_schedule_and_a_late_move(page, client, 
         audit()
         follow(page, "Back to the schedule")
 
-    follow(page, "Design")
+    follow(page, "Overview")
     follow(page, "Edit a copy")
     press(page, "Find the best curves")
     assert finished(page, client)["spec"] == body["spec"]
 
 
 def test_programmed_rounds_get_dates_and_the_path_shows_where_they_stand(page, client, audit):
-    page.goto("/")
-    press(page, "Four real incubators")
+    start_example(page, "Four real incubators")
     finished(page, client)
     expect(page.locator(".path .next a")).to_have_text("Rehearse")
     follow(page, "Get the schedule")
@@ -81,8 +80,7 @@ def test_programmed_rounds_get_dates_and_the_path_shows_where_they_stand(page, c
 
 
 def test_the_home_example_comes_with_its_schedule(page, client):
-    page.goto("/")
-    press(page, "Three incubators and some trays")
+    start_example(page, "Three incubators and some trays")
     finished(page, client)
     follow(page, "Get the schedule")
     expect(page.get_by_text("Measure 10 larvae from each tray.")).to_have_count(4)

@@ -44,3 +44,11 @@ def plotted(page, label):
     plot = page.locator(f'[data-label="{label}"]')
     plot.scroll_into_view_if_needed()
     return plot.locator(".js-plotly-plot").evaluate("plot => JSON.parse(JSON.stringify(plot.data))")
+
+
+def start_example(page, name):
+    """They are folded away once the lab has work of its own."""
+    page.goto("/")
+    if page.locator("#examples").get_attribute("open") is None:
+        unfold(page, "examples")
+    press(page, name)

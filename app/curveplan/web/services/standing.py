@@ -1,6 +1,7 @@
 """Where an experiment stands, and the one next thing to do."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import cached_property
 from typing import NamedTuple
 
@@ -101,6 +102,6 @@ class Standing:
             return Step("The design is ready. See whether it is large enough.", "Rehearse it first", rehearse.address)
         if run.is_done:
             return Step("The runs are over.", "Add the measurements", f"{home}/results")
-        if run.state.startswith(("Starts", "Ends")):
-            return Step(f"{run.state}.", "Enter readings", f"{home}/enter")
-        return Step("The runs need their dates.", "Get the schedule", run.address)
+        if (starts := joining.starts_of(self.source)) and min(starts.values()) <= datetime.now(UTC):
+            return Step(f"It is under way. {run.state}.", "Enter readings", f"{home}/enter")
+        return Step(f"{run.state}." if starts else "The runs need their dates.", "Get the schedule", run.address)
