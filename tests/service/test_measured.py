@@ -2,15 +2,20 @@
 
 import io
 import json
+import re
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
+from html import unescape
 from itertools import product
 
 import numpy as np
 import pytest
 from openpyxl import load_workbook
 
+from support.sheets import STAGES, START, life_rows
 from support.specs import spec
+from support.tables import text
 
 DIETS = [{"name": "Diet", "levels": ["Liver", "Agar"]}]
 SPEC = spec(runs=6, groups=DIETS, sampling={"times": [72, 96, 240], "animals": 2}, effort="quick")
@@ -174,3 +179,22 @@ def test_the_next_round_has_the_first_rounds_readings_in_its_table_and_workbook(
     book.save(filled := io.BytesIO())
     assert add(client, later, filled.getvalue(), name="round 2.xlsx") == (24, 72, 0)
     assert [len(values(client, own)) for own in (table, later, other)] == [72, 96, 72]
+
+
+def test_a_sheet_that_comes_again_with_more_days_lengthens_its_runs_and_updates_its_individuals(client):
+    headings = ["Temp (°C)", "Larva", "Set up", "Pupated", "Died", "Mass (mg)"]
+    rows = life_rows(6, stages={"Pupated": STAGES["Pupated"]})
+    so_far = [own if (own[3] or own[4]) <= START + timedelta(15) else [*own[:3], "", "", ""] for own in rows]
+    early, late = text([headings], so_far), text([headings], rows)
+    first = client.upload("/api/sheets", early).json()
+    table = f"/api/designs/{(design := first['design_id'])}/table"
+    assert client.json(table)["results"][0]["state"] == 1
+    preview = client.post("/uploads", data={"design": design}, files={"file": ("b.csv", late)}).headers["location"]
+    choices = unescape(re.search(r'name="choices" value="(.*?)"', client.get(preview).text)[1])
+    made = client.post(preview, data={"choices": choices})
+    assert made.status_code == 303, made.text
+    found, whole = client.json(table), client.upload("/api/sheets", late).json()
+    assert ([own["out_of_date"] for own in found["results"]], found["conflicts"]) == ([False, True], [])
+    assert len(found["readings"]) == len(rows) + sum(bool(own[5]) for own in rows)
+    grown = client.json(f"/api/sheets/{found['results'][0]['id']}")
+    assert grown["life_tables"][0]["cohorts"] == whole["life_tables"][0]["cohorts"]

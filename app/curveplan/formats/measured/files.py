@@ -101,7 +101,7 @@ def readings_of(source: Interpreter, kind: Kind, table: Table) -> list[Reading]:
     if name == "Response" and len(alike) == 1:  # the file does not say, and there is only one that it can be
         name, unit = alike[0].measure, unit or alike[0].unit
     totals = [None] * len(seen.run) if seen.totals is None else seen.totals.tolist()
-    common = {"kind": _KINDS[kind], "measure": name, "unit": unit}
+    common = {"kind": _KINDS[kind], "measure": name, "unit": unit, "is_final": not entries.has_times}
     return _readings(seen, common, time=seen.times.clip(0).tolist(), value=seen.values.tolist(), total=totals)
 
 

@@ -31,7 +31,8 @@ class Reading:
     A `number` or `count` is its `value`, and a `share` is `value` out of `total`. A `tally` is how many of a vial's
     `total` have reached a stage so far, or with `is_new`, since the check before. A `stage` or `death` is one
     individual's: it came after `since` and by `time`, unless `fate` says otherwise. Its `total` is how many the vial
-    began with. An `individual` such as #2 had no label, and was the second of its vial.
+    began with. An `individual` such as #2 had no label, and was the second of its vial. One that `is_final` came
+    with no time, and stands at the end of its run.
     """
 
     kind: Kind
@@ -46,6 +47,7 @@ class Reading:
     since: _Time | None = None
     fate: Fate = "reached"
     is_new: bool = False
+    is_final: bool = False
     groups: Annotated[dict[Name, Text], Field(max_length=caps.GROUPS)] = field(default_factory=dict)
 
     @property

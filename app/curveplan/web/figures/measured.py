@@ -8,9 +8,11 @@ from curveplan.analysis.readings import Readings
 from curveplan.formats.measured.fitting import so_far
 from curveplan.formats.measured.readings import Reading, is_known_later
 from curveplan.model.spec import Spec
+from curveplan.model.wording import listed
 from curveplan.web.figures.base import Json, Picture, axis, figure, line
 
 _POINTS, _LINES = 4000, 60
+_DASHES = ("solid", "dashed", "dotted", "dash-dotted")
 
 
 def _numbers(readings: list[Reading]) -> Readings:
@@ -49,7 +51,9 @@ def arriving_picture(spec: Spec, readings: list[Reading]) -> Picture:
     unit = "number so far" if is_counted else "share of the total" if last.kind == "share" else last.unit
     title = last.measure[:1].upper() + last.measure[1:]
     caption = f"{title}: " + ("how many so far." if is_counted else "the readings, and lines through their means.")
-    caption += " Each run has a colour" + (", and each group its own dashes." if levels[1:] else ".")
+    caption += " Each run has a colour" + (
+        f". {listed(map(' is '.join, zip(levels, _DASHES, strict=False)))}." if 1 < len(levels) <= 4 else "."
+    )
     caption += f" The first {_LINES} lines of {len(lines):,} are drawn." * (len(lines) > _LINES)
     across = axis(f"Time ({spec.time_unit})", range=[-0.02 * spec.duration, 1.03 * spec.duration])
     up = axis(f"{title} ({unit})" if unit else title)

@@ -25,7 +25,7 @@ from curveplan.web.services.standing import Standing
 from curveplan.web.services.table_fits import TableFit
 
 router = APIRouter(prefix="/d/{design_id}/table", dependencies=MEMBERS)
-_ROWS, _CHANGES, _PICTURES = 100, 25, 6
+_ROWS, _CHANGES, _PICTURES = 100, 10, 6
 
 
 def who_sent(request: Request, values: Values) -> str:

@@ -20,7 +20,7 @@ from curveplan.web.pages.common import progress_part, record_page
 from curveplan.web.pages.looking import Look, Preview
 from curveplan.web.pages.measured import who_sent
 from curveplan.web.rendering import redirect
-from curveplan.web.services import sheets, uploads
+from curveplan.web.services import growing, sheets, uploads
 from curveplan.web.services.analyses import has_real_runs
 from curveplan.web.services.designs import OpenDesign, open_design
 
@@ -76,7 +76,9 @@ def upload_sheet(desk: AtDesk, file: uploads.Files = (), pasted: Annotated[str, 
 
 @router.get("/sheets/{upload_id}", dependencies=MEMBERS)
 def check_sheet(desk: AtDesk, upload_id: str) -> Response:
-    return _PREVIEW.show(desk, desk.find(Upload, upload_id), {}, {})
+    source = _design_of(desk, upload := desk.find(Upload, upload_id))
+    said = source and growing.earlier_choices(source, upload)
+    return _PREVIEW.show(desk, upload, answers.fields_of(said) | {"logged": "on"} if said else {}, {})
 
 
 @router.post("/sheets/{upload_id}", dependencies=MEMBERS)

@@ -26,7 +26,7 @@ from curveplan.web.pages.common import Paging, record_page
 from curveplan.web.pages.looking import Look, Preview
 from curveplan.web.pages.measured import pictures_so_far, remembering, who_sent
 from curveplan.web.rendering import redirect
-from curveplan.web.services import joining, layouts, uploads
+from curveplan.web.services import growing, joining, layouts, uploads
 from curveplan.web.services.designs import open_design
 from curveplan.web.services.previews import previewed, previewed_json
 from curveplan.web.services.records import find_records, path_of
@@ -88,6 +88,9 @@ def upload_file(
     upload = uploads.receive(file, purpose, open_design(desk, design).row.id if needs_design else None, pasted)
     uploads.keep(desk, upload)
     desk.save()
+    if purpose == "responses" and (said := growing.earlier_choices(source := open_design(desk, design), upload)):
+        growing.lengthen_for(source, upload, said)
+        return redirect(f"/sheets/{upload.id}")
     return redirect(f"/u/{upload.id}")
 
 

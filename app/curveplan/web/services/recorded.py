@@ -42,10 +42,9 @@ def _scored(spec: Spec) -> Design:
     return Design(spec, np.nan, {f.name: np.full((spec.runs, f.basis.functions), np.nan) for f in spec.factors})
 
 
-def store_record(desk: Desk, upload: Upload, interpreter: Interpreter, recorded: Recorded) -> StoredDesign:
-    """There is nothing to search for, so the design is done at once."""
-    names = ", ".join(factor.name for factor in recorded.spec.factors)
-    design = _scored(recorded.spec.replace(name=recorded.spec.name.strip() or f"{names[:100]} experiment"))
+def finished_design(desk: Desk, spec: Spec) -> StoredDesign:
+    """There is nothing to search for, so the design is done at once. It is not yet committed."""
+    design = _scored(spec)
     ledger.check_room(desk.session, 1)
     row, value = add_design(desk, design.spec), design.value if np.isfinite(design.value) else None
     for job_id in (row.review_id, row.reference_id):
@@ -53,6 +52,12 @@ def store_record(desk: Desk, upload: Upload, interpreter: Interpreter, recorded:
             ledger.end(desk.session, job_id, "cancelled")
     ledger.end(desk.session, row.job_id, "done", result=design.result() | {"value": value}, best=value, progress=1)
     desk.session.flush()
+    return row
+
+
+def store_record(desk: Desk, upload: Upload, interpreter: Interpreter, recorded: Recorded) -> StoredDesign:
+    names = ", ".join(factor.name for factor in recorded.spec.factors)
+    row = finished_design(desk, recorded.spec.replace(name=recorded.spec.name.strip() or f"{names[:100]} experiment"))
     upload.design_id = row.id
     uploads.keep(desk, upload)
     if recorded.logs:

@@ -9,7 +9,7 @@ from sqlmodel import col, select
 from curveplan.formats.schedule.clocks import day_text
 from curveplan.formats.schedule.schedule import Schedule
 from curveplan.model.errors import InputError
-from curveplan.store.tables import StoredAnalysis, StoredRehearsal, Titled
+from curveplan.store.tables import StoredAnalysis, StoredChange, StoredRehearsal, Titled
 from curveplan.web.deps import Desk
 from curveplan.web.services.designs import OpenDesign, open_design
 from curveplan.web.services.layouts import provenance
@@ -50,12 +50,13 @@ def stages_of(desk: Desk, row: Titled) -> Stages:
     if not is_member:
         return Stages([design, run], None)
     rehearsed, analysed = (_latest(desk, kind, design_id) for kind in (StoredRehearsal, StoredAnalysis))
+    is_later = source.row.parent_id or desk.session.exec(select(StoredChange.id).filter_by(design_id=design_id)).first()
     is_early = bool(analysed and desk.find(StoredAnalysis, analysed).details.get("table", {}).get("unfinished"))
     if analysed and not is_early:
         run = run._replace(state="Done", is_done=True)
     sheet = row.details.get("sheet") if isinstance(row, StoredAnalysis) else None
     found = "So far" if is_early else "Done" if analysed else "None yet"
-    analysed, has_begun = None if is_early else analysed, has_begun or is_early
+    analysed, has_begun = None if is_early else analysed, has_begun or is_early or bool(is_later)
     results = f"/s/{sheet}" if sheet else f"{home}/results"
     stages = [
         design,
