@@ -66,3 +66,22 @@ def test_the_page_opens_with_or_without_dates_and_a_task_gives_its_check(client,
     link = re.findall(r'href="([^"]+/enter\?run=2&amp;time=[^"]+)"', client.get(f"/d/{design}/schedule?run=2").text)[-1]
     assert re.search(r"selected>\w+ \d+ \w+ [\d:]+ \(240\sh\)", client.get(link.replace("&amp;", "&")).text)
     assert {client.get(f"{page}?{query}").status_code for query in ("run=7", "vial=3", "time=nan")} == {422}
+
+
+def test_counts_of_a_stage_and_of_deaths_are_fitted_as_times(client):
+    checks = list(range(24, 241, 24))
+    design = client.solve(spec(runs=6, sampling={"times": checks, "animals": 10}, effort="quick"))["id"]
+    for run in range(1, 7):
+        peak = 120 + 24 * (run % 2)
+        counts = {"stage": {peak - 24: 2, peak: 4, peak + 24: 2}, "death": {48: 1, 72: 1}}
+        readings = [
+            {"key": f"{kind} {run} {time}", "run": run, "vial": 1, "time": time, "kind": kind, "name": "Pupated"}
+            | {"value": new.get(time, 0), "total": 10}
+            for kind, new in counts.items()
+            for time in checks
+        ]
+        assert send(client, design, *readings)["refused"] == {}
+    found = client.post(f"/api/designs/{design}/table/fit", json={"over": True})
+    life = client.json(f"/api/sheets/{found.raise_for_status().json()['id']}")["life_tables"][0]
+    assert {(own["fates"]["reached"], own["fates"]["died"]) for own in life["cohorts"]} == {(8, 2)}
+    assert [*life["medians"].values()] == [132, 108] * 3, "halfway between the checks"

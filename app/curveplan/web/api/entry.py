@@ -9,6 +9,7 @@ from curveplan.model.spec import Strict
 from curveplan.web.deps import MEMBERS, AtDesk
 from curveplan.web.services.designs import open_design
 from curveplan.web.services.entry import Noted, Refusal, Sent, latest, record
+from curveplan.web.services.joining import opened
 from curveplan.web.services.measured import Measured
 
 router = APIRouter(prefix="/api/designs/{design_id}", tags=["measurements"], dependencies=MEMBERS)
@@ -28,7 +29,8 @@ class BatchOut(BaseModel):
 @router.post("/readings")
 def record_readings(desk: AtDesk, design_id: str, batch: Batch) -> BatchOut:
     """In order, and each by itself, so that one bad reading does not hold up those behind it."""
-    measured = Measured(open_design(desk, design_id))
+    source = open_design(desk, design_id)
+    measured = opened(source) if batch.state is None else Measured(source)
     refused = {sent.key: refusal for sent in batch.readings if (refusal := record(measured, sent))}
     table = measured.table
     readings = None if table.state == batch.state else latest(measured, table)
