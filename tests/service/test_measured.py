@@ -102,17 +102,19 @@ def test_each_days_file_adds_to_the_last_and_the_fit_is_that_of_one_whole_file(c
     early = fitted(client, table)
     assert (early["state"], early["unfinished"]) == (2, [1, 2, 3, 4, 5, 6])
     assert "inflates false alarms" in client.get(f"/a/{early['id']}").text
-    assert add(client, table, lengths([240])) == (24, 0, 0)
+    assert add(client, table, lengths([240]), who="XYZ") == (24, 0, 0)
     assert "Out of date" in client.get(f"/a/{early['id']}").text
     final = fitted(client, table)
     page = client.get(f"/a/{final['id']}").text
     assert "state 3 of the table" in page and "Out of date" not in page and "inflates" not in page
+    assert "XYZ" not in client.get(f"/api/analyses/{final['id']}/original").text
     alone = client.upload(table.replace("table", "analyses"), lengths([72, 96, 240]), model="auto").json()
     assert client.json(f"/api/analyses/{final['id']}")["answer"] == alone["answer"]
     assert len(values(client, table)) == 72, "a file that is analysed alone stays out of a table that has begun"
     for model in ("past", "paper"):
         again = client.post(f"/a/{final['id']}", data={"model": model}, follow_redirects=True)
         assert again.status_code == 200
+    assert client.json(f"/api/analyses/{fitted(client, table)['id']}")["model"] == "past", "the last choice holds"
 
 
 def test_a_file_meets_the_bench_and_conflicts_are_settled_and_undone(client, table):

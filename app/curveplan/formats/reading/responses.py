@@ -211,7 +211,11 @@ def _heading_and_name(interpreter: Interpreter) -> tuple[str, str]:
 def stage_of(interpreter: Interpreter) -> str:
     """What a column of events watches for, such as "pupation"."""
     name = _heading_and_name(interpreter)[1]
-    return "death" if says(words_of(name), "death", "left") else _stage_in(name) or "the event"
+    if says(words := words_of(name), "death", "left"):
+        return "death"
+    if not says(words, "stage") and re.search("tally|seed|count", words):
+        return "germination" if "seed" in words else "the event"
+    return _stage_in(name) or "the event"
 
 
 def _name_and_unit(interpreter: Interpreter) -> tuple[str, str]:

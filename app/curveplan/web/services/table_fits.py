@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from sqlmodel import select
+from sqlmodel import col, select
 
 from curveplan.analysis.life.cohorts import life_table
 from curveplan.formats.delimited import csv_bytes
@@ -15,7 +15,7 @@ from curveplan.formats.reading.columns import Choices, Role
 from curveplan.formats.reading.recorded import Setup
 from curveplan.formats.sheets import Unfitted, nothing_fitted
 from curveplan.inference.observations import Experiment, Options
-from curveplan.model.errors import InputError
+from curveplan.model.errors import InputError, parse
 from curveplan.model.exposure import Histories
 from curveplan.model.packing import to_plain
 from curveplan.model.version import __version__
@@ -25,6 +25,7 @@ from curveplan.web.services import joining, uploads
 from curveplan.web.services.analyses import has_real_runs
 from curveplan.web.services.designs import OpenDesign
 from curveplan.web.services.fits import curves_for, queue_fit
+from curveplan.web.services.measured import Measured
 from curveplan.web.services.sheets import Contents, Part
 
 
@@ -46,7 +47,8 @@ class TableFit:
         return f"state {self.table.state} of the table"
 
     def _kept(self, cells: Sequence[Cell], value: str = "value") -> Upload:
-        """The readings that were used, as a file."""
+        """The readings that were used, as a file. Anyone with the result's link gets it, so it names nobody."""
+        cells = [own._replace(who="") for own in cells]
         content, name = csv_bytes(tidy_rows(self.source.spec, cells, value)), f"table-{self.table.state}.csv"
         upload = Upload(design_id=self.source.row.id, purpose="table", filename=name, content=content)
         uploads.keep(self.source.desk, upload)
@@ -106,6 +108,17 @@ class TableFit:
         joining.stamp([row], self.table, [measure.measure], self.unfinished)
         return row
 
+    def _as_before(self, measure: Reading, kind: str) -> Options:
+        """What was last chosen for it, such as a scale or shared chambers, holds for the new readings too."""
+        rounds = [own.id for own in Measured(self.source).rounds]
+        query = select(StoredAnalysis.details).where(col(StoredAnalysis.design_id).in_(rounds))
+        query = query.where(~col(StoredAnalysis.archived)).order_by(col(StoredAnalysis.created).desc())
+        for own in self.source.desk.session.exec(query.limit(200)):
+            is_its = own.get("table", {}).get("measures") == [measure.series[1]]
+            if is_its and "options" in own and (options := parse(Options, own["options"])).response_kind == kind:
+                return options
+        return Options()
+
     def _gathered(self, measure: Reading) -> list[Gathered]:
         return gathered(self.source.spec, self.table.readings, measure, self.unfinished)
 
@@ -124,8 +137,8 @@ class TableFit:
         """One analysis, or if the table gives several, a sheet of them. Raises InputError if it gives none."""
         if not (measures := self.table.measures):
             raise InputError("The table is empty. Add some measurements first.", "file")
-        if len(measures) == 1 and len(self._gathered(measures[0])) == 1:
-            return self.one(measures[0], Options())
+        if len(measures) == 1 and len(found := self._gathered(measures[0])) == 1:
+            return self.one(measures[0], self._as_before(measures[0], found[0].kind))
         source, upload = self.source, self._kept([*self.table.cells.values()])
         summary = f"{listed([own.measure for own in measures][:6])[:200]}, from {self.title}"
         name = f"Results of {source.row.name[:95]}"
@@ -140,7 +153,7 @@ class TableFit:
             lives += [life_table(own.measure, own.everyone) for own in found if own.everyone]
             for own in found:
                 try:
-                    rows.append(row := self._analysis(measure, own, Options()))
+                    rows.append(row := self._analysis(measure, own, self._as_before(measure, own.kind)))
                 except InputError as error:
                     unfitted.append(Unfitted(own.measure, own.kind, str(error)))
                     continue
