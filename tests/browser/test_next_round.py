@@ -13,7 +13,7 @@ def test_from_results_to_the_next_round(page, client, larvae, audit):
     page.set_viewport_size(PHONE)
     page.goto(analyse(client, design, measurements(design), model="auto")["url"])
     expect(field(page, "new_runs")).to_have_value("6")
-    expect(page.locator("#next-round")).to_contain_text("using the development clock")
+    expect(page.locator("#next-round")).to_contain_text("what it has just learnt of the organism")
     follow(page, "Next round")
     field(page, "new_runs").fill("4")
     audit()

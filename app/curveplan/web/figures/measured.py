@@ -51,7 +51,7 @@ def arriving_picture(spec: Spec, readings: list[Reading]) -> Picture:
     unit = "number so far" if is_counted else "share of the total" if last.kind == "share" else last.unit
     title = last.measure[:1].upper() + last.measure[1:]
     caption = f"{title}: " + ("how many so far." if is_counted else "the readings, and lines through their means.")
-    caption += " Each run has a colour" + (
+    caption += " Runs differ in colour, which repeats after seven" + (
         f". {listed(map(' is '.join, zip(levels, _DASHES, strict=False)))}." if 1 < len(levels) <= 4 else "."
     )
     caption += f" The first {_LINES} lines of {len(lines):,} are drawn." * (len(lines) > _LINES)
