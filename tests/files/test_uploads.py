@@ -166,7 +166,7 @@ def test_a_history_may_be_of_any_length_and_range():
 
 
 def test_every_choice_is_documented():
-    manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
     assert [key for key in Choices.model_fields if f"`{key}`" not in manual] == []
 
 
