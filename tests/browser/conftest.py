@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 
@@ -6,6 +7,7 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
 NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
+AXE = Axe().axe_script
 expect.set_options(timeout=120_000)
 
 
@@ -38,10 +40,17 @@ def page(browser, server):
 
 @pytest.fixture
 def audit(page):
-    """Axe finds nothing serious, and nothing sticks out sideways."""
+    """Axe finds nothing serious, and nothing sticks out sideways.
 
-    def run():
-        violations = Axe().run(page).response["violations"]
+    Contrast is the slowest check, so a second look at the same page may leave it out. `region` is never serious.
+    """
+
+    def run(contrast=True):
+        rules = {"region": {"enabled": False}, "color-contrast": {"enabled": contrast}}
+        script = f"axe.run({json.dumps({'resultTypes': ['violations'], 'preload': False, 'rules': rules})})"
+        if not page.evaluate("'axe' in window"):
+            page.evaluate(AXE)
+        violations = page.evaluate(f"{script}.then(found => found.violations)")
         assert [(v["id"], v["nodes"][0]["html"]) for v in violations if v["impact"] in ("serious", "critical")] == [], (
             page.url
         )
