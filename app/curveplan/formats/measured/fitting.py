@@ -10,10 +10,11 @@ from curveplan.formats.measured.readings import Place, Reading
 from curveplan.formats.reading.columns import Kind, Known
 from curveplan.formats.reading.entries.events import share_reached
 from curveplan.formats.reading.entries.groups import within_groups, without_blanks
-from curveplan.formats.reading.entries.table import Entries, combined
+from curveplan.formats.reading.entries.table import Entries
 from curveplan.formats.reading.notation.headings import natural
 from curveplan.formats.reading.questions import Inquiry
 from curveplan.formats.reading.responses import event_name
+from curveplan.inference.cells import crossed
 from curveplan.inference.observations import Fate, Labels, Observations
 from curveplan.model import caps
 from curveplan.model.arrays import Flags
@@ -59,8 +60,8 @@ def _entries(spec: Spec, readings: Sequence[Reading], name: str, unit: str) -> E
     seen = replace(seen, groups=groups)
     vial = _labels([own.vial for own in readings])
     animal = _labels([own.individual * (own.individual[:1] != "#") for own in readings])
-    apart = combined(run, *(own.codes for own in groups.values()))
-    if combined(apart, vial.codes).max() > apart.max():
+    apart = crossed(run, *(own.codes for own in groups.values()))
+    if crossed(apart, vial.codes).max() > apart.max():
         seen = replace(seen, vial=within_groups(vial, seen))
     if animal.codes.any():
         seen = replace(seen, individual=within_groups(animal, seen))

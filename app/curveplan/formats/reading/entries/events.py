@@ -7,13 +7,14 @@ import numpy as np
 
 from curveplan.formats.reading.entries.groups import Noting, series_of, vials_of
 from curveplan.formats.reading.entries.shares import NEW, SO_FAR, counts_at, largest, partner, previous, running_sums
-from curveplan.formats.reading.entries.table import Entries, combined, occurrence
+from curveplan.formats.reading.entries.table import Entries, occurrence
 from curveplan.formats.reading.entries.timelines import CODES, LEFT_OUT, REACHED, UNSAID, Timeline, ask_fate
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.times import EPOCH
 from curveplan.formats.reading.questions import Option
 from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.columns import Column
+from curveplan.inference.cells import crossed
 from curveplan.inference.observations import Fate
 from curveplan.model import caps
 from curveplan.model.arrays import Flags, Floats, Integers
@@ -50,7 +51,7 @@ def _without_repeats(source: Interpreter, entries: Entries) -> Entries:
     if table.individual is None:
         return entries
     columns = np.array([own.column.index for own in entries.pieces])[entries.piece]
-    key = combined(table.run, columns, table.individual.codes, *([table.vial.codes] if table.vial else []))
+    key = crossed(table.run, columns, table.individual.codes, *([table.vial.codes] if table.vial else []))
     again = (occurrence(key) > 0) & (table.individual.codes > 0)
     if "time" in (source.choices.roles or {}).values():  # it has a row for each measurement, and one gives its event
         order = np.argsort(entries.looked_up(blanks), kind="stable")

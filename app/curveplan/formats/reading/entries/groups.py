@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from curveplan.formats.reading.columns import Known
-from curveplan.formats.reading.entries.table import Entries, combined, occurrence
+from curveplan.formats.reading.entries.table import Entries, occurrence
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.headings import level_of, natural, words_of
 from curveplan.formats.reading.questions import Inquiry, Option, quoted
@@ -16,6 +16,7 @@ from curveplan.formats.reading.roles.recognisers import designed_group
 from curveplan.formats.reading.roles.scoring import Evidence
 from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.columns import MISSING, Column
+from curveplan.inference.cells import crossed
 from curveplan.inference.observations import Labels, Observations
 from curveplan.model import caps
 from curveplan.model.arrays import Floats, Integers
@@ -135,15 +136,15 @@ def _from_run_labels(entries: Entries) -> Labels | None:
     names = ["", *dict.fromkeys(own.label for own in entries.pieces if own.label)]
     places = {name: k for k, name in enumerate(names)}
     codes = np.array([places[own.label] for own in entries.pieces])[entries.piece]
-    has_several = combined(entries.table.run, codes).max() > combined(entries.table.run).max()
+    has_several = crossed(entries.table.run, codes).max() > crossed(entries.table.run).max()
     return Labels(names, codes) if has_several and not entries.pieces[0].part.columns("setting") else None
 
 
 def within_groups(labels: Labels, table: Observations) -> Labels:
     """Vial 1 of one diet is not vial 1 of another. The sexes do share theirs."""
     apart = [own for name, own in table.groups.items() if not says(words_of(name), "known later")]
-    codes = combined(labels.codes, *(own.codes for own in apart))
-    if combined(table.run, codes).max() == combined(table.run, labels.codes).max():
+    codes = crossed(labels.codes, *(own.codes for own in apart))
+    if crossed(table.run, codes).max() == crossed(table.run, labels.codes).max():
         return labels
     firsts = np.unique(codes, return_index=True)[1].tolist()
     names = [" ".join(own.names[own.codes[k]] for own in (*apart, labels)) for k in firsts]
@@ -153,13 +154,13 @@ def within_groups(labels: Labels, table: Observations) -> Labels:
 
 def vials_of(table: Observations) -> Integers:
     """A number for each entry, the same for one group's entries in one vial of one run."""
-    return combined(table.run, *(own.codes for own in (table.vial, *table.groups.values()) if own))
+    return crossed(table.run, *(own.codes for own in (table.vial, *table.groups.values()) if own))
 
 
 def series_of(table: Observations) -> Integers:
     """As `vials_of`. Of several entries at each time, the first ones are a series, and the second, and so on."""
-    vials = combined(vials_of(table), table.individual.codes) if table.individual else vials_of(table)
-    return combined(vials, occurrence(combined(vials, table.times)))
+    vials = crossed(vials_of(table), table.individual.codes) if table.individual else vials_of(table)
+    return crossed(vials, occurrence(crossed(vials, table.times)))
 
 
 def _used(labels: Labels, keep: Sequence[str] = ()) -> Labels:
@@ -231,7 +232,7 @@ def _telling(labels: Labels | None, table: Observations) -> Labels | None:
     if labels is None or (blank := labels.codes == 0).mean() > 0.5:
         return None
     within = [table.vial.codes] if table.vial and labels is not table.vial else []
-    if max(Counter(combined(table.run, labels.codes, *within)[~blank].tolist()).values()) == 1:
+    if max(Counter(crossed(table.run, labels.codes, *within)[~blank].tolist()).values()) == 1:
         return None
     codes = np.where(blank, len(labels.names) + np.cumsum(blank) - 1, labels.codes)
     return _used(Labels([*labels.names, *(f"unlabelled {k + 1}" for k in range(blank.sum()))], codes))

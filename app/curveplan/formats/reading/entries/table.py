@@ -78,15 +78,6 @@ class Entries:
         return np.asarray(np.concatenate(found)[np.argsort(np.concatenate(places))])
 
 
-def combined(*columns: Integers | Floats) -> Integers:
-    """A number for each entry, the same where all these columns agree."""
-    codes = np.zeros(len(columns[0]), dtype=np.int64)
-    for column in columns:
-        levels, own = np.unique(column, return_inverse=True)
-        codes = np.unique(codes * len(levels) + own, return_inverse=True)[1]
-    return codes
-
-
 def occurrence(codes: Integers) -> Integers:
     """How many earlier entries have each one's code."""
     order = np.argsort(codes, kind="stable")
