@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from numba import njit
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import BSpline
 
@@ -20,7 +19,7 @@ from curveplan.search import restarts
 from curveplan.search.drafts import draft
 from curveplan.search.hedge import clock_tables, new_knowledge
 from curveplan.search.kernels.clock import run_information
-from curveplan.search.kernels.pipeline import EntryCompiler
+from curveplan.search.kernels.jit import entry
 from support import twin
 from support.specs import FLAT, everything, factor, humidity, spec, spline, term
 from support.strategies import limited_specs
@@ -158,7 +157,7 @@ def test_rows_are_the_derivatives_of_the_clock():
     np.testing.assert_allclose(rows[:, :PACE], slopes, atol=2e-3)
 
 
-@njit(pipeline_class=EntryCompiler)  # its own copy: a kernel compiled in this process has dropped arguments
+@entry
 def compiled_information(clock, x, rows, out):
     run_information(clock, x, rows, out)
 

@@ -3,10 +3,10 @@
 import os
 import subprocess
 import sys
+from typing import NamedTuple
 
 import numpy as np
 import pytest
-from numba import njit
 from scipy.optimize import linprog
 
 from curveplan import Spec, optimise
@@ -16,6 +16,7 @@ from curveplan.model.spec import Factor
 from curveplan.search.kernels.corners import bound_corners
 from curveplan.search.kernels.expansion import fill_row
 from curveplan.search.kernels.information import close_ratio, open_ratio, refactor
+from curveplan.search.kernels.jit import entry
 from curveplan.search.kernels.layout import new_ratio, new_state
 from curveplan.search.kernels.moves import coordinate_moves
 from curveplan.search.problem import Problem, problem_of
@@ -23,7 +24,7 @@ from curveplan.search.proof.relaxation import Body
 from support.specs import everything, factor, spec
 
 
-@njit
+@entry
 def sweep_first_factor(terms, bounds, goal, state, ratio, n):
     """One run's coordinate moves, as a descent makes them. Returns the gain that the kernel believes in."""
     fill_row(terms, state.X[n], state.Z[n])
@@ -35,6 +36,31 @@ def sweep_first_factor(terms, bounds, goal, state, ratio, n):
     coordinate_moves(terms, bounds, 0, state.X[n], ratio, 0.0, 0.0, state.seed)
     close_ratio(state, ratio, q)
     return ratio.level[0] / ratio.level[1]
+
+
+class Mixed(NamedTuple):
+    flags: np.ndarray
+    is_on: bool
+    cube: np.ndarray
+    count: int
+    share: float
+
+
+@entry
+def fill_from(mixed, out):
+    for i in range(len(mixed.cube)):
+        for k in range(mixed.cube.shape[2]):
+            out[i, k] = mixed.cube[i][1, k] * mixed.share + mixed.cube[i, 2][k] + mixed.count * mixed.flags[k]
+    mixed.flags[0] = mixed.is_on
+
+
+def test_kernels_see_arrays_as_numpy_does_and_refuse_any_with_gaps():
+    cube, flags, out = np.arange(24).reshape(2, 3, 4), np.array([False, True, True, False]), np.zeros((2, 4))
+    expected = cube[:, 1] / 4 + cube[:, 2] - 7 * flags
+    fill_from(Mixed(flags, True, cube, -7, 0.25), out=out)
+    assert (out.tolist(), flags.tolist()) == (expected.tolist(), [True, True, True, False])
+    with pytest.raises(ValueError, match="contiguous"):
+        fill_from(Mixed(flags, True, cube, -7, 0.25), np.zeros((4, 2)).T)
 
 
 RICH = everything(kept_runs=None)
@@ -108,7 +134,7 @@ from curveplan.search.kernels import annealing, chain, corners, grids, paths
 kernels = chain.run_chain, annealing.anneal, corners.bound_corners, grids.best_on_grid, paths.best_responses
 for step in loading.load_first_kernel, worker.warm:
     step()
-    print(*(len(kernel.signatures) for kernel in kernels))
+    print(*(len(each.kernel.signatures) for each in kernels))
 """
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert loaded.splitlines() == ["1 0 0 0 0", "2 1 1 1 1"]
@@ -131,7 +157,7 @@ def half(x):
     return x / 2
 print(flush=True)
 input()
-print(half(3.0), len(half.stats.cache_misses))
+print(half(3.0), len(half.kernel.stats.cache_misses))
 """)
     options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

@@ -45,7 +45,7 @@ import importlib, pathlib, trial
 trial.double(1)
 (damaged,) = pathlib.Path({str(cache)!r}).glob("trial*.{ending}")
 damaged.write_bytes(b"")
-print(importlib.reload(trial).double(21), importlib.reload(trial).double(4), len(trial.double.stats.cache_hits))
+print(importlib.reload(trial).double(21), importlib.reload(trial).double(4), len(trial.double.kernel.stats.cache_hits))
 """
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).split() == ["42", "8", "1"]
 

@@ -83,6 +83,8 @@ MOVED = {
     "search.hedge:offers_from": "search.hedge:candidates_from",
     "analysis.planning.next_round:sampling_of": "analysis.planning.learnt",
     "jobs.worker:help_compile": "jobs.worker:warm",
+    "search.kernels.jit:inlined": "search.kernels.jit:inner",
+    "search.kernels.jit:merged": "search.kernels.jit:inner",
     "search.proof.ceilings": "search.proof.upper_bounds",
     "search.proof.upper_bounds:ceiling": "search.proof.upper_bounds:upper_bound",
     "search.proof.upper_bounds:cone_ceiling": "search.proof.upper_bounds:cone_bound",

@@ -53,7 +53,7 @@ def clock_tables(model: Model, linear: LinearClock) -> Clock:
     growth[:, 0], growth[:, WIDTH:], target[:] = linear.growth[:, 0], linear.growth[:, 1:], linear.target
     return Clock(
         factor=spec.varied.index(linear.factor),
-        leading=(leading + model.spans[linear.factor.name].start).astype(np.uint32),
+        leading=leading + model.spans[linear.factor.name].start,
         shapes=np.take_along_axis(functions, leading[:, None] + np.arange(basis.order), axis=1),
         spans=(half * weights).ravel(),
         ends=np.searchsorted(s, linear.times).astype(np.int64),

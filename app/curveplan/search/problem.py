@@ -94,14 +94,13 @@ def _expansion(model: Model) -> Expansion:
     keys, slot = np.unique(first.astype(np.int64) * model.size + column, return_inverse=True)
     linked = (second >= 0) & (second != first)
     pairs, link = np.unique(slot[linked] * model.variables + second[linked], return_inverse=True)
-    # Unsigned indices spare the kernels a test for negative ones.
     return Expansion(
-        slots=np.searchsorted(keys // model.size, np.arange(model.variables + 1)).astype(np.uint32),
-        column=(keys % model.size).astype(np.uint32),
+        slots=np.searchsorted(keys // model.size, np.arange(model.variables + 1)),
+        column=keys % model.size,
         linear=np.bincount(slot, value * (second < 0), len(keys)).astype(float),
         square=np.bincount(slot, value * (second == first), len(keys)).astype(float),
-        links=np.searchsorted(pairs // model.variables, np.arange(len(keys) + 1)).astype(np.uint32),
-        partner=(pairs % model.variables).astype(np.uint32),
+        links=np.searchsorted(pairs // model.variables, np.arange(len(keys) + 1)),
+        partner=pairs % model.variables,
         product=np.bincount(link, value[linked], len(pairs)).astype(float),
         is_linear=bool((second < 0).all()),
     )

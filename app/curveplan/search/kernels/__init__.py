@@ -7,6 +7,7 @@ Changing one run, or swapping two, turns M into M + q(ŷŷᵀ - yyᵀ) for some 
 and ŷ are the old and new rows of Z. The criterion then improves by a ratio of two quadratic forms in ŷ, called
 `top` and `bottom`. All moves within a run are judged on that ratio, and V and G take one rank-two update at the end.
 
-Kernels allocate nothing: every array comes in a tuple from `layout`. In shapes, P⁺ is P padded to whole lanes.
+Kernels allocate nothing: arrays come in tuples from `layout`, and allow only what `views` lists. Powers are written
+as products, since `**` with a whole exponent is slow to compile. In shapes, P⁺ is P padded to whole lanes.
 An argument x has shape (variables,), a row of Z (P⁺,), and a generator's `seed` (1,).
 """

@@ -12,7 +12,7 @@ from curveplan.search.kernels.chance import below, exponential
 from curveplan.search.kernels.clock import Clock, Knowledge, exchange, log_variance, run_information
 from curveplan.search.kernels.descent import close_run, open_run, try_swap
 from curveplan.search.kernels.information import copy, refactor
-from curveplan.search.kernels.jit import entry, inlined
+from curveplan.search.kernels.jit import entry, inner
 from curveplan.search.kernels.layout import Bounds, Expansion, Objective, Path, Ratio, State
 from curveplan.search.kernels.moves import take_trial, trial_gain
 from curveplan.search.kernels.proposals import propose
@@ -38,7 +38,7 @@ class Cooling(NamedTuple):
     price: float
 
 
-@inlined
+@inner
 def _log_change(goal: Objective, size: int, value: float, gain: float) -> float:
     """The change in log(criterion) that a ratio's gain stands for."""
     share = 1 + gain if goal.determinant else 1 - gain / value
@@ -47,7 +47,7 @@ def _log_change(goal: Objective, size: int, value: float, gain: float) -> float:
     return -math.log(share) / size if goal.determinant else math.log(share)
 
 
-@inlined
+@inner
 def _travel(x: Floats, first: int, end: int) -> float:
     distance = 0.0
     for j in range(first + 1, end):
@@ -67,7 +67,8 @@ def anneal(
     """
     free, size, seed, trial = goal.free, len(state.V), state.seed, path.target
     variance = record = math.inf
-    for n in free:
+    for i in range(len(free)):
+        n = free[i]
         run_information(clock, state.X[n], known.rows, known.trial)
         variance = log_variance(clock, known, n)
         exchange(known.whole, known.each[n], known.trial, known.whole)

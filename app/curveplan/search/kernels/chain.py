@@ -31,8 +31,8 @@ class Chain(NamedTuple):
 @inner
 def _restore(terms: Expansion, goal: Objective, state: State, variables: Floats) -> None:
     copy(variables, state.X)
-    for n in goal.free:
-        fill_row(terms, state.X[n], state.Z[n])
+    for i in range(len(goal.free)):
+        fill_row(terms, state.X[goal.free[i]], state.Z[goal.free[i]])
 
 
 @inner
@@ -86,7 +86,7 @@ def run_chain(
 
     `current` and `best` start as copies of `state.X`: shape (runs, variables). If no factor has categories, or
     limits beyond its range and resolution, `limits` may be None. The result is the same, and the moves for those are
-    not compiled, which halves the wait for a first design.
+    not compiled, which shortens the wait for a first design.
     """
     free, factors, seed = goal.free, len(bounds.step), state.seed
     tolerance = 0.004 / len(free)

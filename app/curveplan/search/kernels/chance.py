@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from curveplan.model.arrays import Integers
-from curveplan.search.kernels.jit import inlined
+from curveplan.search.kernels.jit import inner
 
 
-@inlined
+@inner
 def uniform(seed: Integers) -> float:
     """A draw from [0, 1)."""
     seed[0] += np.uint64(0x9E3779B97F4A7C15)
@@ -18,17 +18,17 @@ def uniform(seed: Integers) -> float:
     return float((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
-@inlined
+@inner
 def below(seed: Integers, count: int) -> int:
     return int(uniform(seed) * count)
 
 
-@inlined
+@inner
 def bell(seed: Integers) -> float:
     """A draw that is nearly standard normal."""
     return 2 * (uniform(seed) + uniform(seed) + uniform(seed)) - 3
 
 
-@inlined
+@inner
 def exponential(seed: Integers) -> float:
     return -math.log(1 - uniform(seed))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from curveplan.model.arrays import Floats, Integers
 from curveplan.search.kernels.information import invert, product
-from curveplan.search.kernels.jit import inlined, inner
+from curveplan.search.kernels.jit import inner
 from curveplan.search.kernels.lanes import WIDTH, load, store, total, zero
 
 _PACE = WIDTH - 1
@@ -50,7 +50,7 @@ class Knowledge(NamedTuple):
     rows: Floats
 
 
-@inlined
+@inner
 def _place(position: float, rows: int) -> tuple[int, float]:
     position = min(max(position, 0.0), rows - 1.000001)
     return int(position), position - int(position)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from curveplan.search.kernels.chance import below
 from curveplan.search.kernels.information import close_ratio, open_ratio, refactor
-from curveplan.search.kernels.jit import inlined, inner, merged
+from curveplan.search.kernels.jit import inner
 from curveplan.search.kernels.lanes import WIDTH, load, store, zero
 from curveplan.search.kernels.layout import Bounds, Expansion, Objective, Path, Ratio, State
 from curveplan.search.kernels.moves import (
@@ -38,7 +38,7 @@ class Descent(NamedTuple):
     budget: int
 
 
-@inlined
+@inner
 def open_run(goal: Objective, state: State, ratio: Ratio, n: int) -> float:
     """Set up the gain from changing run n, and return its q."""
     blocked = len(goal.Q) > 0
@@ -49,7 +49,7 @@ def open_run(goal: Objective, state: State, ratio: Ratio, n: int) -> float:
     return float(q)
 
 
-@inlined
+@inner
 def close_run(goal: Objective, state: State, ratio: Ratio, n: int, q: float) -> None:
     """Carry the moves made in run n into Z, V and G."""
     close_ratio(state, ratio, q)
@@ -60,7 +60,7 @@ def close_run(goal: Objective, state: State, ratio: Ratio, n: int, q: float) -> 
             store(state.QZ, (m, k), load(state.QZ, (m, k)) + change * goal.Q[n, m])
 
 
-@merged
+@inner
 def _improve_run(
     terms: Expansion,
     bounds: Bounds,
@@ -120,7 +120,7 @@ def try_swap(goal: Objective, state: State, ratio: Ratio, a: int, b: int, least:
     return False
 
 
-@merged
+@inner
 def descend(
     terms: Expansion, bounds: Bounds, goal: Objective, state: State, ratio: Ratio, path: Path, plan: Descent,
     limits: bool | None = True,

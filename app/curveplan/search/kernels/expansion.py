@@ -1,11 +1,11 @@
 """A row of Z, and its derivatives, from a run's variables."""
 
 from curveplan.model.arrays import Floats
-from curveplan.search.kernels.jit import inlined, inner
+from curveplan.search.kernels.jit import inner
 from curveplan.search.kernels.layout import Expansion
 
 
-@inlined
+@inner
 def linked(terms: Expansion, k: int, x: Floats) -> float:
     total = 0.0
     for i in range(terms.links[k], terms.links[k + 1]):
@@ -13,7 +13,7 @@ def linked(terms: Expansion, k: int, x: Floats) -> float:
     return total
 
 
-@inlined
+@inner
 def derivative(terms: Expansion, k: int, j: int, x: Floats) -> float:
     """The rate at which slot k's column changes with its variable, j."""
     if terms.is_linear:

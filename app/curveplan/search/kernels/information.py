@@ -3,12 +3,12 @@
 import math
 
 from curveplan.model.arrays import Floats
-from curveplan.search.kernels.jit import inlined, inner
+from curveplan.search.kernels.jit import inner
 from curveplan.search.kernels.lanes import WIDTH, load, store, total, zero
 from curveplan.search.kernels.layout import Objective, Ratio, State
 
 
-@inlined
+@inner
 def dot(a: Floats, b: Floats) -> float:
     running = zero()
     for k in range(0, len(a), WIDTH):
@@ -16,7 +16,7 @@ def dot(a: Floats, b: Floats) -> float:
     return total(running)
 
 
-@inlined
+@inner
 def multiply_both(first: Floats, second: Floats, vector: Floats, first_out: Floats, second_out: Floats) -> None:
     """Two symmetric matrices, of shape (P, P⁺), times one vector."""
     for k in range(0, len(vector), WIDTH):
@@ -78,7 +78,7 @@ def refactor(goal: Objective, state: State) -> float:
     """Recompute V and G from Z. Returns the criterion up to a constant factor, or infinity if M is singular."""
     Z, V, scratch = state.Z, state.V, state.scratch
     size, width = V.shape
-    state.tally[0] += size * width * (len(Z) + 3 * size) // 24 + len(goal.Q) ** 2 * width // 24 + 100
+    state.tally[0] += size * width * (len(Z) + 3 * size) // 24 + len(goal.Q) * len(goal.Q) * width // 24 + 100
     if len(goal.Q):
         product(goal.Q, Z, state.QZ)
     product(Z, state.QZ if len(goal.Q) else Z, V)
@@ -97,7 +97,7 @@ def refactor(goal: Objective, state: State) -> float:
     return value if value > 0 else math.inf
 
 
-@inlined
+@inner
 def open_ratio(determinant: bool, state: State, ratio: Ratio, q: float) -> None:
     """Set up the gain from replacing `ratio.y`, and start with `new` equal to it.
 
@@ -123,7 +123,7 @@ def open_ratio(determinant: bool, state: State, ratio: Ratio, q: float) -> None:
     state.tally[0] += size * width // 4 + 40
 
 
-@inlined
+@inner
 def close_ratio(state: State, ratio: Ratio, q: float) -> None:
     """Update V and G for the replacement of `ratio.y` by `ratio.new`, by Woodbury's identity."""
     V, G, y, new, vectors = state.V, state.G, ratio.y, ratio.new, ratio.vectors

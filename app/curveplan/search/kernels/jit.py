@@ -5,6 +5,7 @@ import os
 import zlib
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -14,10 +15,11 @@ from numba.core.caching import FunctionCache, UserProvidedCacheLocator
 from platformdirs import user_cache_dir
 
 from curveplan.search.kernels.pipeline import EntryCompiler, InnerCompiler
+from curveplan.search.kernels.views import packed
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Without reference counting (_nrt), passing tuples of arrays costs nothing. NaN and infinity keep their meaning.
+# Kernels allocate nothing, so they need no reference counts (_nrt). NaN and infinity keep their meaning.
 _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 # Seconds to wait for another process's compilation.
 _PATIENCE = 60
@@ -68,7 +70,7 @@ def _in_turn(name: str, compile_for: Callable[[Any], Any]) -> Callable[[Any], An
 
 
 def entry(function: Function) -> Function:
-    """A kernel that Python calls. It is cached on disk and releases the GIL."""
+    """A kernel that Python calls. It is cached on disk and releases the GIL. Numba's own object is its `kernel`."""
     config = numba.config
     usual = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
     config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = cache_folder(), f"{__name__}.CacheLocator"
@@ -79,25 +81,18 @@ def entry(function: Function) -> Function:
             kernel.compile = _in_turn(function.__name__, kernel.compile)
     finally:
         config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = usual
-    return cast(Function, kernel)
 
+    @wraps(function)
+    def call(*arguments: Any, **named: Any) -> Any:
+        return kernel(*map(packed, arguments), **{name: packed(each) for name, each in named.items()})
 
-def _private(function: Function, **options: object) -> Function:
-    return cast(
-        Function, numba.njit(no_cpython_wrapper=True, pipeline_class=InnerCompiler, **_OPTIONS, **options)(function)
-    )
+    call.kernel = kernel  # type: ignore[attr-defined]
+    return cast(Function, call)
 
 
 def inner(function: Function) -> Function:
     """A function that only kernels may call."""
-    return _private(function, forceinline=False)
-
-
-def inlined(function: Function) -> Function:
-    """A small inner function on the hot path."""
-    return _private(function, forceinline=True)
-
-
-def merged(function: Function) -> Function:
-    """A large inner function with one caller, which becomes part of it."""
-    return inlined(function)
+    kernel = numba.njit(no_cpython_wrapper=True, pipeline_class=InnerCompiler, **_OPTIONS)(function)
+    compile_for = kernel.compile  # Numba would compile it again for each constant that it is called with
+    kernel.compile = lambda given: compile_for(tuple(map(numba.types.unliteral, given)))
+    return cast(Function, kernel)

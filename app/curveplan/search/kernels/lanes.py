@@ -13,10 +13,10 @@ from typing import Any, Protocol, cast
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from curveplan.model.arrays import Floats
+from curveplan.search.kernels.views import address
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -54,13 +54,7 @@ def padded(*shape: int) -> Floats:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind, position = signature.args[:2]
-    array = context.make_array(kind)(context, builder, arguments[0])
-    indices, kinds = [arguments[1]], [position]
-    if kind.ndim > 1:
-        indices, kinds = cgutils.unpack_tuple(builder, arguments[1]), position
-    indices = [context.cast(builder, index, each, types.intp) for index, each in zip(indices, kinds, strict=True)]
-    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, indices), _VECTOR.as_pointer())
+    return builder.bitcast(address(context, builder, signature, arguments), _VECTOR.as_pointer())
 
 
 def _splat(builder: Any, number: Any) -> Any:

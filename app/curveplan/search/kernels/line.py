@@ -5,7 +5,7 @@ A polynomial is five coefficients, constant first. Only curvature effects give t
 
 import math
 
-from curveplan.search.kernels.jit import inlined, inner
+from curveplan.search.kernels.jit import inner
 
 Quartic = tuple[float, float, float, float, float]
 
@@ -13,18 +13,18 @@ Quartic = tuple[float, float, float, float, float]
 _SINGULAR = 1e-7
 
 
-@inlined
+@inner
 def at(p: Quartic, delta: float) -> float:
     return p[0] + delta * (p[1] + delta * (p[2] + delta * (p[3] + delta * p[4])))
 
 
-@inlined
+@inner
 def gain_at(top: Quartic, bottom: Quartic, delta: float) -> float:
     below = at(bottom, delta)
     return at(top, delta) / below if below > _SINGULAR else -math.inf
 
 
-@inlined
+@inner
 def _stationary(top: Quartic, bottom: Quartic) -> float:
     """Where a ratio of quadratics has its local maximum: the root at which aδ² + bδ + c turns negative."""
     a = top[2] * bottom[1] - top[1] * bottom[2]

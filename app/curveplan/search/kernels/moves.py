@@ -6,7 +6,7 @@ from curveplan.model.arrays import Floats, Integers
 from curveplan.search.kernels.chance import exponential
 from curveplan.search.kernels.expansion import derivative, fill_line, fill_slopes
 from curveplan.search.kernels.information import dot, multiply_both
-from curveplan.search.kernels.jit import inlined, inner
+from curveplan.search.kernels.jit import inner
 from curveplan.search.kernels.lanes import WIDTH, load, store
 from curveplan.search.kernels.layout import Bounds, Expansion, Path, Ratio
 from curveplan.search.kernels.line import Quartic, at, best_step, gain_at
@@ -23,8 +23,7 @@ def coordinate_moves(
 ) -> int:
     """Give each of a factor's coefficients, in turn, its exact best value, or under `heat` sometimes a worse one.
 
-    t1 to t4 and b1 to b4 are the coefficients of δ to δ⁴ in the ratio's top and bottom. This is the hot loop, and is
-    kept in one piece because each call would copy the tuples of arrays.
+    t1 to t4 and b1 to b4 are the coefficients of δ to δ⁴ in the ratio's top and bottom. This is the hot loop.
     """
     top, bottom, top_new, bottom_new = ratio.top, ratio.bottom, ratio.top_new, ratio.bottom_new
     column, level, u = terms.column, ratio.level, ratio.u
@@ -95,12 +94,12 @@ def coordinate_moves(
     return moved
 
 
-@inlined
+@inner
 def _along(level: float, pull: Floats, u: Floats, w: Floats, form_u: Floats, form_w: Floats) -> Quartic:
     return level, 2 * dot(pull, u), dot(u, form_u) + 2 * dot(pull, w), 2 * dot(w, form_u), dot(w, form_w)
 
 
-@inlined
+@inner
 def _advance(vector: Floats, u: Floats, w: Floats, delta: float) -> None:
     for k in range(0, len(vector), WIDTH):
         store(vector, k, load(vector, k) + (load(u, k) + load(w, k) * delta) * delta)
@@ -172,7 +171,7 @@ def trial_gain(terms: Expansion, first: int, end: int, x: Floats, ratio: Ratio, 
     return gain_at((above, 0.0, 0.0, 0.0, 0.0), (below, 0.0, 0.0, 0.0, 0.0), 0.0)
 
 
-@inlined
+@inner
 def take_trial(first: int, end: int, x: Floats, ratio: Ratio, path: Path) -> None:
     """Make the move that `trial_gain` last judged."""
     for k in range(0, len(ratio.u), WIDTH):

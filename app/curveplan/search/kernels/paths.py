@@ -4,11 +4,11 @@ import math
 
 from curveplan.model.arrays import Floats
 from curveplan.model.feasible import SLACK
-from curveplan.search.kernels.jit import entry, inlined, inner
+from curveplan.search.kernels.jit import entry, inner
 from curveplan.search.kernels.layout import Bounds, Path
 
 
-@inlined
+@inner
 def weighted(weights: Floats, x: Floats, first: int, end: int) -> float:
     total = 0.0
     for j in range(first, end):
@@ -16,7 +16,7 @@ def weighted(weights: Floats, x: Floats, first: int, end: int) -> float:
     return total
 
 
-@inlined
+@inner
 def range_response(bounds: Bounds, first: int, end: int, path: Path, price: float, out: Floats) -> None:
     """Maximise (slope - price × weights) · x under the range alone."""
     for j in range(first, end):
@@ -128,7 +128,7 @@ def best_responses(bounds: Bounds, path: Path, slopes: Floats, runs: Floats, tot
             runs[n, j] = path.target[j]
 
 
-@inlined
+@inner
 def ramp_room(bounds: Bounds, f: int, x: Floats, head: int, last: int) -> tuple[float, float]:
     """How far the ramp limits let x[head], …, x[last] move down and up together."""
     down = up = math.inf
@@ -141,7 +141,7 @@ def ramp_room(bounds: Bounds, f: int, x: Floats, head: int, last: int) -> tuple[
     return down, up
 
 
-@inlined
+@inner
 def _narrowed(low: float, high: float, rate: float, down: float, up: float) -> tuple[float, float]:
     """Cut [low, high] so that rate × δ stays within [-down, up]."""
     if abs(rate) < 1e-13:
@@ -166,7 +166,7 @@ def room_along(bounds: Bounds, f: int, x: Floats, direction: Floats) -> tuple[fl
     return low, high
 
 
-@inlined
+@inner
 def round_to_grid(bounds: Bounds, f: int, x: Floats) -> None:
     step = bounds.step[f]
     for j in range(bounds.first[f], bounds.first[f + 1] if step else 0):

@@ -6,12 +6,12 @@ from curveplan.model.arrays import Floats, Integers
 from curveplan.model.feasible import SLACK
 from curveplan.model.steps import SAME_SETTING
 from curveplan.search.kernels.chance import below, uniform
-from curveplan.search.kernels.jit import inlined, inner
+from curveplan.search.kernels.jit import inner
 from curveplan.search.kernels.layout import Bounds
 from curveplan.search.kernels.paths import weighted
 
 
-@inlined
+@inner
 def same(x: Floats, j: int) -> bool:
     """Whether coefficient j holds the setting of the one before it."""
     return bool(abs(x[j] - x[j - 1]) <= SAME_SETTING)
@@ -20,7 +20,8 @@ def same(x: Floats, j: int) -> bool:
 @inner
 def _stretch(x: Floats, first: int, end: int, to_changes: float, seed: Integers) -> tuple[int, int]:
     """Neighbours, more often few than many. Each end moves out to the next change with probability `to_changes`."""
-    length = 1 + int((end - first) * uniform(seed) ** 3)
+    draw = uniform(seed)
+    length = 1 + int((end - first) * (draw * draw * draw))
     head = first + below(seed, end - first - length + 1)
     last = head + length - 1
     if uniform(seed) < to_changes:
@@ -32,7 +33,7 @@ def _stretch(x: Floats, first: int, end: int, to_changes: float, seed: Integers)
     return head, last
 
 
-@inlined
+@inner
 def _settle(bounds: Bounds, f: int, x: Floats, head: int, last: int, anchor: int) -> None:
     """Put a stretch on allowed settings. Then drag the curve on both sides of `anchor` within the ramp limits."""
     step, values = bounds.step[f], bounds.values[f]
@@ -74,7 +75,7 @@ def propose(bounds: Bounds, f: int, x: Floats, trial: Floats, seed: Integers) ->
     if kind < 0.12:
         setting = x[max(head - 1, first) if draw < 0 else min(last + 1, end - 1)]
     lag = (1 + int((end - first) * draw * draw / 6)) * (1 if draw > 0 else -1)
-    lift = draw**3 + (bounds.step[f] if draw > 0 else -bounds.step[f]) * 0.6
+    lift = draw * draw * draw + (bounds.step[f] if draw > 0 else -bounds.step[f]) * 0.6
     for j in range(head, last + 1):
         if kind < 0.42:
             trial[j] = setting
