@@ -13,11 +13,12 @@ from curveplan.formats.measured.readings import Edit, Effect, Place, Reading, Ta
 from curveplan.formats.reading.columns import Kind
 from curveplan.formats.reading.entries import events
 from curveplan.formats.reading.entries.groups import Qualified, series_of
-from curveplan.formats.reading.entries.shares import NEW, SO_FAR, largest
+from curveplan.formats.reading.entries.shares import NEW, SO_FAR
 from curveplan.formats.reading.entries.table import Entries
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.headings import level_of
 from curveplan.formats.reading.responses import is_simulated, labelled_entries, read_entries, stage_of
+from curveplan.formats.reading.tables.grouped import largest
 from curveplan.inference.observations import Fate, Labels, Observations
 from curveplan.model import caps
 from curveplan.model.errors import InputError

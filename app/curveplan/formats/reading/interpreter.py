@@ -11,9 +11,9 @@ from typing import TypeVar
 import numpy as np
 
 from curveplan.formats.reading.columns import Assignment, Choices, Kind, Known, Layout, Variable
-from curveplan.formats.reading.entries.labels import run_in_name
 from curveplan.formats.reading.notation.numbers import Decimal, decimal_mark, is_number, read_numbers
 from curveplan.formats.reading.questions import Answers, Inquiry, Option, QuestionError, merged, quoted
+from curveplan.formats.reading.roles.labels import run_in_name
 from curveplan.formats.reading.roles.layout import COMPANIONS, layout_of
 from curveplan.formats.reading.roles.sheet import sheet_layout
 from curveplan.formats.reading.tables.columns import CellError, Column, Grid, group_codes
@@ -21,7 +21,7 @@ from curveplan.formats.reading.tables.grid import Unread
 from curveplan.formats.reading.tables.repairs import with_whole_dates, with_whole_numbers, without_spreads
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.errors import InputError
-from curveplan.model.spec import Spec
+from curveplan.model.spec import MINUTES, Spec
 from curveplan.model.wording import counted
 
 Read = TypeVar("Read")
@@ -85,6 +85,11 @@ class Interpreter:
         return self.known.kind
 
     @property
+    def duration(self) -> float:
+        """Of a run, in minutes."""
+        return self.spec.duration * MINUTES[self.spec.time_unit]
+
+    @property
     def fingerprint(self) -> str:
         """The same for uploads of one purpose with the same headings and separator."""
         headings = sorted({tuple(column.heading.casefold() for column in grid.columns) for grid in self.tables})
@@ -106,14 +111,8 @@ class Interpreter:
         if self.choices.run is not None:
             return self.choices.run
         grid = self.grid
-        names = (
-            grid.title,
-            grid.sheet,
-            PurePath(grid.file).stem,
-            grid.name,
-            grid.preamble,
-            PurePath(self.filename).stem * (not grid.file),
-        )
+        upload = PurePath(self.filename).stem * (not grid.file)
+        names = grid.title, grid.sheet, PurePath(grid.file).stem, grid.name, grid.preamble, upload
         return next((run for run in map(run_in_name, names) if run is not None), None)
 
     def _layout(self, inquiry: Inquiry) -> Layout:
@@ -185,6 +184,9 @@ class Interpreter:
     def note(self, text: str) -> None:
         self.inquiry.note(text)
 
+    def warn(self, text: str) -> None:
+        self.inquiry.warn(text)
+
     def columns(self, role: str, variable: str | None = None) -> list[Column]:
         pairs = zip(self.grid.columns, self.assignments, strict=True)
         return [column for column, own in pairs if own.role == role and variable in (None, own.variable)]
@@ -201,9 +203,12 @@ class Interpreter:
     @property
     def has_events(self) -> bool:
         """Whether the response is a time to an event, or the share that got there."""
-        return self.kind == "time" or any(
-            own.variable == "response" and own.role != "value" for own in self.assignments
-        )
+        return self.kind == "time" or bool(self.event_role)
+
+    @property
+    def event_role(self) -> str:
+        """That of the response's columns, if they are a stage, a death or a tally."""
+        return next((own.role for own in self.assignments if own.variable == "response" and own.role != "value"), "")
 
     @property
     def run_columns(self) -> list[Column]:
@@ -233,11 +238,9 @@ class Interpreter:
         try:
             decimal = self.choices.decimal or decimal_mark(column, others, self.grid.separator)
         except CellError as error:
-            options = [
-                Option(f"A decimal comma: {error.text.replace(',', '.')}", {"decimal": "comma"}),
-                Option(f"Thousands: {error.text.replace(',', '')}", {"decimal": "point"}),
-            ]
-            decimal = "point" if self.inquiry.decide(str(error), options) else "comma"
+            marks: dict[Decimal, str] = {"comma": f"A decimal comma: {error.text.replace(',', '.')}"}
+            marks["point"] = f"Thousands: {error.text.replace(',', '')}"
+            decimal = self.inquiry.pick(str(error), "decimal", marks)
         if decimal == "comma":
             self.note("Numbers have decimal commas.")
         return decimal
@@ -246,11 +249,7 @@ class Interpreter:
         """What `reader` makes of the column, and the cells left out. Those that it refuses are offered for that."""
         bad, faults = set(self.choices.missing or ()) - {""}, list[CellError]()
         while True:
-            is_bad = (
-                np.array([text in bad for text in column.texts])[column.codes]
-                if bad
-                else np.zeros(len(column.codes), bool)
-            )
+            is_bad = column.each(bad.__contains__, bool) if bad else np.zeros(len(column.codes), bool)
             try:
                 found = reader(column.only(~is_bad))
                 break
@@ -265,10 +264,17 @@ class Interpreter:
         if texts:
             self.inquiry.answers["missing"] = list(dict.fromkeys([*self.inquiry.answers.get("missing", []), *texts]))
             first = column.place(int(np.argmax(is_bad)))
-            self.inquiry.warn(
+            self.warn(
                 f"Left out: {counted(int(is_bad.sum()), 'cell')} with {quoted(texts, last='or')}. The first: {first}."
             )
         return found, is_bad
+
+    def timed(self, column: Column, reader: Callable[[Column], Read]) -> Read:
+        """As `sound`, for a column of times: a row whose time is left out is dropped."""
+        found, is_bad = self.sound(column, reader)
+        if len(is_bad) == len(self.dropped):  # else they are times in the headings
+            self.dropped |= is_bad
+        return found
 
     def _offer(self, column: Column, texts: list[str], count: int, fault: CellError) -> None:
         """To leave out the cells with these texts, unless they are most of the column."""

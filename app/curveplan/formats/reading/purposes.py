@@ -5,18 +5,17 @@ from functools import partial
 from typing import Literal
 
 from curveplan.analysis.quality.loggers import Logs
-from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Choices, Known, Variable
 from curveplan.formats.reading.entries.selection import FAVOURITE_SHEETS
 from curveplan.formats.reading.entries.series import read_series
 from curveplan.formats.reading.entries.zeros import dropouts, without_dropouts
+from curveplan.formats.reading.histories import during
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.tables.grid import Tables, likeliest, read_tables
 from curveplan.model.daily import as_summed, set_factors, summed_at
 from curveplan.model.design import Design
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Spec
-from curveplan.model.wording import counted
 
 Purpose = Literal["responses", "logs", "curves"]
 
@@ -59,22 +58,4 @@ def read_logs(interpreter: Interpreter, design: Design) -> Logs:
         # Lights that are meant to be off, or a chamber near freezing, do read zero.
         flags[flags] = abs(nearby - series.readings.values[flags]).min(axis=0) > 0.1 * (factor.high - factor.low)
         flagged.append((series, flags))
-    logs, outside = {}, 0
-    for (series, _), readings in zip(flagged, without_dropouts(interpreter, flagged), strict=True):
-        during = abs(readings.times / spec.duration - 0.5) <= 0.5 + 1e-9
-        if not during.all():
-            readings = Readings(readings.times[during], readings.values[during])
-        if not during.any() or readings.times[0] == readings.times[-1]:
-            raise InputError(
-                f"Run {series.run} has fewer than two readings of {series.variable} between 0 and {spec.duration:g} "
-                f"{spec.time_unit}. Check the start and the time unit."
-            )
-        outside += int((~during).sum())
-        logs[series.run - 1, series.variable] = Readings(
-            readings.times.clip(0, spec.duration, out=readings.times), readings.values
-        )
-    if outside:
-        is_most = outside > sum(len(log.times) for log in logs.values())
-        say = interpreter.inquiry.warn if is_most else interpreter.note
-        say(f"Left out as before or after the run: {counted(outside, 'reading')}.")
-    return logs
+    return during(interpreter, spec, without_dropouts(interpreter, flagged))

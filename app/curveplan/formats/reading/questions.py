@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from curveplan.model.errors import InputError
+from curveplan.model.wording import listed
 
 # Some of the keys of `Choices`, as JSON data.
 Answers = dict[str, Any]
+Value = TypeVar("Value")
 
 
 class Option(NamedTuple):
@@ -61,7 +63,7 @@ def _says(answers: Answers, option: Option) -> bool:
 def quoted(texts: Sequence[str], most: int = 4, last: str = "and") -> str:
     """Such as “a”, “b” and 3 more."""
     parts = [f"“{text[:40]}”" for text in texts[:most]] + [f"{len(texts) - most:,} more"] * (len(texts) > most)
-    return f"{', '.join(parts[:-1])} {last} {parts[-1]}" if len(parts) > 1 else "".join(parts)
+    return listed(parts, last)
 
 
 @dataclass
@@ -127,3 +129,10 @@ class Inquiry:
         if len(options) > 1:
             self.decided[text] = replace(self.question(text, options), chosen=chosen)
         return chosen
+
+    def pick(
+        self, text: str, key: str, labels: Mapping[Value, str], default: Value | None = None, remember: bool = True
+    ) -> Value:
+        """As `decide`, where the answers are values of one of the choices, each with its label."""
+        values, options = [*labels], [Option(label, {key: value}) for value, label in labels.items()]
+        return values[self.decide(text, options, None if default is None else values.index(default), remember)]

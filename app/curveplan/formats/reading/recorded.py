@@ -13,7 +13,7 @@ from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.conditions import TEMPERATURE, Condition, conditions_in
 from curveplan.formats.reading.designs import curves_through, has_segments, read_setpoints, with_kept
-from curveplan.formats.reading.histories import read_unplanned
+from curveplan.formats.reading.histories import during, read_unplanned
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.purposes import open_tables
 from curveplan.formats.reading.questions import Option
@@ -68,15 +68,8 @@ def placeholder(conditions: list[Condition]) -> Spec:
         for own in conditions
     ]
     terms = [{"factors": [own.name], "basis": CONSTANT} for own in conditions]
-    return parse(
-        Spec,
-        {
-            "runs": caps.RUNS,
-            "duration": 8760,
-            "factors": [own | {"basis": CONSTANT} for own in factors],
-            "terms": terms,
-        },
-    )
+    constant = [own | {"basis": CONSTANT} for own in factors]
+    return parse(Spec, {"runs": caps.RUNS, "duration": 8760, "factors": constant, "terms": terms})
 
 
 def open_recorded(
@@ -102,7 +95,7 @@ def open_recorded(
         raise InputError(f"The files have no condition called “{min(unknown)}”. Leave it out.", "others")
     interpreter = opened([first, *(own for own in others if own.name in wanted)])
     if not found and not said:
-        interpreter.inquiry.warn(f"The files do not name the condition. It is taken to be {first.label}.")
+        interpreter.warn(f"The files do not name the condition. It is taken to be {first.label}.")
     return interpreter, others
 
 
@@ -132,7 +125,13 @@ def read_recorded(interpreter: Interpreter, setup: Setup) -> Recorded:
 
 def logged_runs(interpreter: Interpreter, spec: Spec, points: _Points) -> tuple[Logs, dict[tuple[int, str], Curve]]:
     """The logs within the run, and their curves, by run from 0 and factor."""
-    logs = _during(interpreter, spec, points)
+    logs = during(interpreter, spec, points)
+    gaps = {key: np.diff(np.r_[0, log.times, spec.duration]).max() for key, log in logs.items()}
+    if patchy := {key[0] + 1 for key, gap in gaps.items() if gap > max(0.05 * spec.duration, 3 * logs[key].interval)}:
+        interpreter.warn(
+            f"Much of the time is not logged in {run_list(patchy)}. A gap is bridged by a straight line, and a log "
+            "that ends early holds its last value."
+        )
     most = min(STEPS, caps.KEPT_POINTS // (spec.runs * len(spec.factors)) - 1)
     return logs, {key: _summary(log, spec.duration, most) for key, log in logs.items()}
 
@@ -144,7 +143,7 @@ def recorded_of(interpreter: Interpreter, spec: Spec, runs: list[Run], logs: Log
     if same := [factor.name for factor in factors if not factor.levels and factor.low == factor.high]:
         if len(same) == len(factors):
             raise InputError(f"{same[0]} is the same in every run, so its effect cannot be seen. Check the column.")
-        interpreter.inquiry.warn(f"Left out, as it is the same in every run: {', '.join(same)}.")
+        interpreter.warn(f"Left out, as it is the same in every run: {', '.join(same)}.")
     spec = spec.replace(
         factors=[own for own in factors if own.name not in same],
         terms=[own for own in spec.terms if own.factors[0] not in same],
@@ -170,36 +169,13 @@ def _timescale(interpreter: Interpreter, setup: Setup, points: _Points) -> tuple
     scale = 60 / MINUTES[unit]
     if has_segments(interpreter):  # a programme's times name no unit
         unit, scale = setup.time_unit or "h", 1
-        interpreter.inquiry.warn(f"The programme's times are taken to be in {unit}. Check the unit of time.")
+        interpreter.warn(f"The programme's times are taken to be in {unit}. Check the unit of time.")
     if setup.duration is None and hours <= 0:
         raise InputError("The files have no times after the start. Say how long the runs lasted.", "duration")
     end = hours * scale
     if interpreter.known.purpose == "logs":
         end = next(own for digits in range(2, 18) if abs((own := float(f"{end:.{digits}g}")) - end) <= 0.005 * abs(end))
     return unit, setup.duration or float(f"{end:.12g}"), scale
-
-
-def _during(interpreter: Interpreter, spec: Spec, points: _Points) -> Logs:
-    logs, patchy, outside, duration = {}, set(), 0, spec.duration
-    for (run, name), own in points.items():
-        inside = abs(own.times / duration - 0.5) <= 0.5 + 1e-9
-        if inside.sum() < 2:
-            raise InputError(
-                f"Run {run} has fewer than two readings of {name} between 0 and {duration:g} {spec.time_unit}. "
-                "Check the start, the duration and the time unit."
-            )
-        logs[run - 1, name] = log = Readings(own.times[inside].clip(0, duration), own.values[inside])
-        outside += int((~inside).sum())
-        if np.diff(np.r_[0, log.times, duration]).max() > max(0.05 * duration, 3 * log.interval):
-            patchy.add(run)
-    if outside:
-        interpreter.note(f"Left out as before or after the run: {counted(outside, 'reading')}.")
-    if patchy:
-        interpreter.inquiry.warn(
-            f"Much of the time is not logged in {run_list(patchy)}. A gap is bridged by a straight line, and a log "
-            "that ends early holds its last value."
-        )
-    return logs
 
 
 def _summary(log: Readings, duration: float, most: int) -> Curve:

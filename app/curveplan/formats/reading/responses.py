@@ -9,7 +9,7 @@ from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Kind
 from curveplan.formats.reading.entries import events, groups, zeros
 from curveplan.formats.reading.entries.series import OVERRUN, gather
-from curveplan.formats.reading.entries.shares import as_shares, largest
+from curveplan.formats.reading.entries.shares import as_shares
 from curveplan.formats.reading.entries.table import Entries
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import outcomes
@@ -17,10 +17,10 @@ from curveplan.formats.reading.notation.headings import TIME_UNITS, read_heading
 from curveplan.formats.reading.notation.numbers import rough_numbers
 from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.columns import Column
+from curveplan.formats.reading.tables.grouped import smallest
 from curveplan.inference.observations import Observations
 from curveplan.model.arrays import Flags, Floats
 from curveplan.model.errors import InputError
-from curveplan.model.spec import MINUTES
 from curveplan.model.wording import run_list
 
 _BESIDE_STAGE = re.compile(
@@ -105,7 +105,7 @@ def read_entries(interpreter: Interpreter, kind: Kind) -> Entries:
     if not entries.has_times:
         interpreter.note("There are no times, so each reading is a result for the whole run.")
     if not entries.has_times and (going := {*(entries.table.run + 1).tolist()} & {*interpreter.known.under_way}):
-        interpreter.inquiry.warn(
+        interpreter.warn(
             f"These are taken as final results, but by the schedule there is time left in {run_list(going)}. If they "
             "were taken part of the way through, add a column with their time or date."
         )
@@ -143,9 +143,7 @@ def is_simulated(interpreter: Interpreter) -> bool:
 
 def _labels_as_simulated(column: Column) -> bool:
     """Curveplan's own label, and no treatment that has the same name."""
-    return column.meaning.words in ("data", "source") and [text.casefold() for text in column.sample(2)] == [
-        "simulated"
-    ]
+    return column.meaning.words in ("data", "source") and [*map(str.casefold, column.sample(2))] == ["simulated"]
 
 
 def _note_starts(interpreter: Interpreter, entries: Entries) -> None:
@@ -153,13 +151,13 @@ def _note_starts(interpreter: Interpreter, entries: Entries) -> None:
     if not len(entries) or any(part.began is None for part in interpreter.parts):
         return
     began, run = entries.looked_up(lambda part, _, own: np.asarray(part.began)[entries.row[own]]), entries.table.run
-    first, spec = -largest(-began, run), interpreter.spec
+    first = smallest(began, run)
     interpreter.starts = dict(zip((run + 1).tolist(), first.tolist(), strict=True))
     changing = [
         n for n, own in enumerate(interpreter.known.planned) if any(np.ptp(c.coefficients) for c in own.values())
     ]
-    if (late := np.isin(run, changing) & (began - first > 0.02 * spec.duration * MINUTES[spec.time_unit])).any():
-        interpreter.inquiry.warn(
+    if (late := np.isin(run, changing) & (began - first > 0.02 * interpreter.duration)).any():
+        interpreter.warn(
             f"Some started later than the rest of a run whose conditions changed: {entries.rows(late)}. The fit gives "
             "them the run's history from its beginning. It is better to make each start a run of its own."
         )
@@ -168,7 +166,7 @@ def _note_starts(interpreter: Interpreter, entries: Entries) -> None:
 def _check_times(interpreter: Interpreter, entries: Entries) -> None:
     spec, times = interpreter.spec, entries.table.times
     if (stray := np.isfinite(times) & (abs(times / spec.duration - 0.5) > 0.5 + OVERRUN)).any():
-        part = entries.pieces[entries.piece[first := int(np.argmax(stray))]].part
+        part = entries.part(first := int(np.argmax(stray)))
         raise (part.column("time") or part.column("date") or part.grid.columns[0]).fault(
             int(entries.row[first]),
             f"puts a reading at {times[first]:.6g} {spec.time_unit}, outside the run's 0 to {spec.duration:g}. Check "
@@ -220,7 +218,7 @@ def stage_of(interpreter: Interpreter) -> str:
 
 def _name_and_unit(interpreter: Interpreter) -> tuple[str, str]:
     part, (heading, name) = interpreter.parts[0], _heading_and_name(interpreter)
-    if role := next((own.role for own in part.assignments if own.variable == "response" and own.role != "value"), ""):
+    if role := part.event_role:
         if read_heading(heading).minutes and says(words_of(name), "life stage"):
             return (
                 f"{name} stage" if interpreter.kind == "time" else f"completing the {name.lower()} stage",

@@ -4,13 +4,12 @@ import re
 
 import numpy as np
 
-from curveplan.formats.reading.entries.dating import spans
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import times
 from curveplan.formats.reading.questions import Option
 from curveplan.formats.reading.tables.columns import Column
+from curveplan.formats.reading.tables.grouped import widest
 from curveplan.model.arrays import Flags, Floats, Integers
-from curveplan.model.spec import MINUTES
 
 _ELAPSED = Option("Hours and minutes since the start", {"clock": "elapsed"})
 _OF_DAY = Option("Times of day, from the first reading on", {"clock": "time of day"})
@@ -18,29 +17,24 @@ _SECONDS = Option("Minutes and seconds since the start", {"clock": "minutes and 
 _IN_SECONDS = re.compile(r"(?<![a-z:])(mm?|min)\W(ss?|sec)\b", re.I)
 
 
-def clocks_in(source: Interpreter, column: Column) -> Floats:
-    minutes, dropped = source.sound(column, times.read_clocks)
-    source.dropped |= dropped
-    return minutes
+def _is_short(column: Column) -> Flags:
+    """The times that have two parts, and so could be minutes and seconds."""
+    return column.each(lambda text: text.count(":") == 1, bool)
 
 
 def stopwatch_minutes(source: Interpreter, column: Column) -> Floats:
     """Of times to an event, where nothing but the length of the runs tells 12:30 in hours from 12:30 in minutes."""
     minutes = source.sound(column, times.read_clocks)[0]
-    is_short = np.array([text.count(":") == 1 for text in column.texts])[column.codes]
+    is_short = _is_short(column)
     if not is_short.any() or re.search(r"\bhh?\Wm", column.heading, re.I):
         return minutes
-    is_over = np.nanmax(minutes) > 10 * _duration(source) or (source.open_ended and source.spec.time_unit == "min")
+    is_over = np.nanmax(minutes) > 10 * source.duration or (source.open_ended and source.spec.time_unit == "min")
     usual = 0 if is_over or _IN_SECONDS.search(column.heading) else None if source.open_ended else 1
     text = f"“{column.name}” has times such as {column.text_at(int(np.argmax(is_short)))}. What are they?"
     if source.inquiry.decide(text, [_SECONDS, _ELAPSED], usual):
         return minutes
     source.note(f"“{column.name}” is in minutes and seconds.")
     return np.where(is_short, minutes / 60, minutes)
-
-
-def _duration(source: Interpreter) -> float:
-    return source.spec.duration * MINUTES[source.spec.time_unit]
 
 
 def _first_hour(minutes: Floats, rows: Integers, same: Flags) -> Flags:
@@ -58,14 +52,14 @@ def _first_hour(minutes: Floats, rows: Integers, same: Flags) -> Flags:
 
 def _in_seconds(source: Interpreter, column: Column, minutes: Floats, rows: Integers, same: Flags) -> Flags:
     """The rows whose times are minutes and seconds."""
-    is_short: Flags = np.array([text.count(":") == 1 for text in column.texts])[column.codes] & np.isfinite(minutes)
+    is_short: Flags = _is_short(column) & np.isfinite(minutes)
     short, long = minutes[is_short], minutes[rows][~is_short[rows]]
     if _IN_SECONDS.search(column.heading):
         return is_short
     falls = [(np.diff(own[rows])[same] < 0).sum() for own in (np.where(is_short, minutes / 60, minutes), minutes)]
     if len(short) and len(long) and long.min() >= 60 and short.max() < 3600 and falls[0] < falls[1]:
         return is_short
-    is_over = len(short) and not len(long) and short.max() > 10 * _duration(source)
+    is_over = len(short) and not len(long) and short.max() > 10 * source.duration
     if is_over or source.choices.clock == "minutes and seconds":
         text = f"Column {column.letter} has times such as {column.text_at(int(np.nanargmax(minutes)))}. What are they?"
         return is_short & (source.inquiry.decide(text, [_SECONDS, _ELAPSED], 0) == 0)
@@ -80,7 +74,7 @@ def _is_newest_first(steps: Floats) -> bool:
 
 def _as_times_of_day(source: Interpreter, column: Column, minutes: Floats, rows: Integers) -> Floats | None:
     """With a day added at each midnight. None if they are times since the start."""
-    groups, duration, own = source.groups, _duration(source), minutes[rows]
+    groups, duration, own = source.groups, source.duration, minutes[rows]
     steps, same = np.diff(own), np.diff(groups[rows]) == 0
     wraps, unwound = same & (steps < 0), minutes.copy()
     days = np.r_[0, np.cumsum(wraps)]
@@ -91,7 +85,7 @@ def _as_times_of_day(source: Interpreter, column: Column, minutes: Floats, rows:
     doubts = [
         own.min() > max(2 * usual, 240),
         own.max() > 1.1 * duration and own.min() > 0,
-        wraps.any() and own[0] > 0 and spans(unwound, groups) <= 1.5 * duration,
+        wraps.any() and own[0] > 0 and widest(unwound, groups) <= 1.5 * duration,
         duration > 2160 and not source.open_ended,
     ]
     is_sure = has_noon or (is_steady and (source.known.purpose == "logs" or own[0] > 0))
@@ -101,7 +95,7 @@ def _as_times_of_day(source: Interpreter, column: Column, minutes: Floats, rows:
 
 
 def from_clocks(source: Interpreter, column: Column) -> Floats:
-    minutes, groups = clocks_in(source, column), source.groups
+    minutes, groups = source.timed(column, times.read_clocks), source.groups
     if not len(rows := np.flatnonzero(np.isfinite(minutes))):
         return minutes
     rows = rows[np.argsort(groups[rows], kind="stable")]
@@ -110,7 +104,7 @@ def from_clocks(source: Interpreter, column: Column) -> Floats:
         source.note(f"Times such as {column.text_at(int(np.nanargmax(minutes * in_seconds)))} are minutes and seconds.")
         return np.where(in_seconds, minutes / 60, minutes)
     if minutes[rows].min() >= 0 and minutes[rows].max() < 1440:
-        is_daily = (steps % 1440).sum() / (1 + (~same).sum()) <= 1.1 * _duration(source) and not source.open_ended
+        is_daily = (steps % 1440).sum() / (1 + (~same).sum()) <= 1.1 * source.duration and not source.open_ended
         if _is_newest_first(steps) and not is_daily:
             source.note("The newest reading comes first.")
             rows = rows[::-1]

@@ -9,24 +9,16 @@ import numpy as np
 from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import times
-from curveplan.formats.reading.questions import Option, quoted
+from curveplan.formats.reading.questions import quoted
 from curveplan.formats.reading.tables.columns import CellError, Column
+from curveplan.formats.reading.tables.grouped import widest
 from curveplan.formats.setpoints import time_zone
 from curveplan.model.arrays import Floats, Integers
 from curveplan.model.errors import InputError
-from curveplan.model.spec import MINUTES
 
 _ORDERS: tuple[times.DateOrder, ...] = ("day", "month", "year")
 _Dates = dict[times.DateOrder, tuple[Floats, Floats]]
 _YEAR = 366 * 1440
-
-
-def spans(minutes: Floats, groups: Integers) -> float:
-    """The longest time from a run's first row to its last."""
-    firsts, lasts = np.full(groups.max() + 1, np.inf), np.full(groups.max() + 1, -np.inf)
-    np.fmin.at(firsts, groups, minutes)
-    np.fmax.at(lasts, groups, minutes)
-    return float(max((lasts - firsts).max(), 0))
 
 
 def _spoken(minutes: float, year: bool = True) -> str:
@@ -37,9 +29,7 @@ def _spoken(minutes: float, year: bool = True) -> str:
 def from_dates(source: Interpreter, column: Column, clocks: Floats | None, groups: Integers) -> Floats:
     """Minutes since the start if one is given, and else since 1970. `groups` numbers each row's run."""
     lacks_year = times.lacks_year(column)
-    read, dropped = source.sound(column, lambda own: _in_each_order(source, own, lacks_year))
-    if len(dropped) == len(source.dropped):
-        source.dropped |= dropped
+    read = source.timed(column, lambda own: _in_each_order(source, own, lacks_year))
     if clocks is not None:
         read = {order: (minutes // 1440 * 1440 + clocks, offsets) for order, (minutes, offsets) in read.items()}
     order = _settle_order(source, column, {order: own[0] for order, own in read.items()}, groups)
@@ -56,10 +46,7 @@ def from_dates(source: Interpreter, column: Column, clocks: Floats | None, group
 def _in_shared_orders(source: Interpreter, columns: list[Column]) -> dict[times.DateOrder, Floats]:
     """Shape (columns, rows), for each order in which all the dates exist. A year in front suits any."""
     each = [source.sound(column, lambda own: _in_each_order(source, own, False))[0] for column in columns]
-    each = [
-        dict.fromkeys(_ORDERS, own["day"]) if _is_iso(c) and "day" in own else own
-        for own, c in zip(each, columns, strict=True)
-    ]
+    each = [dict.fromkeys(_ORDERS, own["day"]) if _is_iso(c) else own for own, c in zip(each, columns, strict=True)]
     if not (orders := [order for order in _ORDERS if all(order in own for own in each)]):
         names = quoted([column.name for column in columns if not _is_iso(column)])
         raise InputError(f"{names} have day and month in different orders. Write them alike.")
@@ -104,7 +91,7 @@ def _in_each_order(source: Interpreter, column: Column, lacks_year: bool) -> _Da
         except CellError as error:
             faults.append(error)
             continue
-        if lacks_year and np.nanmax(minutes, initial=0) - np.nanmin(minutes, initial=np.inf) > 0.75 * _YEAR:
+        if lacks_year and _is_far_flung(minutes, 0.75):
             minutes = minutes + _YEAR * (minutes < np.nanmin(minutes) + _YEAR / 2)  # they pass New Year
         read[order] = minutes, offsets
     # The order that got further is the likelier one. A year in front is too rare to excuse a date that others refuse.
@@ -113,16 +100,16 @@ def _in_each_order(source: Interpreter, column: Column, lacks_year: bool) -> _Da
     return read
 
 
-def _is_far_flung(minutes: Floats) -> bool:
-    return bool(np.nanmax(minutes, initial=0) - np.nanmin(minutes, initial=np.inf) > 0.9 * _YEAR)
+def _is_far_flung(minutes: Floats, years: float = 0.9) -> bool:
+    return bool(np.nanmax(minutes, initial=0) - np.nanmin(minutes, initial=np.inf) > years * _YEAR)
 
 
 def _likely_orders(
     read: dict[times.DateOrder, Floats], groups: Integers, duration: float, start: datetime | None
 ) -> list[times.DateOrder]:
-    likely = [order for order in read if spans(read[order], groups) <= 1.5 * duration]
+    likely = [order for order in read if widest(read[order], groups) <= 1.5 * duration]
     if start is not None:
-        began = (start.replace(tzinfo=None) - times.EPOCH) / timedelta(minutes=1)
+        began = times.minute_of(start)
         likely = [own for own in likely or read if np.nanmin(abs(read[own] - began)) <= duration + 1440] or likely
     return likely or [order for order in read if order != "year" or not _is_far_flung(read[order])] or [*read]
 
@@ -135,27 +122,19 @@ def _settle_order(
     dated = np.flatnonzero(np.isfinite(read[first]))
     if len(read) == 1 or not len(dated):
         return first
-    start, duration = (
-        source.choices.start,
-        20 * 1440 if source.open_ended else source.spec.duration * MINUTES[source.spec.time_unit],
-    )
+    start, duration = source.choices.start, 20 * 1440 if source.open_ended else source.duration
     likely = _likely_orders(read, groups, duration, None if times.lacks_year(column) else start)
     shifts = [(read[order] - read[likely[0]])[dated] for order in likely]
     if not any(np.ptp(shift) or (start is not None and shift.any()) for shift in shifts):
         return likely[0]  # each gives the same elapsed times
-    if start is None and all(spans(read[order] - read[likely[0]], groups) == 0 for order in likely):
+    if start is None and all(widest(read[order] - read[likely[0]], groups) == 0 for order in likely):
         return min(likely, key=lambda order: np.ptp(read[order][dated]))  # each run's own times are the same
     if likely == ["day", "month"] and (order := times.likelier_order(read["day"], read["month"], duration)):
         return order
     unclear = int(dated[np.argmax(abs(np.array(shifts)).sum(axis=0) > 0)])
-    options = [
-        Option(f"{order.capitalize()} first: {_spoken(read[order][unclear])}", {"date_order": order})
-        for order in likely
-    ]
-    text = column.fault(
-        unclear, f"could be {' or '.join(f'{order} first' for order in likely)}, and so could the rest. Say which."
-    )
-    return likely[source.inquiry.decide(str(text), options)]
+    labels = {order: f"{order.capitalize()} first: {_spoken(read[order][unclear])}" for order in likely}
+    doubt = f"could be {' or '.join(f'{order} first' for order in likely)}, and so could the rest. Say which."
+    return source.inquiry.pick(str(column.fault(unclear, doubt)), "date_order", labels)
 
 
 def _in_their_year(source: Interpreter, minutes: Floats) -> Floats:
@@ -171,9 +150,12 @@ def _in_their_year(source: Interpreter, minutes: Floats) -> Floats:
         leap = 2024 - any(is_next)
         months = [own.month + 12 * later for own, later in zip(dates, is_next, strict=True)]
         is_unclear = not has_leap_day and any(months[0] <= february < months[-1] for february in (2, 14))
-        options = [Option("28 days", {"year": leap + 1}), Option("29 days: a leap year", {"year": leap})]
-        text = "These dates have no year. How long was February?"
-        year = leap + 1 - source.inquiry.decide(text, options, remember=False) if is_unclear else leap
+        text, years = "These dates have no year. How long was February?", {leap + 1: "28 days"}
+        year = (
+            source.inquiry.pick(text, "year", years | {leap: "29 days: a leap year"}, None, False)
+            if is_unclear
+            else leap
+        )
     if has_leap_day and not calendar.isleap(year + any(is_next)):
         year = 2024 - any(is_next)
     moved = [

@@ -1,19 +1,19 @@
 """One entry for each individual: when it reached a stage, or when it was last seen and why."""
 
 from dataclasses import replace
-from datetime import timedelta
 
 import numpy as np
 
 from curveplan.formats.reading.entries.groups import Noting, series_of, vials_of
-from curveplan.formats.reading.entries.shares import NEW, SO_FAR, counts_at, largest, partner, previous, running_sums
-from curveplan.formats.reading.entries.table import Entries, occurrence
+from curveplan.formats.reading.entries.shares import NEW, SO_FAR, counts_at, partner
+from curveplan.formats.reading.entries.table import Entries
 from curveplan.formats.reading.entries.timelines import CODES, LEFT_OUT, REACHED, UNSAID, Timeline, ask_fate
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.notation.times import EPOCH
+from curveplan.formats.reading.notation.times import minute_of
 from curveplan.formats.reading.questions import Option
 from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.columns import Column
+from curveplan.formats.reading.tables.grouped import largest, occurrence, previous, running_sums, smallest
 from curveplan.inference.cells import crossed
 from curveplan.inference.observations import Fate
 from curveplan.model import caps
@@ -57,14 +57,14 @@ def _without_repeats(source: Interpreter, entries: Entries) -> Entries:
         order = np.argsort(entries.looked_up(blanks), kind="stable")
         return entries.picked(np.sort(order[(occurrence(key[order]) == 0) | (table.individual.codes[order] == 0)]))
     if again.sum() > max(2, 0.2 * len(again)):
-        source.inquiry.warn(
+        source.warn(
             f"Many individuals' labels come again within a run, as in {entries.rows(again, 3)}. Each row is taken as "
             "another individual. If they are in different vials, add a column for those."
         )
         return entries.changed(individual=None)
     if again.any():
         first = entries.rows(np.isin(key, key[again]) & ~again)
-        source.inquiry.warn(f"Left out as repeating an individual of {first}: {entries.rows(again)}.")
+        source.warn(f"Left out as repeating an individual of {first}: {entries.rows(again)}.")
     return entries.without(again, "an individual that has an earlier row")
 
 
@@ -72,7 +72,7 @@ def run_starts(part: Interpreter, runs: Integers) -> Floats:
     """The minute since 1970 at which each of these runs, counted from 0, began."""
     part.dated, start = True, part.choices.start
     if start is not None:
-        return np.full(len(runs), (start.replace(tzinfo=None) - EPOCH) / timedelta(minutes=1))
+        return np.full(len(runs), minute_of(start))
     if lacking := {*(runs + 1).tolist()} - part.known.starts.keys():
         which = f" of {run_list(lacking)}" * bool(part.known.starts)
         raise InputError(f"The events are dates, but the start{which} is not known. Give it, or add its column.")
@@ -111,19 +111,19 @@ def _blank_means(line: Timeline, column: Column, blank: Flags) -> int:
     if is_length or "" in part.inquiry.answers.get("fates", {}):
         return _BLANK if answer == "leave out" else CODES[answer]
     if not part.columns("death") and not part.columns("fate"):
-        part.inquiry.warn("No column gives deaths, so a blank stage is read as not yet. If those died, say so.")
+        part.warn("No column gives deaths, so a blank stage is read as not yet. If those died, say so.")
     return _UNSEEN
 
 
 def _long_overdue(source: Interpreter, entries: Entries, status: Integers, seen: Floats) -> Flags:
     """Blanks in runs whose other individuals had all got there long before the end are not slow individuals."""
     runs, times = entries.table.run, np.where(status == REACHED, seen, np.nan)
-    last, first = largest(times, runs), -largest(-times, runs)
+    last, first = largest(times, runs), smallest(times, runs)
     is_done = (np.bincount(runs, np.isfinite(times))[runs] >= 3) & (
         np.fmax(2 * last - first, 1.5 * last) < source.spec.duration
     )
     if (overdue := (status == _UNSEEN) & is_done).any():
-        source.inquiry.warn(
+        source.warn(
             f"Taken as never getting to “{entries.column(0).name}”, since it is blank and the rest of their run got "
             f"there long before the end: {entries.rows(overdue)}. They count in the share, and not in the time."
         )
@@ -189,7 +189,7 @@ def _from_rows(source: Interpreter, entries: Entries) -> Entries:
     source.dated |= any(part.dated for part in source.parts)
     for code, reason in _REASONS.items():
         if (unusable := found[:, 0] == code).any():
-            source.inquiry.warn(f"Left out for {reason}: {entries.rows(unusable)}.")
+            source.warn(f"Left out for {reason}: {entries.rows(unusable)}.")
             entries, found = entries.without(unusable, reason), found[~unusable]
     if not len(entries):
         raise InputError(f"No row of “{source.shown.responses[0].name}” can be used. {source.warnings[-1]}")

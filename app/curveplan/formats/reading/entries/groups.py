@@ -8,14 +8,15 @@ from typing import Protocol
 import numpy as np
 
 from curveplan.formats.reading.columns import Known
-from curveplan.formats.reading.entries.table import Entries, occurrence
+from curveplan.formats.reading.entries.table import Entries
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.notation.headings import level_of, natural, words_of
+from curveplan.formats.reading.notation.headings import MISSING, level_of, natural, words_of
 from curveplan.formats.reading.questions import Inquiry, Option, quoted
 from curveplan.formats.reading.roles.recognisers import designed_group
 from curveplan.formats.reading.roles.scoring import Evidence
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.columns import MISSING, Column
+from curveplan.formats.reading.tables.columns import Column
+from curveplan.formats.reading.tables.grouped import occurrence
 from curveplan.inference.cells import crossed
 from curveplan.inference.observations import Labels, Observations
 from curveplan.model import caps
@@ -57,8 +58,8 @@ def _labels(entries: Entries, pick: Callable[[Interpreter], Column | None]) -> L
         if (column := pick(part)) is None:
             return np.zeros(len(own))
         column = _written_out(column)
-        codes = [0 if text.casefold() in _NO_LABEL else names.setdefault(text, len(names)) for text in column.texts]
-        return np.array(codes, dtype=float)[column.codes[entries.row[own]]]
+        codes = column.each(lambda text: 0 if text.casefold() in _NO_LABEL else names.setdefault(text, len(names)))
+        return codes[entries.row[own]]
 
     codes = entries.looked_up(read).astype(int)
     return Labels(list(names), codes) if codes.any() else None
@@ -69,10 +70,8 @@ def _merged(source: Interpreter, name: str, written: Labels, declared: Sequence[
 
     A group has `declared` levels, if only an empty list. Its others follow them in sorted order.
     """
-    if declared is None and len({*"\n".join(written.names).casefold().replace(" ", "").split("\n")}) == len(
-        written.names
-    ):
-        return written  # quickly, since individuals have a label each
+    if declared is None and len({*map(level_of, written.names)}) == len(written.names):
+        return written
     counts = np.bincount(written.codes, minlength=len(written.names))
     used = [written.names[k] for k in np.argsort(-counts, kind="stable").tolist() if counts[k] and k]
     spelling = {level_of(text): text for text in reversed([*(declared or ()), *used])} | {"": ""}
@@ -96,7 +95,7 @@ def _checked(source: Interpreter, entries: Entries, name: str) -> Entries:
     if not (strange := labels.codes > len(declared)).any():
         return entries
     texts, first = labels.names[len(declared) + 1 :], int(np.argmax(strange))
-    column = _group_columns(entries.pieces[entries.piece[first]].part)[name]
+    column = _group_columns(entries.part(first))[name]
     fault = column.fault(
         int(entries.row[first]), f"is not one of the design's levels: {quoted(declared, 8)}. Correct it."
     )
@@ -104,7 +103,7 @@ def _checked(source: Interpreter, entries: Entries, name: str) -> Entries:
     source.inquiry.decide(
         str(fault), [Option(f"Leave out the {rows} with {quoted(texts, last='or')}", {"missing": texts})]
     )
-    source.inquiry.warn(f"Left out for a {name} that the design does not have: {entries.rows(strange)}.")
+    source.warn(f"Left out for a {name} that the design does not have: {entries.rows(strange)}.")
     return entries.without(strange, f"a {name} that the design does not have")
 
 
@@ -137,7 +136,7 @@ def _from_run_labels(entries: Entries) -> Labels | None:
     places = {name: k for k, name in enumerate(names)}
     codes = np.array([places[own.label] for own in entries.pieces])[entries.piece]
     has_several = crossed(entries.table.run, codes).max() > crossed(entries.table.run).max()
-    return Labels(names, codes) if has_several and not entries.pieces[0].part.columns("setting") else None
+    return Labels(names, codes) if has_several and not entries.part(0).columns("setting") else None
 
 
 def within_groups(labels: Labels, table: Observations) -> Labels:
@@ -178,10 +177,8 @@ def _shared_out(source: Noting, entries: Entries, name: str) -> Entries:
         f"{name} is not known for {unknown.sum():,} that did not get there. For the time, they are shared evenly "
         "between its groups, since they show how long it can take."
     )
-    codes, order = (
-        labels.codes.copy(),
-        np.lexsort((table.values[unknown], np.asarray(table.fate)[unknown], table.run[unknown])),
-    )
+    codes = labels.codes.copy()
+    order = np.lexsort((table.values[unknown], np.asarray(table.fate)[unknown], table.run[unknown]))
     codes[np.flatnonzero(unknown)[order]] = np.resize(levels, len(order))
     return entries.changed(groups=table.groups | {name: Labels(labels.names, codes)})
 

@@ -6,18 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from curveplan.formats.reading.columns import Assignment, Variable
-from curveplan.formats.reading.entries.labels import row_labels
 from curveplan.formats.reading.entries.rows import wanted_rows
 from curveplan.formats.reading.entries.timing import row_minutes, row_starts, times_of_headings
 from curveplan.formats.reading.entries.values import Values, read_values
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.numbers import looks_numeric
 from curveplan.formats.reading.questions import Option, quoted
+from curveplan.formats.reading.roles.labels import row_labels
 from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.columns import Column
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.errors import InputError
-from curveplan.model.spec import MINUTES
 from curveplan.model.wording import counted
 
 
@@ -50,20 +49,16 @@ def read_pieces(part: Interpreter, needs_time: bool) -> list[Piece]:
         part.note("An empty run cell means the same run as the row above.")
     wanted = wanted_rows(part, valued[0][0], labels, minutes)
     pieces, began = list[Piece](), np.zeros(0) if across is None else row_starts(part)
+    first = None if across is None else float(across.min() - np.nanmax(began, initial=0))
     for k, (column, own) in enumerate(valued):
         when = minutes if across is None else across[k] - began
         label = (own.label or "") if own.run is None else str(own.run)
         for variable in part.variables:
-            if (
-                rows := wanted.get(variable.name, wanted.get("") if variable.name == own.variable else None)
-            ) is not None:
+            rows = wanted.get(variable.name, wanted.get("") if variable.name == own.variable else None)
+            if rows is not None:
                 found = _values(part, column, variable, rows, when is not None, bool(label))
                 whole = Piece(part, column, variable.name, label, np.arange(0), when, found, np.nan)
-                pieces += _split(
-                    whole,
-                    None if label else labels,
-                    None if across is None else float(across.min() - np.nanmax(began, initial=0)),
-                )
+                pieces += _split(whole, None if label else labels, first)
     _account_for_columns(part)
     return pieces
 
@@ -99,23 +94,17 @@ def _split(whole: Piece, labels: Column | None, began: float | None) -> Iterator
         # Rows that follow one another are not copied, which counts in a long log.
         own = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows
         first = np.nan if when is None else _began(whole, when, listed, labels is not None, began)
-        yield replace(
-            whole,
-            label=label,
-            rows=rows,
-            minutes=None if when is None else when[own],
-            found=Values(found.values[own], found.zeros[own]),
-            began=first,
-        )
+        minutes, values = None if when is None else when[own], Values(found.values[own], found.zeros[own])
+        yield replace(whole, label=label, rows=rows, minutes=minutes, found=values, began=first)
 
 
 def _began(whole: Piece, when: Floats, listed: Integers, is_own: bool, began: float | None) -> float:
     """A run's first time, which may be that of a blank reading. `is_own` says that no other run shares its rows."""
-    spec, written = whole.part.spec, when[listed[np.isfinite(whole.found.values[listed]) | whole.column.filled[listed]]]
+    written = when[listed[np.isfinite(whole.found.values[listed]) | whole.column.filled[listed]]]
     first, earliest = float(np.nanmin(written)), float(np.nanmin(when[listed])) if began is None else began
     if whole.part.known.purpose == "responses":
         # In a wide table, a run of a later round is blank until it begins.
-        is_later = np.nanmax(written) - earliest > 1.02 * spec.duration * MINUTES[spec.time_unit]
+        is_later = np.nanmax(written) - earliest > 1.02 * whole.part.duration
         return first if is_later and not is_own and began is None else earliest
     # A logger's rows of events lie between its ticks. A reading that failed lies on one.
     steps = np.diff(np.unique(written[:1000]))
@@ -150,10 +139,9 @@ def _placed(part: Interpreter, column: Column, present: Flags, when: Floats | No
         if (lost := present & is_lacking).any():
             fault = own.fault(int(np.argmax(lost)), f"should give the {what} of this row's reading. Fill it in.")
             rows = counted(int(lost.sum()), "row")
-            part.inquiry.decide(
-                str(fault), [Option(f"Leave out the {rows} with no {what}", {"missing": [""]})], remember=False
-            )
-            part.inquiry.warn(f"Left out for having no {what}: {rows}. The first: {own.place(int(np.argmax(lost)))}.")
+            option = Option(f"Leave out the {rows} with no {what}", {"missing": [""]})
+            part.inquiry.decide(str(fault), [option], remember=False)
+            part.warn(f"Left out for having no {what}: {rows}. The first: {own.place(int(np.argmax(lost)))}.")
             part.lose(column, lost, f"a blank {what}")
             present = present & ~lost
     return present
@@ -176,4 +164,4 @@ def _account_for_columns(part: Interpreter) -> None:
         if reason:
             part.note(f"Left out, as {reason}: {quoted(names, 6)}.")
     for note in part.grid.notes:
-        part.inquiry.warn(f"In “{part.grid.name}”: {note}" if part.grid.name else note)
+        part.warn(f"In “{part.grid.name}”: {note}" if part.grid.name else note)

@@ -5,14 +5,14 @@ import numpy as np
 from curveplan.formats.reading.columns import Assignment
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import outcomes
-from curveplan.formats.reading.notation.headings import words_of
+from curveplan.formats.reading.notation.headings import MISSING, words_of
 from curveplan.formats.reading.notation.numbers import looks_numeric, rough_numbers
 from curveplan.formats.reading.questions import Option, quoted
 from curveplan.formats.reading.roles.quantities import is_unit_column
 from curveplan.formats.reading.roles.recognisers import designed_group
 from curveplan.formats.reading.roles.scoring import Evidence
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.columns import MISSING, Column
+from curveplan.formats.reading.tables.columns import Column
 from curveplan.model import caps
 from curveplan.model.arrays import Flags, Floats
 from curveplan.model.errors import InputError
@@ -70,9 +70,7 @@ def _not_excluded(part: Interpreter) -> Flags:
             _lose(part, marked, f"a mark under “{column.name}”")
             wanted &= ~marked
         elif part.choices.excluded is None:
-            part.inquiry.warn(
-                f"“{column.name}” marks {rows} as excluded. They count, unless you choose to leave them out."
-            )
+            part.warn(f"“{column.name}” marks {rows} as excluded. They count, unless you choose to leave them out.")
     return wanted
 
 

@@ -8,13 +8,12 @@ from pathlib import PurePath
 
 import numpy as np
 
-from curveplan.formats.reading.entries.labels import JOINER, run_in_name
 from curveplan.formats.reading.entries.pieces import Piece
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.times import time_named
 from curveplan.formats.reading.questions import Option, quoted
+from curveplan.formats.reading.roles.labels import JOINER, run_in_name
 from curveplan.model.errors import InputError
-from curveplan.model.spec import MINUTES
 
 FAVOURITE_SHEETS = {"responses": "Measurements", "logs": "", "curves": "Programmes"}
 # By these, Curveplan knows a workbook of its own. Nothing is amiss if those that hold the plan are unread.
@@ -27,14 +26,9 @@ def _promise(part: Interpreter, has_twin: bool) -> tuple[bool, ...]:
     name = part.variables[0].name
     valued = [k for k, own in enumerate(part.assignments) if own.variable]
     is_likely = bool(valued) and (name != "response" or any(k not in dict(part.layout.reasons) for k in valued))
-    has_runs = (
-        bool(part.run_columns) or part.named_run is not None or any(own.run or own.label for own in part.assignments)
-    )
-    has_times = (
-        bool(part.columns("time"))
-        or any(time_named(c.heading) for c in part.columns("value"))
-        or bool(time_named(part.grid.name))
-    )
+    has_runs = bool(part.run_columns) or part.named_run is not None or any(a.run or a.label for a in part.assignments)
+    names = [part.grid.name, *(own.heading for own in part.columns("value"))]
+    has_times = bool(part.columns("time")) or any(map(time_named, names))
     has_runs |= bool(part.grid.file) or has_twin  # such a table is named for its run
     return is_likely, has_times or (has_runs and part.known.purpose == "responses"), has_runs, has_times
 
@@ -58,23 +52,17 @@ def _likeliest(source: Interpreter, parts: list[Interpreter]) -> list[Interprete
 
 def _account(source: Interpreter, parts: list[Interpreter], is_chosen: bool) -> None:
     """Say what is not read."""
-    sheets, read = (
-        {own.sheet for own in source.tables} | {own.sheet for own in source.left_out},
-        {part.grid.sheet for part in parts},
-    )
-    plan = (
-        sheets & _PLAN_SHEETS - read
-        if sheets >= _OWN_SHEETS and FAVOURITE_SHEETS[source.known.purpose] in read
-        else set()
-    )
-    if plan:
+    sheets = {own.sheet for own in source.tables} | {own.sheet for own in source.left_out}
+    read = {part.grid.sheet for part in parts}
+    is_own = sheets >= _OWN_SHEETS and FAVOURITE_SHEETS[source.known.purpose] in read
+    if plan := sheets & _PLAN_SHEETS - read if is_own else set():
         source.note(f"This is Curveplan's own workbook, so it is read without {quoted(sorted(plan), 8)}.")
     for note in (own for own in source.left_out if own.sheet not in plan):
         (source.inquiry.warn if note.may_matter else source.note)(str(note))
     used = {id(part.grid) for part in parts}
     if unused := [grid.name for grid in source.tables if id(grid) not in used and grid.sheet not in plan]:
         why = "another sheet was chosen" if is_chosen else "they lack the readings, runs or times that the rest has"
-        source.inquiry.warn(f"Left out, as {why}: {quoted(unused, 8)}.")
+        source.warn(f"Left out, as {why}: {quoted(unused, 8)}.")
 
 
 def candidates(source: Interpreter) -> list[Interpreter]:
@@ -86,9 +74,7 @@ def candidates(source: Interpreter) -> list[Interpreter]:
     if len(parts) > 1:
         parts = _likeliest(source, parts)
     _account(source, parts, is_chosen=len(tables) < len(source.tables))
-    quantities = (
-        {re.sub(r"\(.*|\W", "", part.layout.quantity.casefold()) for part in parts} - {""} if len(parts) > 1 else set()
-    )
+    quantities = {re.sub(r"\(.*|\W", "", part.layout.quantity.casefold()) for part in parts if parts[1:]} - {""}
     if choices.tables or choices.tables_apart or len(quantities) > 1:
         parts = choose_tables(source, parts, "hold different things")
     return [source.part(part.grid, len(parts) == 1) for part in parts]
@@ -112,10 +98,8 @@ def choose_tables(source: Interpreter, parts: list[Interpreter], why: str, pool:
         )
     options = [Option("All together, as replicates", {"tables": names, "tables_apart": False})]
     options += [Option("All, each with runs of its own", {"tables": names, "tables_apart": True})]
-    options += [
-        Option(f"Only {name or 'the others'}", {"tables": own, "tables_apart": False})
-        for name, own in _kinds(parts).items()
-    ]
+    for name, own in _kinds(parts).items():
+        options.append(Option(f"Only {name or 'the others'}", {"tables": own, "tables_apart": False}))
     if said and all(option.choices["tables"] != said for option in options):
         options.append(Option(f"Only {quoted(said)}", {"tables": said}))
     if source.choices.tables_apart and not said:
@@ -150,7 +134,7 @@ def clash(source: Interpreter, pieces: Sequence[Piece]) -> bool:
         first, last = (0, 0) if piece.minutes is None else (piece.minutes.min(), piece.minutes.max())
         before = own.get(id(piece.part), (first, last))
         own[id(piece.part)] = min(first, before[0]), max(last, before[1])
-    duration = source.spec.duration * MINUTES[source.spec.time_unit]
+    duration = source.duration
     for own in stretches.values():
         firsts, lasts = np.array(sorted(own.values())).T
         # A logger that is read out twice repeats its earlier rows, on the same dates.
@@ -165,9 +149,6 @@ def look_alike(parts: Sequence[Interpreter], pieces: Sequence[Piece]) -> bool:
     """Whether these are untitled copies of one table, with readings of one size, as when files are pasted together."""
     if any(part.grid.title for part in parts[1:]) or len({(part.grid.file, part.grid.sheet) for part in parts}) > 1:
         return False
-    sizes = [
-        np.median(abs(np.concatenate(own)))
-        for part in parts
-        if (own := [p.found.values for p in pieces if p.part is part])
-    ]
+    readings = ([piece.found.values for piece in pieces if piece.part is part] for part in parts)
+    sizes = [np.median(abs(np.concatenate(own))) for own in readings if own]
     return all(piece.label for piece in pieces) and bool(max(sizes) <= 1.15 * min(sizes))

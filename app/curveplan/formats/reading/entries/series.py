@@ -7,10 +7,10 @@ import numpy as np
 from curveplan.analysis.readings import Readings
 from curveplan.formats.allowance import in_time
 from curveplan.formats.reading.entries import selection
-from curveplan.formats.reading.entries.labels import RunMap, map_labels, number_labels, row_labels
 from curveplan.formats.reading.entries.pieces import Piece, read_pieces
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.questions import Option, QuestionError, quoted
+from curveplan.formats.reading.roles.labels import RunMap, map_labels, number_labels, row_labels
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES
@@ -44,11 +44,9 @@ class Gathered:
     origins: dict[int, float] | None
 
     def minutes(self, run: int, piece: Piece) -> Floats:
-        return (
-            np.zeros(len(piece.rows))
-            if self.origins is None or piece.minutes is None
-            else piece.minutes - self.origins[run]
-        )
+        if self.origins is None or piece.minutes is None:
+            return np.zeros(len(piece.rows))
+        return piece.minutes - self.origins[run]
 
 
 def read_series(
@@ -154,24 +152,16 @@ def _design_runs(source: Interpreter, pieces: list[Piece], labels: list[str]) ->
     headings = [column.heading for column in first.run_columns]
     if first.columns("setting") and not first.columns("run"):
         headings = [*source.known.factors[:1]]
-    is_numbered = all(not p.label or any(own.run for own in p.part.assignments) for p in pieces) and all(
-        map(str.isdecimal, distinct)
-    )
-    return map_labels(
-        distinct,
-        source.known,
-        source.spec.chambers,
-        source.inquiry,
-        "run" if is_numbered else " ".join(headings),
-        place,
-    )
+    are_runs = all(not p.label or any(own.run for own in p.part.assignments) for p in pieces)
+    heading = "run" if are_runs and all(map(str.isdecimal, distinct)) else " ".join(headings)
+    return map_labels(distinct, source.known, source.spec.chambers, source.inquiry, heading, place)
 
 
 def _origins(source: Interpreter, by_series: dict[tuple[int, str], list[Piece]]) -> dict[int, float] | None:
     """The minute at which each run began. None if the readings have no times that say anything."""
     firsts: dict[int, float] = {}
     lasts: dict[int, float] = {}
-    duration = source.spec.duration * MINUTES[source.spec.time_unit]
+    duration = source.duration
     for (run, _), pieces in by_series.items():
         for piece in pieces:
             if piece.minutes is None:
@@ -190,25 +180,21 @@ def _origins(source: Interpreter, by_series: dict[tuple[int, str], list[Piece]])
 
 
 def _dated_origins(source: Interpreter, firsts: dict[int, float], lasts: dict[int, float]) -> dict[int, float] | None:
-    duration, earliest = source.spec.duration * MINUTES[source.spec.time_unit], min(firsts.values())
+    duration, earliest = source.duration, min(firsts.values())
     starts = _known_starts(source, firsts, lasts)
     if firsts == lasts and (not starts or source.choices.taken_at or _are_at_the_end(starts, lasts, duration)):
         return _of_one_date(source, firsts, is_final=bool(starts))
     if starts:
         source.note(f"The start of {run_list(starts)} is known from the logs or the schedule.")
         if others := firsts.keys() - starts.keys():
-            source.inquiry.warn(f"No start is known for {run_list(others)}, so the first reading is time 0.")
+            source.warn(f"No start is known for {run_list(others)}, so the first reading is time 0.")
         return firsts | starts
     late = max(firsts.values()) - earliest
     is_together = max(lasts.values()) - earliest <= 1.1 * duration and np.ptp([*lasts.values()]) < late / 2
     if source.choices.origin == "shared first" or (is_together and late > 0.02 * duration):
-        options = [
-            Option("All at the file's first date", {"origin": "shared first"}),
-            Option("Each at its own first date", {"origin": "own first"}),
-        ]
-        if not source.inquiry.decide(
-            "Some runs' first readings are later than others'. When did the runs begin?", options
-        ):
+        text = "Some runs' first readings are later than others'. When did the runs begin?"
+        labels = {"shared first": "All at the file's first date", "own first": "Each at its own first date"}
+        if source.inquiry.pick(text, "origin", labels) == "shared first":
             return dict.fromkeys(firsts, earliest)
     source.inquiry.warn(_OWN_FIRST, RUN_START)
     return firsts
@@ -226,16 +212,17 @@ def _of_one_date(source: Interpreter, dates: dict[int, float], is_final: bool) -
     planned = [time for time in (spec.sampling.times if spec.sampling else []) if 0 < time < spec.duration]
     times = [spec.duration, *(planned or np.arange(day, spec.duration, day).tolist())[:30]]
     times += [own for own in [source.choices.taken_at] if own and own not in times]
-    options = [Option(f"After {time:g} {spec.time_unit}", {"taken_at": time}) for time in times]
-    options[0] = options[0]._replace(label="At the end: they are the final results")
+    labels = {time: f"After {time:g} {spec.time_unit}" for time in times}
+    labels[spec.duration] = "At the end: they are the final results"
     is_open = not is_final and (planned or source.known.starts)
     text = "Each run has one date. When in the run were these readings taken?"
-    if chosen := source.inquiry.decide(text, options, None if is_open else 0, remember=False):
-        return {run: minute - times[chosen] * MINUTES[spec.time_unit] for run, minute in dates.items()}
+    taken = source.inquiry.pick(text, "taken_at", labels, None if is_open else spec.duration, remember=False)
+    if taken != spec.duration:
+        return {run: minute - taken * MINUTES[spec.time_unit] for run, minute in dates.items()}
     if is_final or source.choices.taken_at:
         source.note("Each run has one date, at its end, so these are taken as its final results.")
     else:
-        source.inquiry.warn(
+        source.warn(
             "Each run has one date and no known start, so these are taken as its final results. If they were taken "
             "part of the way through, give the start."
         )
@@ -244,18 +231,15 @@ def _of_one_date(source: Interpreter, dates: dict[int, float], is_final: bool) -
 
 def _known_starts(source: Interpreter, firsts: dict[int, float], lasts: dict[int, float]) -> dict[int, float]:
     """Of the runs whose dated readings lie within the run that began then."""
-    duration, starts = source.spec.duration * MINUTES[source.spec.time_unit], dict(source.known.starts)
+    duration, starts = source.duration, dict(source.known.starts)
     if source.choices.origin:
         return {}
     if not any(minute % 1440 for minute in (*firsts.values(), *lasts.values())):  # dates with no time of day
         starts = {run: minute // 1440 * 1440 for run, minute in starts.items()}
-    return {
-        run: start
-        for run, start in starts.items()
-        if run in firsts
-        and start - OVERRUN * duration <= firsts[run]
-        and lasts[run] <= start + (1 + OVERRUN) * duration
+    overruns = {
+        run: max(starts[run] - firsts[run], lasts[run] - starts[run] - duration) for run in starts.keys() & firsts
     }
+    return {run: starts[run] for run in sorted(overruns) if overruns[run] <= OVERRUN * duration}
 
 
 def _joined(source: Interpreter, found: Gathered, run: int, name: str) -> Series:
@@ -265,10 +249,6 @@ def _joined(source: Interpreter, found: Gathered, run: int, name: str) -> Series
     order = slice(None) if (minutes[1:] >= minutes[:-1]).all() else np.argsort(minutes, kind="stable")
     minutes /= MINUTES[source.spec.time_unit]
     values = (np.concatenate([own.found.values for own in pieces]) if pieces[1:] else pieces[0].found.values)[order]
-    return Series(
-        run,
-        name,
-        Readings(minutes[order], values),
-        np.concatenate([piece.found.zeros for piece in pieces])[order],
-        np.concatenate([piece.rows + offsets[piece.part] for piece in pieces])[order],
-    )
+    zeros = np.concatenate([piece.found.zeros for piece in pieces])[order]
+    positions = np.concatenate([piece.rows + offsets[piece.part] for piece in pieces])[order]
+    return Series(run, name, Readings(minutes[order], values), zeros, positions)

@@ -9,6 +9,7 @@ from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import outcomes
 from curveplan.formats.reading.questions import Option
 from curveplan.formats.reading.tables.columns import Column
+from curveplan.formats.reading.tables.grouped import largest, running_sums
 from curveplan.model.arrays import Floats, Integers
 from curveplan.model.errors import InputError
 from curveplan.model.wording import counted
@@ -40,50 +41,26 @@ def _out_of(part: Interpreter, column: Column, rows: Integers, values: Floats) -
             remedy = "Add one headed “total”, or fit it as an amount." if whole else "Head it “total”, or assign it."
             raise InputError(f"A proportion needs a column of totals. {remedy}")
         return np.column_stack([values, np.ones(len(values))])
-    totals = counts_at(part, other.filled_down if total and part.columns("time") else other, rows) + (
-        0 if total else values
-    )
+    totals = counts_at(part, other.filled_down if total and part.columns("time") else other, rows)
+    totals += 0 if total else values
     if whole:
         if (values > whole).any():
             raise column.fault(int(rows[np.argmax(values > whole)]), f"is more than {whole}, the whole. Correct it.")
         part.note(f"“{column.name}” is read as {'a percentage' if whole > 1 else 'a share'} of “{other.name}”.")
         values = np.round(values * totals / whole)
-    is_left_out = np.array([text in (part.choices.missing or ()) for text in other.texts])[other.codes[rows]]
+    is_left_out = other.each(lambda text: text in (part.choices.missing or ()), bool)[rows]
     if (bad := ~is_left_out & ~(totals >= values)).any():
         least = f" of at least the {values[bad][0]:g} beside it" * (not whole)
         raise other.fault(int(rows[np.argmax(bad)]), f"should be a total{least}. Correct it.")
     return np.column_stack([values, totals])
 
 
-def running_sums(values: Floats, series: Integers) -> Floats:
-    """Each entry's sum with the earlier ones of its series."""
-    order = np.argsort(series, kind="stable")
-    sums = np.cumsum(values[order])
-    return np.asarray((sums - (sums - values[order])[np.searchsorted(series[order], series[order])])[np.argsort(order)])
-
-
-def previous(values: Floats, series: Integers, first: Floats | float) -> Floats:
-    """The value of the entry before each one in its series."""
-    order = np.argsort(series, kind="stable")
-    is_first = np.diff(series[order], prepend=-1)[np.argsort(order)] != 0
-    return np.where(is_first, first, np.roll(values[order], 1)[np.argsort(order)])
-
-
-def largest(values: Floats, series: Integers) -> Floats:
-    """The largest value in each entry's series. NaN if it has none."""
-    found = np.full(series.max() + 1, np.nan)
-    np.fmax.at(found, series, values)
-    return found[series]
-
-
 def as_shares(source: Interpreter, entries: Entries) -> Entries:
     values, totals = entries.looked_up(
         lambda part, column, own: _out_of(part, column, entries.row[own], entries.table.values[own])
     ).T
-    if (totals == 0).any():
-        source.note(
-            f"Left out, as there were none to count: {counted(int((totals == 0).sum()), 'row')} with a total of 0."
-        )
+    if empty := int((totals == 0).sum()):
+        source.note(f"Left out, as there were none to count: {counted(empty, 'row')} with a total of 0.")
     entries = entries.changed(values=values, totals=totals).without(totals == 0, "a total of 0")
     entries = entries.without(np.isnan(totals[totals != 0]), "a total that is not a number")
     return _so_far(source, entries) if entries.has_times and len(entries) else entries

@@ -14,6 +14,7 @@ from curveplan.formats.reading.tables.columns import Column
 from curveplan.inference.observations import Observations
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.spec import MINUTES
+from curveplan.model.wording import listed
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,11 @@ class Entries:
         """`reason` is to follow "rows with"."""
         if not unwanted.any():
             return self
-        return self.picked(~unwanted).changed(
-            left_out=dict(Counter(self.table.left_out) + Counter({reason: int(unwanted.sum())}))
-        )
+        left_out = Counter(self.table.left_out) + Counter({reason: int(unwanted.sum())})
+        return self.picked(~unwanted).changed(left_out=dict(left_out))
+
+    def part(self, entry: int) -> Interpreter:
+        return self.pieces[int(self.piece[entry])].part
 
     def column(self, entry: int) -> Column:
         return self.pieces[int(self.piece[entry])].column
@@ -65,8 +68,8 @@ class Entries:
     def rows(self, entries: Flags, most: int = 12) -> str:
         """Such as "rows 4, 9 and 12", as the file counts them."""
         numbers = sorted({int(self.column(k).rows[self.row[k]]) for k in np.flatnonzero(entries)[:5000].tolist()})
-        parts = [*map(str, numbers[:most]), *[f"{len(numbers) - most:,} more"] * (len(numbers) > most)]
-        return f"rows {', '.join(parts[:-1])} and {parts[-1]}" if parts[1:] else f"row {parts[0]}"
+        more = [f"{len(numbers) - most:,} more"] * (len(numbers) > most)
+        return f"{'rows' if numbers[1:] else 'row'} {listed([*numbers[:most], *more])}"
 
     def looked_up(self, read: Callable[[Interpreter, Column, Integers], Floats]) -> Floats:
         """What `read` gives for each entry. It gets a table, its column of readings, and the entries from that."""
@@ -76,9 +79,3 @@ class Entries:
         places = [np.flatnonzero(which == k) for k in np.unique(which)]
         found = [read((own := self.pieces[self.piece[each[0]]]).part, own.column, each) for each in places]
         return np.asarray(np.concatenate(found)[np.argsort(np.concatenate(places))])
-
-
-def occurrence(codes: Integers) -> Integers:
-    """How many earlier entries have each one's code."""
-    order = np.argsort(codes, kind="stable")
-    return np.asarray((np.arange(len(codes)) - np.searchsorted(codes[order], codes[order]))[np.argsort(order)])

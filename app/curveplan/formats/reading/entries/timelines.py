@@ -13,10 +13,10 @@ from curveplan.formats.reading.entries.dating import dates_together
 from curveplan.formats.reading.entries.timing import unit_minutes
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import outcomes, times
-from curveplan.formats.reading.notation.headings import TIME_UNITS, Heading
+from curveplan.formats.reading.notation.headings import MISSING, TIME_UNITS, Heading
 from curveplan.formats.reading.questions import Option, quoted
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.columns import MISSING, Column
+from curveplan.formats.reading.tables.columns import Column
 from curveplan.inference.observations import Fate
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.wording import counted

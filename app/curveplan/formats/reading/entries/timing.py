@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from curveplan.formats.reading.entries.clocks import clocks_in, from_clocks
+from curveplan.formats.reading.entries.clocks import from_clocks
 from curveplan.formats.reading.entries.dating import dates_together, from_dates, since_start
 from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.interpreter import Interpreter
@@ -16,9 +16,9 @@ from curveplan.formats.reading.notation.numbers import read_numbers, rough_numbe
 from curveplan.formats.reading.notation.outcomes import fate_in
 from curveplan.formats.reading.questions import Option
 from curveplan.formats.reading.tables.columns import Column
+from curveplan.formats.reading.tables.grouped import smallest
 from curveplan.model.arrays import Floats
 from curveplan.model.errors import InputError
-from curveplan.model.spec import MINUTES
 
 UNNAMED_UNIT = "times with no unit"
 _UNITS = {"s": "Seconds", "min": "Minutes", "h": "Hours", "d": "Days"}
@@ -47,31 +47,24 @@ def _better_units(source: Interpreter, values: Floats, shares: dict[str, float])
 
 def _unnamed_unit(source: Interpreter, values: Floats, heading: Heading | None) -> str:
     usual, said, last = source.spec.time_unit, source.choices.time_unit, float(np.nanmax(values, initial=0))
-    shares = {unit: last * TIME_UNITS[unit] / source.spec.duration / MINUTES[usual] for unit in _UNITS}
+    shares = {unit: last * TIME_UNITS[unit] / source.duration for unit in _UNITS}
     fitting = [] if source.open_ended or not last else _better_units(source, values, shares)
     is_foreign = heading is not None and not heading.minutes and _has_odd_unit(heading)
-    if is_foreign or fitting or (source.open_ended and last):
-        # Times that would fill little more than half the run in another unit may as well be its first few.
-        is_early = bool(fitting) and not is_foreign and shares[usual] < 1 and shares[fitting[0]] < 0.7
-        return _asked_unit(source, last, heading, fitting or [usual], is_early)
-    if 0 < shares[usual] < 0.1 and not said:
-        source.inquiry.warn(f"The times name no unit, and are read as {_UNITS[usual].lower()}: up to only {last:g}.")
-    return said or usual
+    if not (is_foreign or fitting or (source.open_ended and last)):
+        if 0 < shares[usual] < 0.1 and not said:
+            source.warn(f"The times name no unit, and are read as {_UNITS[usual].lower()}: up to only {last:g}.")
+        return said or usual
+    # Times that would fill little more than half the run in another unit may as well be its first few.
+    is_early = bool(fitting) and not is_foreign and shares[usual] < 1 and shares[fitting[0]] < 0.7
+    return _asked_unit(source, last, heading.unit if heading else "", fitting or [usual], usual * is_early)
 
 
-def _asked_unit(source: Interpreter, last: float, heading: Heading | None, likely: list[str], is_early: bool) -> str:
-    usual, said, order = (
-        source.spec.time_unit,
-        source.choices.time_unit,
-        sorted(_UNITS, key=lambda own: own not in likely),
-    )
-    text = f"The times go up to {last:g}" + (f" “{heading.unit[:30]}”" if heading and heading.unit else "")
-    options = [Option(_UNITS[unit], {"time_unit": unit}) for unit in order]
-    chosen = order[
-        source.inquiry.decide(f"{text}. Which unit are they in?", options, order.index(usual) if is_early else None)
-    ]
-    if is_early and not said and chosen == usual:
-        source.inquiry.warn(f"{text}, and name no unit. They are read as {_UNITS[usual].lower()}, as in the design.")
+def _asked_unit(source: Interpreter, last: float, written: str, likely: list[str], default: str) -> str:
+    text = f"The times go up to {last:g}" + f" “{written[:30]}”" * bool(written)
+    labels = {unit: _UNITS[unit] for unit in [*likely, *_UNITS]}
+    chosen = source.inquiry.pick(f"{text}. Which unit are they in?", "time_unit", labels, default or None)
+    if chosen == default and not source.choices.time_unit:
+        source.warn(f"{text}, and name no unit. They are read as {_UNITS[chosen].lower()}, as in the design.")
     return chosen
 
 
@@ -112,13 +105,8 @@ def times_of_headings(source: Interpreter, columns: Sequence[Column]) -> Floats 
         return None
     if not all(texts):
         raise InputError(f"Column {columns[texts.index('')].letter} has no time in its heading. Add one, or ignore it.")
-    row = Column(
-        max(0, int(columns[0].rows[0]) - 2),
-        "",
-        *encoded(texts),
-        np.array([c.index + 1 for c in columns]),
-        sideways=True,
-    )
+    above, places = max(0, int(columns[0].rows[0]) - 2), np.array([own.index + 1 for own in columns])
+    row = Column(above, "", *encoded(texts), places, sideways=True)
     if (kind := times.time_kind(row)) == "dates":
         return from_dates(source, row, None, np.zeros(len(texts), dtype=int))
     return times.read_clocks(row) if kind else _spelt_minutes(source, row, None)
@@ -169,9 +157,13 @@ def _minutes(source: Interpreter, time: Column, day: Column | None) -> Floats:
         source.note(f"Times count from “{start.name}”.")
         source.began = began
         # Days are counted whole unless both columns have a time of day.
-        return taken - began + (clocks_in(source, time) if day and kind and np.nan_to_num(began % 1440).any() else 0)
+        return (
+            taken
+            - began
+            + (source.timed(time, times.read_clocks) if day and kind and np.nan_to_num(began % 1440).any() else 0)
+        )
     if day is not None:
-        clocks = clocks_in(source, time) if kind else _hours_of_day(source, time)
+        clocks = source.timed(time, times.read_clocks) if kind else _hours_of_day(source, time)
         if times.time_kind(day) == "dates":
             return from_dates(source, day, clocks, source.groups)
         days = _spelt_minutes(source, day, 1440) / 1440 if _is_spelt(day) else _numbers(source, day)[0]
@@ -185,9 +177,7 @@ def _minutes(source: Interpreter, time: Column, day: Column | None) -> Floats:
     if kind == "clocks":
         return from_clocks(source, time)
     if _is_spelt(time):
-        minutes, dropped = source.sound(time, lambda own: _spelt_minutes(source, own, time.meaning.minutes))
-        source.dropped |= dropped
-        return minutes
+        return source.timed(time, lambda own: _spelt_minutes(source, own, time.meaning.minutes))
     return _from_numbers(source, time)
 
 
@@ -201,16 +191,11 @@ def _numbers(source: Interpreter, column: Column) -> tuple[Floats, str]:
 
     def read(own: Column) -> tuple[Floats, str]:
         # Milliseconds since 1970, and still smaller units, are larger than any reading may be.
-        is_long = all(re.fullmatch(r"\d{10}(\d{3}){1,3}", text) for text in own.sample(5))
-        return (
-            read_numbers(own.with_texts([f"{t[:10]}.{t[10:]}" if t.isdecimal() else t for t in own.texts]), "point")
-            if is_long
-            else read_numbers(own, decimal)
-        )
+        if all(re.fullmatch(r"\d{10}(\d{3}){1,3}", text) for text in own.sample(5)):
+            return read_numbers(own.respelt(lambda t: f"{t[:10]}.{t[10:]}" if t.isdecimal() else t), "point")
+        return read_numbers(own, decimal)
 
-    found, dropped = source.sound(column, read)
-    source.dropped |= dropped
-    return found
+    return source.timed(column, read)
 
 
 def _hours_of_day(source: Interpreter, column: Column) -> Floats:
@@ -229,10 +214,8 @@ def _from_numbers(source: Interpreter, column: Column) -> Floats:
         source.note("Times are seconds since 1970.")
         return since_start(source, values / 60, np.nan)
     says_date = "date" in heading.words or "stamp" in heading.words
-    if 20_000 < lowest < 80_000 and (
-        says_date
-        or (heading.minutes in (None, 1440) and np.nanmax(values) - lowest < 2000 and not source.choices.time_unit)
-    ):
+    could_be_days = heading.minutes in (None, 1440) and not source.choices.time_unit
+    if 20_000 < lowest < 80_000 and (says_date or (could_be_days and np.nanmax(values) - lowest < 2000)):
         source.note("Times are a spreadsheet's day numbers.")
         return since_start(source, np.round((values - 25569) * 86400) / 60, np.nan)
     if cell_unit:
@@ -258,19 +241,9 @@ def _from_day_numbers(source: Interpreter, minutes: Floats) -> Floats:
     first = float(np.nanmin(minutes, initial=np.inf))
     if first == 0 or not np.isfinite(first):
         return minutes
-    options = [
-        Option("At their first reading", {"origin": "own first"}),
-        Option("At 0:00 on day 0", {"origin": "day 0"}),
-        *[Option("At 0:00 on day 1", {"origin": "day 1"})] * (first >= 1440),
-    ]
+    days = {f"day {day}": f"At 0:00 on day {day}" for day in (0, 1) if not day or first >= 1440}
     clock = f"{first % 1440 // 60:g}:{first % 60:02.0f}"
     text = f"The first reading is on day {first // 1440:g} at {clock}. When did the runs begin?"
-    chosen = source.inquiry.decide(text, options, None if source.known.purpose == "responses" else 0)
-    return minutes - 1440 * (chosen - 1) if chosen else _from_own_first(minutes, source)
-
-
-def _from_own_first(minutes: Floats, source: Interpreter) -> Floats:
-    groups = source.groups
-    firsts = np.full(groups.max() + 1, np.inf)
-    np.fmin.at(firsts, groups, minutes)
-    return np.asarray(minutes - firsts[groups])
+    usual = None if source.known.purpose == "responses" else "own first"
+    chosen = source.inquiry.pick(text, "origin", {"own first": "At their first reading"} | days, usual)
+    return minutes - (1440 * [*days].index(chosen) if chosen in days else smallest(minutes, source.groups))

@@ -37,31 +37,30 @@ def _are_dropouts(part: Interpreter, row: int, count: int, runs: set[int], is_su
         Option("Leave them out as dropouts", {"keep_zeros": False, "drop_zeros": True}),
     ]
     if are := bool(part.inquiry.decide(f"The file has {what}. Are they real?", options, 1 if is_sure else None)):
-        part.inquiry.warn(f"Left out as dropouts: {what}. If they are real, choose to keep zeros.")
+        part.warn(f"Left out as dropouts: {what}. If they are real, choose to keep zeros.")
     return are
 
 
 def without_dropouts(
     interpreter: Interpreter, found: list[tuple[Series, Flags]], is_sure: bool = True
-) -> list[Readings]:
-    """Leave out the flagged readings and say so, unless the user says that zeros are real."""
+) -> dict[tuple[int, str], Readings]:
+    """By run and variable. The flagged readings are left out, unless the user says that zeros are real."""
+    kept = {(own.run, own.variable): own.readings for own, _ in found}
     if flagged := [(series, flags) for series, flags in found if flags.any()]:
         first = locate(interpreter, min(series.positions[flags].min() for series, flags in flagged))
         count, runs = sum(int(flags.sum()) for _, flags in flagged), {series.run for series, _ in flagged}
         if _are_dropouts(*first, count, runs, is_sure):
-            return [Readings(own.readings.times[~flags], own.readings.values[~flags]) for own, flags in found]
-    return [series.readings for series, _ in found]
+            for own, flags in flagged:
+                kept[own.run, own.variable] = Readings(own.readings.times[~flags], own.readings.values[~flags])
+    return kept
 
 
 def without_false_zeros(source: Interpreter, entries: Entries) -> Entries:
     """A rare zero among measured amounts is a failed reading. Many, or those at a run's end, may be its deaths."""
     table = entries.table
     by_run = [_lone(own, own == 0, False) for own in np.split(table.values, np.flatnonzero(np.diff(table.run)) + 1)]
-    flags, is_counted, is_whole = (
-        np.concatenate(by_run),
-        says(table.name.casefold(), "counted"),
-        not (table.values % 1).any(),
-    )
+    flags, is_whole = np.concatenate(by_run), not (table.values % 1).any()
+    is_counted = says(table.name.casefold(), "counted")
     is_real = (is_counted and is_whole) or (table.values < 0).any()
     if not flags.any() or (is_real and not source.choices.drop_zeros):
         return entries
@@ -73,6 +72,6 @@ def without_false_zeros(source: Interpreter, entries: Entries) -> Entries:
         is_rare = (table.values[table.times > table.times.min()] == 0).sum() <= max(2, 0.02 * len(flags))
         is_sure = is_rare and not is_counted and not any(len(own) > 1 and own[-2:].all() for own in by_run)
     first = min(np.flatnonzero(flags).tolist(), key=lambda k: entries.row[k])
-    where = entries.pieces[entries.piece[first]].part, int(entries.row[first])
+    where = entries.part(first), int(entries.row[first])
     are = _are_dropouts(*where, int(flags.sum()), {*(table.run[flags] + 1).tolist()}, is_sure)
     return entries.without(flags & are, "a zero that was taken as a failed reading")

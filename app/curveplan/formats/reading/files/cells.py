@@ -139,11 +139,9 @@ class Budget:
 
 def _narrowed(cells: Sequence[str]) -> Sequence[str]:
     """A spreadsheet pads rows with empty cells, out to the furthest one that was ever touched."""
-    return (
-        cells
-        if any(cells[caps.UPLOAD_COLUMNS :])
-        else cells[: max((k + 1 for k, c in enumerate(cells[: caps.UPLOAD_COLUMNS]) if c), default=0)]
-    )
+    if any(cells[caps.UPLOAD_COLUMNS :]):
+        return cells
+    return cells[: max((k + 1 for k, text in enumerate(cells[: caps.UPLOAD_COLUMNS]) if text), default=0)]
 
 
 def read_cells(rows: Iterator[Sequence[str]], budget: Budget) -> Cells:

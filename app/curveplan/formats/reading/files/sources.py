@@ -18,6 +18,7 @@ from curveplan.model import caps
 from curveplan.model.errors import InputError
 
 _NOT_A_TABLE = "This file cannot be read as CSV, TSV or Excel. Open it in a spreadsheet, and save it as CSV or .xlsx."
+_HIDDEN = re.compile(r"(^|/)(\.[^./]|__MACOSX|~\$)")
 _ZIP = b"PK\x03\x04"
 _TABLE_ENDINGS = (".csv", ".tsv", ".xls", ".xlsx", ".xlsm", ".ods")
 
@@ -48,11 +49,7 @@ def every_sheet(content: bytes, expected: Sequence[str]) -> Iterator[Sheet]:
     if not entries or _is_document(entries):
         yield from _sheets_of_one(content, expected)
         return
-    files = [
-        entry
-        for entry in entries
-        if not entry.is_dir() and not re.search(r"(^|/)(\.[^./]|__MACOSX|~\$)", entry.filename)
-    ]
+    files = [own for own in entries if not own.is_dir() and not _HIDDEN.search(own.filename)]
     if len(files) > caps.UPLOAD_FILES:
         raise InputError(f"An upload can hold {caps.UPLOAD_FILES:,} files at most. Send them in several ZIP files.")
     with zipfile.ZipFile(io.BytesIO(content)) as archive:

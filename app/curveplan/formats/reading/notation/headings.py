@@ -6,9 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 LONGEST_CELL = 200
-NO_VALUE = frozenset(
-    ["", "na", "n/a", "nan", "null", "none", "nd", "n.a.", "-", "--", "–", "—", ".", "#n/a", "missing"]
-)
+MISSING = frozenset(["", "na", "n/a", "nan", "null", "none", "nd", "n.a.", "-", "--", "–", "—", ".", "#n/a", "missing"])
 # Minutes in each unit of time.
 TIME_UNITS = {
     **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], 1 / 60_000),
@@ -24,6 +22,8 @@ TIME_UNITS = {
     **dict.fromkeys(["wk", "week", "weeks"], 10080.0),
 }
 DAY_OF_YEAR = "day of year"
+# The roles of heading that say when or whose a row is, times first.
+KEY_ROLES = ("time", "date", "run", "maybe run")
 _NUMBERED = r"( ?(id|no|nr|number|#))?"
 _ROLES = {
     "run": re.compile(rf"(runs?|lauf|essai){_NUMBERED}"),

@@ -8,7 +8,8 @@ import numpy as np
 
 from curveplan.formats.reading.files.cells import compacted
 from curveplan.formats.reading.files.workbooks import UNCALCULATED
-from curveplan.formats.reading.tables.columns import MISSING, Column, once_a_column
+from curveplan.formats.reading.notation.headings import MISSING
+from curveplan.formats.reading.tables.columns import Column, once_a_column
 from curveplan.model import caps
 from curveplan.model.arrays import Floats
 
@@ -26,9 +27,7 @@ def is_number(text: str) -> bool:
 @once_a_column
 def looks_numeric(column: Column) -> bool:
     sample = column.sample()
-    return sum(bool(_WITH_UNIT.fullmatch(text.lstrip("<>≥ "))) or text == UNCALCULATED for text in sample) >= max(
-        1, len(sample) / 2
-    )
+    return sum(is_number(text.lstrip("<>≥ ")) or text == UNCALCULATED for text in sample) >= max(1, len(sample) / 2)
 
 
 def rough_numbers(column: Column, most: int | None = None) -> Floats:
@@ -58,9 +57,7 @@ def decimal_mark(column: Column, others: list[Column], separator: str) -> Decima
     if not own[",?"] and separator in ("", ","):
         return "point"
     rest = sum((_evidence(other.sample(2000)) for other in others), Counter[str]())
-    if not own[",?"]:
-        return "comma" if rest[","] > rest["."] else "point"
-    if rest[","] or rest["."]:
+    if rest[","] or rest["."] or not own[",?"]:
         return "comma" if rest[","] > rest["."] else "point"
     if separator not in ("", ",") and not any(re.fullmatch(r"-?\d{3}", text) for text in column.texts):
         return "comma"

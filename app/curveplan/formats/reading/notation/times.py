@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from curveplan.formats.reading.files.cells import encoded
-from curveplan.formats.reading.notation.headings import TIME_UNITS, time_in_heading
+from curveplan.formats.reading.notation.headings import MISSING, TIME_UNITS, time_in_heading
 from curveplan.formats.reading.notation.languages import HALF_DAYS, MONTHS
-from curveplan.formats.reading.tables.columns import MISSING, Column
+from curveplan.formats.reading.tables.columns import Column
 from curveplan.model.arrays import Floats
 
 DateOrder = Literal["day", "month", "year"]
@@ -58,6 +58,11 @@ _IN_HEADING = re.compile(
     r"|(?<![a-z\d.,])\d{1,6}(?:[.,]\d+)?[ _]?(?:h|hrs?|hours?|d|days?|min|weeks?)(?![a-z\d])",
     re.I,
 )
+
+
+def minute_of(moment: datetime) -> float:
+    """Since 1970, on its own clock."""
+    return (moment.replace(tzinfo=None) - EPOCH) / timedelta(minutes=1)
 
 
 def half_day(text: str) -> str | None:
@@ -226,30 +231,22 @@ def spelt_out(text: str) -> tuple[float, float | None] | None:
     """A number of units and their minutes, from "Day 3", "t24", "36 h" or "1 d 12 h"."""
     if own := time_in_heading(text):
         return own
-    parts = re.findall(r"(\d{1,9}(?:\.\d+)?) ?([a-z]+),? ?", text.casefold())
-    if re.fullmatch(r"(\d{1,9}(\.\d+)? ?[a-z]++,? ?){2,4}", text.casefold()) and all(
-        unit in TIME_UNITS for _, unit in parts
-    ):
+    parts = re.findall(part := r"(\d{1,9}(?:\.\d+)?) ?([a-z]++),? ?", text.casefold())
+    if re.fullmatch(f"({part}){{2,4}}", text.casefold()) and all(unit in TIME_UNITS for _, unit in parts):
         return sum(float(number) * TIME_UNITS[unit] for number, unit in parts), 1.0
     return None
 
 
 def clock_minutes(column: Column) -> Floats:
     """As `read_clocks`, with NaN for a bad cell."""
-    return np.fromiter(map(_elapsed, column.texts), float, len(column.texts))[column.codes]
-
-
-def _refuse_gaps(column: Column, minutes: Floats, problem: str) -> None:
-    for k in np.flatnonzero(np.isnan(minutes)).tolist():
-        if column.texts[k].casefold() not in MISSING:
-            raise column.fault_of(k, problem)
+    return column.each(_elapsed)
 
 
 def read_clocks(column: Column) -> Floats:
     """Minutes, from h:mm or h:mm:ss. A date in front, as spreadsheets add, is ignored."""
-    minutes = np.fromiter(map(_elapsed, column.texts), float, len(column.texts))
-    _refuse_gaps(column, minutes, "is not a time like the others, such as 14:30. Correct it.")
-    return minutes[column.codes]
+    if (bad := np.isnan(minutes := clock_minutes(column)) & column.filled).any():
+        raise column.fault(int(np.argmax(bad)), "is not a time like the others, such as 14:30. Correct it.")
+    return minutes
 
 
 def _stamp(text: str, order: DateOrder, year: int) -> tuple[float, float]:

@@ -29,7 +29,7 @@ def settings(evidence: Evidence, column: Column) -> Roles:
     if not 1 < len(sample) <= caps.RUNS or sum(setting_in(text) is not None for text in sample) < 0.5 * len(sample):
         return
     is_repeated = 2 * len(sample) <= evidence.size
-    if says(words, "temperature") or temperature_unit(column.meaning.unit or "-"):
+    if says(words, "temperature") or temperature_unit(column.meaning.unit):
         yield (
             "setting",
             (9 if words != "t" or column.meaning.unit else 5) - 3 * says(words, "state", "actual") + is_repeated,
@@ -139,7 +139,7 @@ def circumstances(_: Evidence, column: Column) -> Roles:
     """Numbers that count the rows, tell of the chamber or never change are no response."""
     words = column.meaning.words
     is_numbering = says(words, "bookkeeping", "round") and _is_count(column)
-    is_condition = says(words, "climate") or temperature_unit(column.meaning.unit or "-") or words.endswith(" temp")
+    is_condition = says(words, "climate") or temperature_unit(column.meaning.unit) or words.endswith(" temp")
     is_idle = len(column.sample(2)) < 2 or (says(words, "counter") and is_counter(column))
     if looks_numeric(column) and (is_numbering or is_condition or is_idle) and not times.time_named(column.heading):
         yield "ignore", 4

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from curveplan.formats.reading.entries.labels import label_in_heading
 from curveplan.formats.reading.notation.headings import Heading, read_heading, run_in_heading, temperature_unit
 from curveplan.formats.reading.notation.numbers import rough_numbers
 from curveplan.formats.reading.notation.times import time_named
+from curveplan.formats.reading.roles.labels import label_in_heading
 from curveplan.formats.reading.roles.scoring import Evidence
 from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.columns import Column
@@ -129,10 +129,10 @@ def quantities_in(evidence: Evidence, free: list[int]) -> list[Quantity]:
         group.members[k] = own.label
     found: list[Quantity] = []
     for group in groups:
-        is_mixed = not parts[min(group.members)].is_placed and _differ_in_size([columns[k] for k in group.members])
-        found += [Quantity(headings[k], parts[k].rest, columns[k], {k: ""}) for k in group.members if is_mixed] or [
-            group
-        ]
+        if not parts[min(group.members)].is_placed and _differ_in_size([columns[k] for k in group.members]):
+            found += [Quantity(headings[k], parts[k].rest, columns[k], {k: ""}) for k in group.members]
+        else:
+            found.append(group)
     return _named(found, columns)
 
 

@@ -9,11 +9,11 @@ from itertools import permutations
 import numpy as np
 
 from curveplan.formats.reading.columns import Assignment
-from curveplan.formats.reading.entries.labels import by_name, label_in_heading, row_labels
 from curveplan.formats.reading.notation.headings import run_in_heading, run_number, words_of
 from curveplan.formats.reading.notation.numbers import looks_numeric
 from curveplan.formats.reading.notation.times import time_kind
 from curveplan.formats.reading.questions import Inquiry, quoted
+from curveplan.formats.reading.roles.labels import by_name, label_in_heading, row_labels
 from curveplan.formats.reading.roles.quantities import is_unit_column
 from curveplan.formats.reading.roles.scoring import CLEAR, Evidence, Proposal, choose
 from curveplan.formats.reading.roles.words import says

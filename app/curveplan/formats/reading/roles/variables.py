@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from curveplan.formats.reading.columns import Assignment
-from curveplan.formats.reading.notation.headings import spaced, temperature_unit, words_of
+from curveplan.formats.reading.notation.headings import KEY_ROLES, spaced, temperature_unit, words_of
 from curveplan.formats.reading.notation.numbers import rough_numbers
 from curveplan.formats.reading.questions import Inquiry, quoted
 from curveplan.formats.reading.roles.quantities import Quantity, is_counter
@@ -50,7 +50,7 @@ def _names_no_run(own: Quantity, groups: list[Quantity], *_: object) -> bool:
 def _is_condition(own: Quantity, _: list[Quantity], evidence: Evidence) -> bool:
     words, names = own.heading.words, [*map(words_of, evidence.known.factors)]
     is_factor = any(words == name or (len(words) > 2 and name.startswith(words)) for name in names)
-    is_in_degrees = bool(temperature_unit(own.heading.unit or "-"))
+    is_in_degrees = bool(temperature_unit(own.heading.unit))
     return is_factor or is_in_degrees or own.says("setpoint", "climate", "state")
 
 
@@ -115,11 +115,9 @@ def fit(own: Quantity, name: str, unit: str) -> int:
         return 3
     if stated:
         return 2 * (stated == unit or (is_temperature and bool(temperature_unit(stated))))
-    return (
-        2
-        if PATTERNS["actual"].fullmatch(words)
-        else not words or own.heading.role == "response" or own.says("setpoint")
-    )
+    if PATTERNS["actual"].fullmatch(words):
+        return 2
+    return int(not words or own.heading.role == "response" or own.says("setpoint"))
 
 
 def could_be_factor(own: Quantity) -> bool:
@@ -127,7 +125,7 @@ def could_be_factor(own: Quantity) -> bool:
         return True
     is_numbering = own.says("bookkeeping") and not temperature_unit(own.heading.unit)
     is_counting = own.heading.words != "value" and own.says("counter") and is_counter(own.column)
-    return not (is_numbering or is_counting or own.column.meaning.role in ("time", "date", "run", "maybe run"))
+    return not (is_numbering or is_counting or own.column.meaning.role in KEY_ROLES)
 
 
 def _doubt_as_factor(own: Quantity, groups: list[Quantity], name: str, is_named: bool, purpose: str) -> str:
@@ -161,7 +159,7 @@ def _leaders(likely: list[Rated], purpose: str) -> list[Rated]:
         if purpose == "logs" and len(leaders) == 1 and _is_round(leaders[0].quantity.column):
             # It may be the setting, under the factor's own name.
             leaders += [own for own in likely if own is not leaders[0] and not _is_round(own.quantity.column)]
-    scales = sorted(temperature_unit(own.quantity.heading.unit or "-") or "" for own in leaders)
+    scales = sorted(temperature_unit(own.quantity.heading.unit) or "" for own in leaders)
     stems = {re.sub("celsius|fahrenheit|[cf]$", "", own.quantity.heading.words) for own in leaders}
     return leaders[:1] if scales == ["°C", "°F"] and len(stems) == 1 else leaders  # one reading on two scales
 

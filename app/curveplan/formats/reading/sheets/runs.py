@@ -6,15 +6,16 @@ import numpy as np
 
 from curveplan.formats.reading.conditions import TEMPERATURE, Condition, condition_named, levels_in
 from curveplan.formats.reading.entries import selection
-from curveplan.formats.reading.entries.labels import row_labels
-from curveplan.formats.reading.entries.values import converted
+from curveplan.formats.reading.entries.degrees import converted
 from curveplan.formats.reading.interpreter import Interpreter
-from curveplan.formats.reading.notation.headings import level_of, natural, run_number, temperature_unit
+from curveplan.formats.reading.notation.headings import MISSING, level_of, natural, run_number, temperature_unit
 from curveplan.formats.reading.questions import Option
 from curveplan.formats.reading.recorded import Setup
+from curveplan.formats.reading.roles.labels import row_labels
 from curveplan.formats.reading.roles.numeric import setting_in
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.columns import MISSING, Column, group_codes
+from curveplan.formats.reading.tables.columns import Column, group_codes
+from curveplan.formats.reading.tables.grouped import widest
 from curveplan.model import caps
 from curveplan.model.arrays import Floats
 from curveplan.model.errors import InputError
@@ -34,9 +35,8 @@ class SheetRuns:
 
 def _numbers(column: Column, levels: list[str] | None = None) -> Floats:
     """Each row's setting, or its level's place. NaN if it has none."""
-    column, places = column.filled_down, {level_of(level): k for k, level in enumerate(levels or [])}
-    found = [places.get(level_of(text)) if levels else setting_in(text) for text in column.texts]
-    return np.array(found, dtype=float)[column.codes]
+    places = {level_of(level): k for k, level in enumerate(levels or [])}
+    return column.filled_down.each(lambda text: places.get(level_of(text)) if levels else setting_in(text))
 
 
 def _wander(part: Interpreter, column: Column) -> float:
@@ -44,10 +44,7 @@ def _wander(part: Interpreter, column: Column) -> float:
     chambers, values = group_codes(part.columns("run"), part.grid.size), _numbers(column)
     if np.isnan(values).all() or np.nanmin(values) == np.nanmax(values):
         return float(column.filled_down.varies_within(chambers))
-    highest, lowest = np.full((2, chambers.max() + 1), np.nan)
-    np.fmax.at(highest, chambers, values)
-    np.fmin.at(lowest, chambers, values)
-    return float(np.nanmax(highest - lowest) / (np.nanmax(values) - np.nanmin(values)))
+    return widest(values, chambers) / float(np.nanmax(values) - np.nanmin(values))
 
 
 def are_settings_apart(source: Interpreter) -> bool:
@@ -74,8 +71,8 @@ def _settings_of(part: Interpreter) -> list[Column]:
 
 
 def _written_scale(column: Column) -> str | None:
-    cells = (temperature_unit(text.lstrip("0123456789.,- ") or "-") for text in column.sample(5))
-    return temperature_unit(column.meaning.unit or "-") or next(filter(None, cells), None)
+    cells = (temperature_unit(text.lstrip("0123456789.,- ")) for text in column.sample(5))
+    return temperature_unit(column.meaning.unit) or next(filter(None, cells), None)
 
 
 def _numeric_condition(source: Interpreter, column: Column, setup: Setup) -> Condition:
@@ -86,14 +83,13 @@ def _numeric_condition(source: Interpreter, column: Column, setup: Setup) -> Con
         found = TEMPERATURE._replace(unit=scale or TEMPERATURE.unit)
     found = _as_set_up(found, setup)
     if is_unnamed and not setup.factor:
-        source.inquiry.warn(f"The sheet does not name the condition. It is taken to be {found.label}.")
+        source.warn(f"The sheet does not name the condition. It is taken to be {found.label}.")
     return found
 
 
 def _as_set_up(found: Condition, setup: Setup) -> Condition:
-    return Condition(
-        (setup.factor or "").strip() or found.name, (found.unit if setup.unit is None else setup.unit).strip()
-    )
+    unit = found.unit if setup.unit is None else setup.unit
+    return Condition((setup.factor or "").strip() or found.name, unit.strip())
 
 
 def _conditions(source: Interpreter, parts: list[Interpreter], setup: Setup, has_logs: bool) -> list[Condition]:
@@ -115,7 +111,7 @@ def _conditions(source: Interpreter, parts: list[Interpreter], setup: Setup, has
 
 def _row_settings(source: Interpreter, column: Column, condition: Condition) -> Floats:
     values = _numbers(column, condition.levels)
-    written, wanted = _written_scale(column), temperature_unit(condition.unit or "-")
+    written, wanted = _written_scale(column), temperature_unit(condition.unit)
     if written and wanted and written != wanted:
         source.note(f"{condition.name} is converted from {written} to {wanted}.")
         return converted(values, written, wanted)

@@ -65,14 +65,8 @@ class Sheet:
     @property
     def decided(self) -> list[Question]:
         """What was settled about the sheet itself."""
-        return [
-            *{
-                k: own
-                for each in self.readings
-                if each is not self.log_reading
-                for k, own in each.inquiry.decided.items()
-            }.values()
-        ]
+        readings = [own for own in self.readings if own is not self.log_reading]
+        return [*{text: question for own in readings for text, question in own.inquiry.decided.items()}.values()]
 
     @property
     def notes(self) -> list[str]:
@@ -167,7 +161,7 @@ def _timescale(source: Interpreter, setup: Setup, seen: Measures) -> tuple[TimeU
     """The unit of time, and the duration or else 0."""
     readings = [own.reading for own in seen.found]
     if not setup.time_unit and any(UNNAMED_UNIT in own.inquiry.topics for own in readings):
-        source.inquiry.warn("The sheet's times name no unit, and are taken as days. Check the unit of time.")
+        source.warn("The sheet's times name no unit, and are taken as days. Check the unit of time.")
     unit = setup.time_unit or (
         usual_unit({*chain(*(own.time_units for own in readings))}, 24 * seen.last_time) if seen.last_time else "d"
     )
@@ -197,7 +191,7 @@ def _from_starts(reading: Interpreter, points: _Points, starts: dict[int, float]
     if shifts:
         reading.note(f"The logs of {run_list(shifts)} are timed from the sheet's dates.")
     if others := reading.starts.keys() - shifts.keys():
-        reading.inquiry.warn(f"The sheet has no start for {run_list(others)}, so each log's first reading is time 0.")
+        reading.warn(f"The sheet has no start for {run_list(others)}, so each log's first reading is time 0.")
     return {key: Readings(own.times + shifts.get(key[0], 0) / size, own.values) for key, own in points.items()}
 
 

@@ -8,14 +8,19 @@ from itertools import pairwise
 import numpy as np
 
 from curveplan.formats.reading.files.cells import BLANK, VALUE, WORD, Cells, kind_of
-from curveplan.formats.reading.notation.headings import NO_VALUE, read_heading, run_in_heading, time_in_heading
+from curveplan.formats.reading.notation.headings import (
+    KEY_ROLES,
+    MISSING,
+    read_heading,
+    run_in_heading,
+    time_in_heading,
+)
 from curveplan.model import caps
 from curveplan.model.arrays import Flags, Integers
 from curveplan.model.errors import InputError
 
 # How far down a sheet the first headings may be, and how many rows they may take.
 _HEAD, _STACK = 300, 10
-_KEYS = ("time", "date", "run", "maybe run")
 _TOTALS = re.compile(r"(grand )?totals?|sum|mean|average|avg|median|sd|stdev|end( of .*)?", re.I)
 # These could also name a treatment, so they mark a summary only among numbers.
 _SUMMARIES = re.compile(
@@ -149,7 +154,7 @@ class _Finder:
         if self._names_columns(texts, head[data + 1 : data + 30]):
             return data, True
         is_under_words = data > 0 and not values[data - 1] and widths[data - 1] >= max(2, 0.8 * widths[data])
-        words = [k for k, text in enumerate(texts) if kind_of(text) == WORD and text.casefold() not in NO_VALUE]
+        words = [k for k, text in enumerate(texts) if kind_of(text) == WORD and text.casefold() not in MISSING]
         if not is_under_words and sum(self._holds_values(k, head[data + 1 :]) for k in words) > 1:
             return data, True  # such as "Dish, Temp, 1, 2, 3"
         return (data - 1, True) if data and widths[data - 1] > 1 else (data, False)
@@ -176,7 +181,7 @@ class _Finder:
         repeats = (cells.codes_at(lead, rows) == cells.codes[lead][rows[first]]) & (kind_of(model[lead]) == WORD)
         apart = cells.after_gap[rows] | np.r_[True, self.filled[rows[:-1]] == 1]
         wordy = (cells.values[rows] == 0) & np.r_[True, cells.values[rows[:-1]] > 0]
-        keyed = cells.rows_where(lambda text: _role(text) in _KEYS, leading=True)[rows]
+        keyed = cells.rows_where(lambda text: _role(text) in KEY_ROLES, leading=True)[rows]
         possible = np.flatnonzero(
             (repeats | (apart & (keyed | (cells.values[rows] == 0))) | (wordy & keyed)) & (self.filled[rows] > 1)
         )
@@ -184,7 +189,7 @@ class _Finder:
         found = []
         for position in possible[:100_000].tolist():
             texts = cells.row(rows[position])
-            if first <= position < stack_end or any(text and text.casefold() in NO_VALUE for text in texts):
+            if first <= position < stack_end or any(text and text.casefold() in MISSING for text in texts):
                 continue
             if texts == model:
                 found.append(position)
@@ -204,7 +209,7 @@ class _Finder:
         """Those that say when or which run, times first. Failing that, the first column."""
         texts = self.cells.row(row)
         roles = [_role(text) for text in texts]
-        return [k for key in _KEYS for k, role in enumerate(roles) if role == key] or [
+        return [k for key in KEY_ROLES for k, role in enumerate(roles) if role == key] or [
             next(k for k, text in enumerate(texts) if kind_of(text) != BLANK)
         ]
 
@@ -222,7 +227,7 @@ class _Finder:
             own = [cells.text(row, k) for k in keys]
             if not cells.values[row]:
                 is_data = not len(body) or any(re.search(r"\d", text) for text in own)
-                is_data |= any(text and text.casefold() in NO_VALUE - {"-", "--"} for text in texts)
+                is_data |= any(text and text.casefold() in MISSING - {"-", "--"} for text in texts)
             else:
                 is_data = any(
                     text for k, text in zip(keys, own, strict=True) if k not in numeric or kind_of(text) == VALUE
@@ -270,16 +275,16 @@ class _Finder:
             for position in np.flatnonzero(self.has_summary[body] & (kinds != VALUE)).tolist():
                 wanted[position] &= not any(map(_SUMMARIES.fullmatch, cells.row(body[position])[: k + 1]))
         if keys:
-            placed = np.flatnonzero(cells.kinds_at(keys[0], body) == VALUE)
-            tail = body[placed[-1] + 1 :]
-            is_caption = [keys[0] == 0 and bool(_CAPTION.fullmatch(cells.text(row, 0))) for row in tail[:_HEAD]]
-            starts = (
-                (cells.after_gap[tail] | np.isin(tail, tail[:_HEAD][np.array(is_caption, dtype=bool)]))
-                & (cells.words[tail] > 0)
-                & (self.is_lone[tail] | (cells.kinds_at(keys[0], tail) == WORD))
-            )
-            wanted[placed[-1] + 1 :] &= np.cumsum(starts) == 0
+            end = np.flatnonzero(cells.kinds_at(keys[0], body) == VALUE)[-1] + 1
+            wanted[end:] &= ~self._is_footer(body[end:], keys[0])
         return self._cut(Block(above, headings, body, _NONE), wanted)
+
+    def _is_footer(self, tail: Integers, key: int) -> Flags:
+        """Of the rows below the last that has a time or a run: all from a caption, or from words after a gap."""
+        cells = self.cells
+        captions = [row for row in tail[:_HEAD] if key == 0 and _CAPTION.fullmatch(cells.text(row, 0))]
+        is_worded = self.is_lone[tail] | (cells.kinds_at(key, tail) == WORD)
+        return np.cumsum((cells.after_gap[tail] | np.isin(tail, captions)) & (cells.words[tail] > 0) & is_worded) > 0
 
     def _cut(self, block: Block, wanted: Flags) -> tuple[Block, Integers]:
         end = len(wanted) - int(np.argmax(wanted[::-1])) if wanted.any() else 0
@@ -288,8 +293,8 @@ class _Finder:
     def _tops(self, upper: int, row: int) -> bool:
         """Whether the row above the headings names groups of them, as "Run 1" does over "mean" and "SD"."""
         texts, names = self.cells.row(upper), [text for text in self.cells.row(row) if text]
-        keys = [k for k, text in enumerate(self.cells.row(row)) if _role(text) in _KEYS]
-        if row - upper > 1 or self.filled[upper] < 2 or not keys or (texts[0] and _role(texts[0]) not in _KEYS):
+        keys = [k for k, text in enumerate(self.cells.row(row)) if _role(text) in KEY_ROLES]
+        if row - upper > 1 or self.filled[upper] < 2 or not keys or (texts[0] and _role(texts[0]) not in KEY_ROLES):
             return False
         return names.count(names[0]) == 1 and len(set(names)) < len(names)
 
@@ -344,12 +349,8 @@ class _Finder:
         elif len(headings) > 1 and self.is_lone[headings[-1]]:
             above, headings = np.r_[above, headings[-1]], headings[:-1]
         skipped = np.setdiff1d(block.skipped, [*above, *cuts.values()])
-        return [
-            Block(
-                np.array([cuts[start]]) if start else above,
-                headings,
-                block.body[start:end],
-                _NONE if start else skipped,
-            )
-            for start, end in pairwise([0, *cuts, len(block.body)])
+        first, *bodies = np.split(block.body, [*cuts])
+        rest = [
+            Block(np.array([title]), headings, own, _NONE) for title, own in zip(cuts.values(), bodies, strict=True)
         ]
+        return [Block(above, headings, first, skipped), *rest]

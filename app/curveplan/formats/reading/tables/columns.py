@@ -4,26 +4,22 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from itertools import islice
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 from openpyxl.utils import get_column_letter
 
 from curveplan.formats.reading.files.cells import compacted, encoded
-from curveplan.formats.reading.notation.headings import NO_VALUE, Heading, read_heading, run_in_heading
+from curveplan.formats.reading.notation.headings import KEY_ROLES, MISSING, Heading, read_heading, run_in_heading
 from curveplan.model.arrays import Flags, Integers
 from curveplan.model.errors import InputError
 
 Found = TypeVar("Found")
-MISSING = NO_VALUE
-KEY_ROLES = ("run", "maybe run", "time", "date")
 
 
 class CellError(InputError):
     """A fault in one cell, which the message names by row and column. `text` is what the cell holds."""
-
-    row = 0
-    text = ""
 
     def __init__(self, message: str, row: int, text: str = "") -> None:
         super().__init__(message)
@@ -59,20 +55,21 @@ class Column:
     def meaning(self) -> Heading:
         """The heading, read. A run or a time may have other words stacked under it."""
         whole = read_heading(self.heading)
-        own = (
-            next((h for h in map(read_heading, self.lines) if h.role in KEY_ROLES), None)
-            if len(self.lines) > 1
-            else None
-        )
-        if whole.role or own is None or own != read_heading(self.lines[0]) or run_in_heading(self.heading):
+        if whole.role or len(self.lines) < 2 or run_in_heading(self.heading):
             return whole
-        return Heading(own.words, own.unit or whole.unit or self.lines[1])
+        top = read_heading(self.lines[0])
+        return Heading(top.words, top.unit or whole.unit or self.lines[1]) if top.role in KEY_ROLES else whole
 
     @cached_property
     def filled(self) -> Flags:
-        return np.array([len(text) > 8 or text.casefold() not in MISSING for text in self.texts], dtype=bool)[
-            self.codes
-        ]
+        return self.each(lambda text: len(text) > 8 or text.casefold() not in MISSING, bool)
+
+    def each(self, read: Callable[[str], object], kind: type = float) -> NDArray[Any]:
+        """What `read` gives for each row. It sees each text once."""
+        return np.fromiter(map(read, self.texts), kind, len(self.texts))[self.codes]
+
+    def respelt(self, change: Callable[[str], str]) -> "Column":
+        return self.with_texts([*map(change, self.texts)])
 
     def sample(self, count: int = 200) -> list[str]:
         """Some of its distinct texts that are not marks for a missing value."""
@@ -101,9 +98,8 @@ class Column:
         empty = self.codes == self.texts.index("")
         if empty.sum() < max(0.3 * len(empty), min(2, len(empty) / 2)):
             return self
-        texts, codes = compacted(
-            self.texts, self.codes[np.maximum.accumulate(np.where(empty, 0, np.arange(len(empty))))]
-        )
+        last_filled = np.maximum.accumulate(np.where(empty, 0, np.arange(len(empty))))
+        texts, codes = compacted(self.texts, self.codes[last_filled])
         return replace(self, texts=texts, codes=codes)
 
     def varies_within(self, groups: Integers) -> bool:

@@ -12,9 +12,9 @@ import numpy as np
 
 from curveplan.formats.reading.files.cells import WORD, Budget, Cells, compacted, encoded, kind_of, read_cells
 from curveplan.formats.reading.files.sources import Sheet, every_sheet
-from curveplan.formats.reading.notation.headings import read_heading, words_of
+from curveplan.formats.reading.notation.headings import KEY_ROLES, read_heading, words_of
 from curveplan.formats.reading.tables.blocks import Block, find_blocks, title_of
-from curveplan.formats.reading.tables.columns import KEY_ROLES, Column, Grid
+from curveplan.formats.reading.tables.columns import Column, Grid
 from curveplan.formats.reading.tables.stacking import plate_columns
 from curveplan.model import caps
 from curveplan.model.arrays import Integers

@@ -1,7 +1,7 @@
 """Columns as they were meant: with the parts of a date or a number joined, and packed dates spelt out."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from curveplan.formats.reading.columns import Assignment
 from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.notation.times import half_day
-from curveplan.formats.reading.questions import Inquiry, Option
+from curveplan.formats.reading.questions import Inquiry
 from curveplan.formats.reading.tables.columns import Column, Grid
 
 _MONTHS = {str(n): name for n, name in enumerate(re.findall("...", "JanFebMarAprMayJunJulAugSepOctNovDec"), start=1)}
@@ -20,13 +20,8 @@ _PARTS = [
     (("hour", "minute"), "Time", "{}:{:0>2}"),
     (("hour", "min"), "Time", "{}:{:0>2}"),
 ]
-_YEAR, _MONTH, _DAY, _HOUR, _SIXTY = (
-    r"((?:19|20)\d\d)",
-    "(0[1-9]|1[0-2])",
-    r"(0[1-9]|[12]\d|3[01])",
-    r"([01]\d|2[0-4])",
-    r"([0-5]\d)",
-)
+_YEAR, _MONTH, _DAY = r"((?:19|20)\d\d)", "(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
+_HOUR, _SIXTY = r"([01]\d|2[0-4])", r"([0-5]\d)"
 _CLOCK = rf"(?:[ _.T-]?{_HOUR}{_SIXTY}?{_SIXTY}?)?"
 # A pattern that all cells must fit, its usual spelling, and the roles of heading that it needs, if any.
 _RESPELT: list[tuple[str, str, tuple[str, ...]]] = [
@@ -49,10 +44,6 @@ def _joined(parts: list[Column], pattern: str) -> Column:
     rows = zip(*([part.texts[code] for code in part.codes.tolist()] for part in parts), strict=True)
     texts, codes = encoded(pattern.format(*row) if all(row) else row[0] for row in rows)
     return replace(parts[0], texts=texts, codes=codes)
-
-
-def _each(column: Column, change: Callable[[str], str]) -> Column:
-    return column.with_texts([*map(change, column.texts)])
 
 
 def _renamed(columns: list[Column]) -> list[Column]:
@@ -79,10 +70,10 @@ def _with_parts_joined(columns: list[Column], used: set[int]) -> list[Column]:
         if used & set(others) or (names[0] == "month" and "year" in places):
             continue
         if names[0] == "month":  # by name, so that it cannot be taken for the day
-            columns[first] = _each(columns[first], lambda text: _MONTHS.get(text.lstrip("0"), text))
+            columns[first] = columns[first].respelt(lambda text: _MONTHS.get(text.lstrip("0"), text))
         columns[first] = replace(_joined([columns[k] for k in (first, *others)], pattern), heading=heading, lines=())
         for k in others:
-            columns[k] = _each(columns[k], lambda _: "")
+            columns[k] = columns[k].respelt(lambda _: "")
     return columns
 
 
@@ -106,25 +97,18 @@ def with_whole_dates(grid: Grid, given: Sequence[Assignment] | None) -> Grid:
         if column.sample(1) and all(map(half_day, column.sample(9))) and _all_match(columns[k - 1], r".*\d:\d\d"):
             columns[k - 1] = _joined(columns[k - 1 : k + 1], "{} {}")
         if column.meaning.role == "time" and columns[k - 1].meaning.role == "date" and _all_match(column, _BARE_CLOCK):
-            columns[k] = _each(column, lambda text: re.sub(_BARE_CLOCK, r"\1:\2:\3", text))
+            columns[k] = column.respelt(lambda text: re.sub(_BARE_CLOCK, r"\1:\2:\3", text))
     return replace(grid, columns=columns)
 
 
 def without_spreads(grid: Grid) -> Grid:
     """A cell such as "5.2 ± 0.3" is its mean."""
-    spread = [
-        k
-        for k, own in enumerate(grid.columns)
-        if any(_SPREAD.search(t) and t[0] in "-0123456789" for t in own.sample())
-    ]
-    columns = [
-        _each(own, lambda text: _SPREAD.sub("", text)) if k in spread else own for k, own in enumerate(grid.columns)
-    ]
-    notes = [
-        f"Cells with a spread, as in column {grid.columns[k].letter}, count as one reading of their first number."
-        for k in spread[:1]
-    ]
-    return replace(grid, columns=columns, notes=grid.notes + notes)
+    columns, notes = [*grid.columns], []
+    for k, own in enumerate(grid.columns):
+        if any(_SPREAD.search(text) and text[0] in "-0123456789" for text in own.sample()):
+            columns[k] = own.respelt(lambda text: _SPREAD.sub("", text))
+            notes.append(f"Cells with a spread, as in column {own.letter}, count as one reading of their first number.")
+    return replace(grid, columns=columns, notes=grid.notes + notes[:1])
 
 
 def _is_padded(column: Column) -> bool:
@@ -137,11 +121,8 @@ def _could_be_split(columns: list[Column], extra: int) -> list[int]:
     firsts = [k for k in whole if columns[k].meaning.role not in ("run", "maybe run") and not _is_padded(columns[k])]
     firsts = [k for k in firsts if k + 1 in whole and _all_match(columns[k + 1], r"\d+")]
     spills = bool(firsts) and not columns[whole[-1]].heading
-    return (
-        firsts
-        if spills or any(_is_padded(columns[k + 1]) for k in firsts) or 2 <= extra <= (len(firsts) + 1) // 2
-        else []
-    )
+    is_suggested = spills or any(_is_padded(columns[k + 1]) for k in firsts) or 2 <= extra <= (len(firsts) + 1) // 2
+    return firsts * is_suggested
 
 
 def _split_numbers(grid: Grid) -> list[int]:
@@ -166,12 +147,8 @@ def with_whole_numbers(grid: Grid, inquiry: Inquiry) -> Grid:
         return grid
     columns, row = grid.columns, int(np.argmax(grid.excess))
     example = " and ".join(f"{columns[k].text_at(row)},{columns[k + 1].text_at(row)}" for k in sorted(chosen)[:3])
-    options = [
-        Option(f"Decimal commas: {example}", {"decimal": "comma"}),
-        Option("Separate numbers", {"decimal": "point"}),
-    ]
     text = f"The rows have more cells than there are headings. Are the commas in {example} decimal commas?"
-    if inquiry.decide(text, options):
+    if inquiry.pick(text, "decimal", {"comma": f"Decimal commas: {example}", "point": "Separate numbers"}) == "point":
         return grid
     if np.ptp(grid.excess) > 0 and (len(chosen) > 1 or chosen[0] + 2 < len(columns)):
         short = int(np.argmax(grid.excess < grid.excess.max()))

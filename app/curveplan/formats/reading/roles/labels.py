@@ -8,9 +8,9 @@ import numpy as np
 
 from curveplan.formats.reading.columns import Known
 from curveplan.formats.reading.files.cells import encoded
-from curveplan.formats.reading.notation.headings import natural, read_heading, run_number, words_of
+from curveplan.formats.reading.notation.headings import MISSING, natural, read_heading, run_number, words_of
 from curveplan.formats.reading.questions import Inquiry, Option, Question, QuestionError, merged, quoted
-from curveplan.formats.reading.tables.columns import MISSING, Column
+from curveplan.formats.reading.tables.columns import Column
 from curveplan.model import caps
 from curveplan.model.errors import InputError
 from curveplan.model.wording import counted
@@ -24,6 +24,7 @@ _IN_HEADING = re.compile(
     re.I,
 )
 _NOT_A_RUN = re.compile(r"(blanks?|blk|empty|medi(a|um)|water|standard|std)( ?\d+)?")
+_REPLICATE = re.compile(r"[ _./-]+(rep\D{0,7})?\w\w?$|(?<=\d)[a-z]$")
 _BY_NAME = "By the runs' names"
 # A label's run, or 0 to leave it out.
 RunMap = dict[str, int]
@@ -121,24 +122,17 @@ def _proposals(labels: Sequence[str], known: Known, chambers: int | None) -> Ite
     if all(len(own) == 1 for own in numbers.values()):
         if chambers and _take_turns(numbers.values(), chambers, known.runs):
             for turn in range(-(-known.runs // chambers)):
-                yield (
-                    f"As the chambers of round {turn + 1}",
-                    {label: turn * chambers + numbers[label][0] for label in labels},
-                )
+                runs = {label: turn * chambers + numbers[label][0] for label in labels}
+                yield f"As the chambers of round {turn + 1}", runs
         yield "By their numbers", {label: own[0] for label, own in numbers.items()}
     yield "In the file's order", _in_order(labels, str)
     yield "In sorted order", _in_order(ordered, str)
     if all(re.fullmatch(r"[A-P]\d\d?", label) for label in labels):
         yield "One run for each row of the plate", _in_order(ordered, lambda well: well[0])
-        yield (
-            "One run for each column of the plate",
-            _in_order(sorted(labels, key=_numbers), lambda well: int(well[1:])),
-        )
-        yield "Down the plate's columns", _in_order(sorted(ordered, key=_numbers), str)
-    yield (
-        "Replicates together",
-        _in_order(ordered, lambda label: re.sub(r"[ _./-]+(rep\D{0,7})?\w\w?$|(?<=\d)[a-z]$", "", label)),
-    )
+        downwards = sorted(ordered, key=_numbers)
+        yield "One run for each column of the plate", _in_order(downwards, lambda well: int(well[1:]))
+        yield "Down the plate's columns", _in_order(downwards, str)
+    yield "Replicates together", _in_order(ordered, lambda label: _REPLICATE.sub("", label))
     if known.runs and len(labels) % known.runs == 0:
         size = len(labels) // known.runs
         yield f"{size} at a time, in the file's order", {label: k // size + 1 for k, label in enumerate(labels)}
