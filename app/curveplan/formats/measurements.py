@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import starmap
 from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
@@ -21,6 +22,7 @@ from curveplan.formats.reading.purposes import open_upload
 from curveplan.formats.reading.responses import Responses, likely_kind, read_responses
 from curveplan.formats.weather import read_weather
 from curveplan.inference.observations import Experiment, Kind, Observations, Options
+from curveplan.model.arrays import Floats
 from curveplan.model.curves import Run
 from curveplan.model.design import Design, keep
 from curveplan.model.errors import InputError, parse
@@ -43,10 +45,22 @@ def _table_of(responses: Responses) -> Observations:
     )
 
 
+def _from_entry(spec: Spec, histories: Histories, entered: dict[int, float]) -> Histories:
+    """Each run's settings from this time on. After the run's end they hold their last value."""
+
+    def shifted(run: int, values: Floats) -> Floats:
+        steps = np.arange(len(values))
+        return np.asarray(np.interp(steps + entered.get(run, 0) / spec.duration * len(steps), steps, values))
+
+    settings = {name: np.array([*starmap(shifted, enumerate(own))]) for name, own in histories.settings.items()}
+    return Histories(settings) if entered else histories
+
+
 def experiment_of(spec: Spec, runs: Sequence[Run], responses: Responses, options: Options) -> Experiment:
     """Raises InputError if it plainly cannot be fitted."""
     observations = responses.table or _table_of(responses)
-    experiment = Experiment(spec.replace(name="", kept_runs=None), Histories.of(spec, runs), observations, options)
+    histories = _from_entry(spec, Histories.of(spec, runs), responses.entered or {})
+    experiment = Experiment(spec.replace(name="", kept_runs=None), histories, observations, options)
     experiment.check()
     return experiment
 

@@ -26,6 +26,10 @@ from curveplan.model.packing import to_plain
 from curveplan.model.spec import Spec
 
 File = bytes | str | PathLike[str]
+_APPROXIMATE = (
+    "Conditions changed during the runs, so a stage's own length is fitted to each run's history from the average time "
+    "at which its individuals entered that stage. That is rough if they, or their groups, entered it far apart."
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,7 @@ class Unfitted:
     name: str
     response_kind: str | None
     reason: str
+    title: str = ""
 
 
 def experiments_of(
@@ -46,10 +51,10 @@ def experiments_of(
         try:
             experiment = experiment_of(spec, runs, own.responses, Options(response_kind=own.kind))
             if own.after and held_settings(experiment) is None:
-                raise InputError("A stage's own length is fitted only where each run was held at one setting.")
+                own.reading.warn(_APPROXIMATE)
             found.append((own, experiment))
         except InputError as error:
-            unfitted.append(Unfitted(own.name, own.kind, str(error)))
+            unfitted.append(Unfitted(own.name, own.kind, str(error), own.title))
     if not found:
         raise nothing_fitted(unfitted)
     return found, unfitted
@@ -156,7 +161,7 @@ def analyse_sheet(
             conclusion = conclusion_of(experiment)
             analyses.append(NamedAnalysis(findings_of(conclusion, own.reading.warnings), conclusion, own.name))
         except InputError as error:
-            unfitted.append(Unfitted(own.name, own.kind, str(error)))
+            unfitted.append(Unfitted(own.name, own.kind, str(error), own.title))
     if not analyses:
         raise nothing_fitted(unfitted)
     roles = {**(sheet.source.choices.roles or {})}

@@ -43,7 +43,8 @@ class Cohort:
 @dataclass(frozen=True)
 class LifeTable:
     """For one stage. Runs count from 1. `medians` are each run's, among those that could get there, and
-    `own_medians` count from the stage `after`. `left_out` has the rows that are in no cohort, by the reason."""
+    `own_medians` count from the stage `after`. `left_out` has the rows that are in no cohort, by the reason.
+    `name` is the column's heading as written, and `title` is for people."""
 
     name: str
     cohorts: list[Cohort]
@@ -51,6 +52,7 @@ class LifeTable:
     left_out: dict[str, int] = field(default_factory=dict)
     after: str = ""
     own_medians: dict[int, float | None] = field(default_factory=dict)
+    title: str = ""
 
     @property
     def combinations(self) -> list[tuple[str, ...]]:
@@ -105,4 +107,4 @@ def life_table(name: str, seen: Observations, after: str = "", lengths: Observat
     groups = [name for name, own in seen.groups.items() if all(own.names[k] for k in np.unique(own.codes).tolist())]
     cohorts = [_cohort(own, groups) for _, own in split(seen, seen.run, *(seen.groups[name].codes for name in groups))]
     left_out = {reason: count for reason, count in seen.left_out.items() if count}
-    return LifeTable(name, cohorts, _medians(seen), left_out, after, _medians(lengths) if lengths else {})
+    return LifeTable(name, cohorts, _medians(seen), left_out, after, _medians(lengths) if lengths else {}, seen.name)

@@ -49,7 +49,7 @@ def account_table(life: LifeTable, settings: Mapping[str, list[str]], unit: str)
     if left_out := [f"{count:,} with {reason}" for reason, count in life.left_out.items()]:
         note += f" Rows that are not counted here: {'; '.join(left_out)}."
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
-    return Table(f"What became of them: {life.name}", list(columns), rows, note)
+    return Table(f"What became of them: {life.title or life.name}", list(columns), rows, note)
 
 
 def _figures(result: Result, clock: Development | None) -> list[str]:

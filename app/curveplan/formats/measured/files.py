@@ -11,13 +11,14 @@ import numpy as np
 
 from curveplan.formats.measured.readings import Edit, Effect, Place, Reading, Table, check_reading, placer
 from curveplan.formats.reading.columns import Kind
-from curveplan.formats.reading.entries import events
+from curveplan.formats.reading.entries import tallies
 from curveplan.formats.reading.entries.groups import Qualified, series_of
 from curveplan.formats.reading.entries.shares import NEW, SO_FAR
 from curveplan.formats.reading.entries.table import Entries
 from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.names import stage_of
 from curveplan.formats.reading.notation.headings import level_of
-from curveplan.formats.reading.responses import is_simulated, labelled_entries, read_entries, stage_of
+from curveplan.formats.reading.responses import is_simulated, labelled_entries, read_entries
 from curveplan.formats.reading.tables.grouped import largest
 from curveplan.inference.observations import Fate, Labels, Observations
 from curveplan.model import caps
@@ -55,7 +56,7 @@ def _readings(seen: Observations, common: dict[str, Any], **columns: Sequence[An
 def _tallies(source: Interpreter, entries: Entries, table: Table) -> list[Reading]:
     """As they were counted, so that a later check adds to them."""
     seen, name, series = entries.table, _clean(stage_of(source)), series_of(entries.table)
-    counts, totals, way = events.tally_counts(source, entries)
+    counts, totals, way = tallies.tally_counts(source, entries)
     is_checked = np.isfinite(seen.times)
     totals = np.where(
         largest(1.0 * ~is_checked, series) > 0, np.fmax(totals, np.bincount(series, counts)[series]), totals

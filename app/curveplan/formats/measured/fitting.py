@@ -11,9 +11,9 @@ from curveplan.formats.reading.columns import Kind, Known
 from curveplan.formats.reading.entries.events import share_reached
 from curveplan.formats.reading.entries.groups import within_groups, without_blanks
 from curveplan.formats.reading.entries.table import Entries
+from curveplan.formats.reading.names import event_name
 from curveplan.formats.reading.notation.headings import natural
 from curveplan.formats.reading.questions import Inquiry
-from curveplan.formats.reading.responses import event_name
 from curveplan.inference.cells import crossed
 from curveplan.inference.observations import Fate, Labels, Observations
 from curveplan.model import caps
@@ -161,14 +161,14 @@ def gathered(spec: Spec, every: Sequence[Reading], measure: Reading, unfinished:
     own = _tallied(own, every, unfinished) if measure.kind == "tally" else _everyone(own, every, unfinished)
     if not own:
         raise InputError(f"No individual has been counted under “{name}” yet.")
-    entries = _entries(spec, own, event_name(name, "stage", "time", None), spec.time_unit)
+    entries = _entries(spec, own, event_name(name, "time"), spec.time_unit)
     time = Gathered(name, "time", known, everyone=entries.table)
     if not any(each.total or each.fate != "reached" for each in every if each.series == measure.series):
         time.note("Only individuals that have an entry count. Any that never got there are not known of.")
     if not any(each.fate in ("waiting", "died", "never") for each in own):
         return [_settled(time, entries)]
     share = Gathered(name, "proportion", known)
-    shares = share_reached(share, entries.changed(name=event_name(name, "stage", "proportion", None), unit=""))
+    shares = share_reached(share, entries.changed(name=event_name(name, "proportion"), unit=""))
     return [_settled(time, entries), _settled(share, shares)]
 
 

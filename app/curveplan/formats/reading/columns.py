@@ -102,7 +102,8 @@ class Known:
     `runs` is 0 if the file is to say how many there are. `has_run` means that the table's run is settled already, and
     `is_alone` that it is the upload's only table. `run_names` are the labels that the runs were read from, `starts` the
     minutes since 1970 at which they began, on the file's clock, and `under_way` those that have yet to end. These count
-    runs from 1. `groups` has the levels of each of the design's groups.
+    runs from 1. `groups` has the levels of each of the design's groups. `between_checks` is in minutes, if the
+    sheet lists its checks.
     """
 
     purpose: str = "responses"
@@ -116,3 +117,4 @@ class Known:
     planned: Sequence[Run] = ()
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     under_way: Collection[int] = ()
+    between_checks: float = 0

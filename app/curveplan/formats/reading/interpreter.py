@@ -68,6 +68,8 @@ class Interpreter:
         self.lost: dict[int, Flags] = {}
         # Of a table of events: its last time of any, and the heading of the stage before the one that is read.
         self.last_event, self.stage_before = 0.0, ""
+        # Of a stage's own length: when the individuals of each run, counted from 0, entered it on average.
+        self.entered: dict[int, float] = {}
         # Each row's start in minutes since 1970, if a column gives it.
         self.began: Floats | None = None
 
@@ -172,7 +174,7 @@ class Interpreter:
     def with_choices(self, **more: object) -> "Interpreter":
         """With more choices, and all that has been noted and asked so far."""
         own = replace(self, choices=self.choices.replace(**more))
-        own.inquiry.decided = self.inquiry.decided
+        own.inquiry.decided, own.inquiry.topics = self.inquiry.decided, self.inquiry.topics
         return own
 
     def part(self, grid: Grid, is_alone: bool) -> "Interpreter":

@@ -1,19 +1,19 @@
 """From an upload to the table of one response."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Kind
-from curveplan.formats.reading.entries import events, groups, zeros
+from curveplan.formats.reading.entries import events, groups, tallies, zeros
 from curveplan.formats.reading.entries.series import OVERRUN, gather
 from curveplan.formats.reading.entries.shares import as_shares
 from curveplan.formats.reading.entries.table import Entries
 from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.names import name_and_unit
 from curveplan.formats.reading.notation import outcomes
-from curveplan.formats.reading.notation.headings import TIME_UNITS, read_heading, words_of
+from curveplan.formats.reading.notation.headings import TIME_UNITS, read_heading
 from curveplan.formats.reading.notation.numbers import rough_numbers
 from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.columns import Column
@@ -23,18 +23,13 @@ from curveplan.model.arrays import Flags, Floats
 from curveplan.model.errors import InputError
 from curveplan.model.wording import run_list
 
-_BESIDE_STAGE = re.compile(
-    r"^((times?|days?|hours?|age|dates?|n|no|number|new(ly)?)( |$))+((to|until|till|at|of) )?"
-    r"| (date|day|doy|time|on|at)$",
-    re.I,
-)
-
 
 @dataclass(frozen=True)
 class Responses:
     """`table` is all that was read. The rest is the same by run, counted from 0. `name` is as the file has it.
 
     Without `has_times`, every reading's time is the duration. `totals` and `unfinished` are as in `Observations`.
+    A stage's own length has the time at which each run `entered` it.
     """
 
     runs: dict[int, Readings]
@@ -45,6 +40,7 @@ class Responses:
     totals: dict[int, Floats] | None = None
     unfinished: dict[int, Flags] | None = None
     table: Observations | None = None
+    entered: dict[int, float] | None = None
 
 
 def _is_event_time(column: Column) -> bool:
@@ -59,11 +55,12 @@ def likely_kind(interpreter: Interpreter) -> Kind:
     trial.expect("amount")
     own, is_timed = trial.responses, bool(trial.columns("time"))
     is_count = bool(own) and all(map(outcomes.is_whole, own))
-    is_count &= says(read_heading(trial.layout.quantity or (own[0].heading if own else "")).words, "counted")
+    heading = trial.layout.quantity or (own[0].heading if own else "")
+    is_count &= says(read_heading(heading).words, "counted") and not says(heading.casefold(), "percent")
     is_event = any(map(_is_event_time, own or trial.columns("time"))) and not (own and is_timed)
-    is_unmeasured = not own or all(
-        k in dict(trial.layout.reasons) for k, a in enumerate(trial.assignments) if a.variable
-    )
+    is_unmeasured = not own or {k for k, a in enumerate(trial.assignments) if a.variable} <= {
+        *dict(trial.layout.reasons)
+    }
     trial.expect("time")
     if is_event or (is_unmeasured and trial.responses and trial.columns("start")):
         return "time"
@@ -72,17 +69,28 @@ def likely_kind(interpreter: Interpreter) -> Kind:
 
 
 def _is_share(trial: Interpreter) -> bool:
-    own, totals = trial.responses, trial.columns("value", "total")
+    own, totals, rest = trial.responses, trial.columns("value", "total"), trial.columns("value", "failures")
     if not own or outcomes.has_fractions(own[0]) or outcomes.is_yes_no(own[0]):
         return bool(own)
-    if trial.choices.roles and not totals and not trial.columns("value", "failures"):
-        return outcomes.is_flag(own[0])
-    beside = [*totals, *trial.columns("value", "failures")]
-    beside = [column for column in beside if trial.choices.roles or says(column.meaning.words, "total", "failures")]
-    if totals and says(own[0].heading.casefold(), "percent") and says(own[0].meaning.words, "counted"):
-        return bool(beside)
+    if not (
+        beside := [c for c in (*totals, *rest) if trial.choices.roles or says(c.meaning.words, "total", "failures")]
+    ):
+        return bool(trial.choices.roles) and all(map(outcomes.is_flag, own))
+    if totals and _is_part_of(own[0], totals[0]):
+        return True
     is_over = bool(totals) and (rough_numbers(own[0]) > rough_numbers(totals[0].filled_down)).mean() > 0.2
-    return bool(beside) and not is_over and all(outcomes.is_whole(c) and not c.meaning.unit for c in (*own, *beside))
+    return not is_over and all(outcomes.is_whole(c) and not c.meaning.unit for c in (*own, *beside))
+
+
+def _is_part_of(column: Column, total: Column) -> bool:
+    """Whether it is a percentage or a fraction of individuals, by its heading or by giving whole numbers of them."""
+    is_named = says(column.meaning.words, "counted", "share")
+    if says(column.heading.casefold(), "percent"):
+        return is_named
+    shares = np.nan_to_num(rough_numbers(column))
+    counts = shares * np.nan_to_num(rough_numbers(total.filled_down))
+    is_fraction = shares.min() >= 0 and shares.max() <= 1 and (shares % 1).any() and not column.meaning.unit
+    return bool(is_fraction and (is_named or abs(counts - counts.round()).max() < 0.05))
 
 
 def labelled_entries(interpreter: Interpreter, kind: Kind) -> Entries:
@@ -90,7 +98,7 @@ def labelled_entries(interpreter: Interpreter, kind: Kind) -> Entries:
     interpreter.expect(kind)
     entries = Entries.of(interpreter, gather(interpreter, most_runs=interpreter.spec.runs, needs_time=False))
     _check_times(interpreter, entries)
-    name, unit = _name_and_unit(interpreter)
+    name, unit = name_and_unit(interpreter)
     return groups.with_labels(interpreter, entries.changed(name=name, unit=unit))
 
 
@@ -98,7 +106,8 @@ def read_entries(interpreter: Interpreter, kind: Kind) -> Entries:
     """For a stage or a tally, each individual's event, whatever the `kind`. Labels may still be blank."""
     entries = labelled_entries(interpreter, kind)
     if interpreter.shown.has_events:
-        entries = events.as_events(interpreter, entries).changed(unit=interpreter.spec.time_unit * (kind == "time"))
+        read = tallies.from_tally if entries.has_times else events.from_rows
+        entries = read(interpreter, entries).changed(unit=interpreter.spec.time_unit * (kind == "time"))
     _note_starts(interpreter, entries)
     if interpreter.shown.has_events:
         return entries
@@ -130,6 +139,7 @@ def responses_of(interpreter: Interpreter, entries: Entries) -> Responses:
         None if table.totals is None else {run: table.totals[own] for run, own in runs.items()},
         None if table.unfinished is None else {run: table.unfinished[own] for run, own in runs.items()},
         table,
+        interpreter.entered or None,
     )
 
 
@@ -172,58 +182,3 @@ def _check_times(interpreter: Interpreter, entries: Entries) -> None:
             f"puts a reading at {times[first]:.6g} {spec.time_unit}, outside the run's 0 to {spec.duration:g}. Check "
             "the time unit and the start, or remove the row.",
         )
-
-
-def _stage_in(heading: str) -> str:
-    """The "pupation" of "Days to pupation", "pupation_date" and "No. pupation"."""
-    words = _BESIDE_STAGE.sub("", " ".join(re.sub(r"[_.]", " ", heading.partition("(")[0]).split()))
-    return words.lower() if words[1:].islower() else words
-
-
-def event_name(heading: str, role: str, kind: str, after: str | None) -> str:
-    """What is analysed, as "Time until adult" is of a column headed "date_adult"."""
-    stage, words = _stage_in(heading), words_of(heading)
-    if not stage or (role == "tally" and not says(words, "stage")):
-        stage = "germination" if role == "tally" and "seed" in words else "the event"
-    if kind == "proportion":
-        return "dead" if says(words, "death", "left") else stage if stage.endswith("ed") else f"reaching {stage}"
-    if after:
-        return f"Time from {_stage_in(after) or after} to {stage}"
-    if says(words, "event"):
-        return heading[:1].upper() + heading[1:]
-    return "Time until death" if says(words, "death", "left") else f"Time until {stage}"
-
-
-def _heading_and_name(interpreter: Interpreter) -> tuple[str, str]:
-    part = interpreter.parts[0]
-    heading = part.layout.quantity or (
-        part.responses[0].heading if len(part.responses) == 1 and part.choices.columns else ""
-    )
-    if not heading and len(interpreter.tables) > 1 and len(interpreter.parts) == 1:
-        heading = part.grid.title
-    name = " ".join(heading.replace("[", "(").partition("(")[0].replace("_", " ").split())[:60]
-    name = re.sub(r"(?<=[^\W\d]{2})\.(?=[^\W\d]{2})", " ", name)
-    return heading, name
-
-
-def stage_of(interpreter: Interpreter) -> str:
-    """What a column of events watches for, such as "pupation"."""
-    name = _heading_and_name(interpreter)[1]
-    if says(words := words_of(name), "death", "left"):
-        return "death"
-    if not says(words, "stage") and re.search("tally|seed|count", words):
-        return "germination" if "seed" in words else "the event"
-    return _stage_in(name) or "the event"
-
-
-def _name_and_unit(interpreter: Interpreter) -> tuple[str, str]:
-    part, (heading, name) = interpreter.parts[0], _heading_and_name(interpreter)
-    if role := part.event_role:
-        if read_heading(heading).minutes and says(words_of(name), "life stage"):
-            return (
-                f"{name} stage" if interpreter.kind == "time" else f"completing the {name.lower()} stage",
-                "",
-            )  # "Larva (d)" is how long it lasted
-        return event_name(name, role, interpreter.kind, interpreter.inquiry.said("use").get("after")), ""
-    unit = interpreter.units.get("response") or read_heading(heading).unit
-    return name[:1].upper() + name[1:] or "Response", "" if interpreter.kind == "proportion" and unit == "%" else unit

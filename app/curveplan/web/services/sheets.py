@@ -129,7 +129,7 @@ class OpenSheet:
     def unfitted(self) -> list[Unfitted]:
         """Those that could not begin, and those that failed or were cancelled."""
         return self.contents.unfitted + [
-            Unfitted(part.name, part.response_kind, own.job.error or "The fit was cancelled.")
+            Unfitted(part.name, part.response_kind, own.job.error or "The fit was cancelled.", part.title)
             for part, own in self.fits.items()
             if own.status in ("failed", "cancelled")
         ]

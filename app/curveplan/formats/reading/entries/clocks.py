@@ -33,6 +33,7 @@ def stopwatch_minutes(source: Interpreter, column: Column) -> Floats:
     text = f"“{column.name}” has times such as {column.text_at(int(np.argmax(is_short)))}. What are they?"
     if source.inquiry.decide(text, [_SECONDS, _ELAPSED], usual):
         return minutes
+    source.time_units.add(1)
     source.note(f"“{column.name}” is in minutes and seconds.")
     return np.where(is_short, minutes / 60, minutes)
 

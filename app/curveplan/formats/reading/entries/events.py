@@ -4,19 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from curveplan.formats.reading.entries.groups import Noting, series_of, vials_of
-from curveplan.formats.reading.entries.shares import NEW, SO_FAR, counts_at, partner
+from curveplan.formats.reading.entries.groups import Noting, vials_of
 from curveplan.formats.reading.entries.table import Entries
 from curveplan.formats.reading.entries.timelines import CODES, LEFT_OUT, REACHED, UNSAID, Timeline, ask_fate
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.times import minute_of
-from curveplan.formats.reading.questions import Option
+from curveplan.formats.reading.roles.sheet import placed
 from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.columns import Column
-from curveplan.formats.reading.tables.grouped import largest, occurrence, previous, running_sums, smallest
+from curveplan.formats.reading.tables.grouped import largest, occurrence, smallest
 from curveplan.inference.cells import crossed
 from curveplan.inference.observations import Fate
-from curveplan.model import caps
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES
@@ -34,12 +32,6 @@ _REASONS = {
 }
 
 
-def as_events(source: Interpreter, entries: Entries) -> Entries:
-    """With `since`, `unfinished` and `fate`."""
-    found = _from_tally(source, entries) if entries.has_times else _from_rows(source, _without_repeats(source, entries))
-    return replace(found.changed(times=np.full(len(found), source.spec.duration)), has_times=False)
-
-
 def _without_repeats(source: Interpreter, entries: Entries) -> Entries:
     """If many labels come again, they count within something that the sheet does not give."""
 
@@ -53,7 +45,7 @@ def _without_repeats(source: Interpreter, entries: Entries) -> Entries:
     columns = np.array([own.column.index for own in entries.pieces])[entries.piece]
     key = crossed(table.run, columns, table.individual.codes, *([table.vial.codes] if table.vial else []))
     again = (occurrence(key) > 0) & (table.individual.codes > 0)
-    if "time" in (source.choices.roles or {}).values():  # it has a row for each measurement, and one gives its event
+    if "time" in placed(source.shown.grid, source.choices.roles or {}):  # each of its measurements has a row
         order = np.argsort(entries.looked_up(blanks), kind="stable")
         return entries.picked(np.sort(order[(occurrence(key[order]) == 0) | (table.individual.codes[order] == 0)]))
     if again.sum() > max(2, 0.2 * len(again)):
@@ -68,7 +60,7 @@ def _without_repeats(source: Interpreter, entries: Entries) -> Entries:
     return entries.without(again, "an individual that has an earlier row")
 
 
-def run_starts(part: Interpreter, runs: Integers) -> Floats:
+def _run_starts(part: Interpreter, runs: Integers) -> Floats:
     """The minute since 1970 at which each of these runs, counted from 0, began."""
     part.dated, start = True, part.choices.start
     if start is not None:
@@ -82,9 +74,8 @@ def run_starts(part: Interpreter, runs: Integers) -> Floats:
 def _status(line: Timeline, target: int) -> Integers:
     """Each row's code. A column of fates speaks of the time beside it, unless it speaks of a death or of blanks."""
     own, has_time, fates = line.marks[target], np.isfinite(line.minutes[target]), line.fates(target)
-    death, is_alone = line.death(target), not line.death(target) and target not in line.stages
+    ended, is_alone = np.isfinite(line.died(target)), not line.deaths(target) and target not in line.stages
     is_beside = is_alone and (has_time[fates >= 0].sum() >= 0.5 * (fates >= 0).sum())
-    ended = np.isfinite(line.minutes[death.index]) if death else np.zeros(len(own), dtype=bool)
     # In order of weight: the first that holds gives the code.
     rules: list[tuple[Flags | bool, Integers | int]] = [
         (line.out_of_order(target), _OUT_OF_ORDER),
@@ -92,7 +83,7 @@ def _status(line: Timeline, target: int) -> Integers:
         (own == LEFT_OUT, LEFT_OUT),
         ((own >= 0) & ((own != Fate.WAITING) | has_time | ~(ended | (fates > 0))), own),
         (has_time & is_beside & (fates != UNSAID), fates),
-        (has_time | np.isfinite(line.nearest(target, later=True)), REACHED),
+        (has_time | np.isfinite(line.after(target)), REACHED),
         (fates >= 0, fates),
         (ended, Fate.DIED),
         ((own == REACHED) | (is_alone & (fates == REACHED)), _BLANK),
@@ -106,22 +97,21 @@ def _blank_means(line: Timeline, column: Column, blank: Flags) -> int:
     One of several stages' lengths cannot be blank for being long, since the stage may never have begun.
     """
     part, is_length = line.part, len(line.lengths) > 1 and column.index in line.lengths
-    is_plain = bool(part.choices.roles or line.death(column.index) or line.stages)
-    answer = ask_fate(part, column, [""], blank, usual=None if not is_plain else "never" if is_length else "waiting")
+    is_plain = bool(part.choices.roles or line.deaths(column.index) or line.stages)
+    answer = ask_fate(part, column, "", blank, usual=None if not is_plain else "never" if is_length else "waiting")
     if is_length or "" in part.inquiry.answers.get("fates", {}):
         return _BLANK if answer == "leave out" else CODES[answer]
-    if not part.columns("death") and not part.columns("fate"):
+    if not part.columns("death") and not part.columns("fate") and not says(column.meaning.words, "death"):
         part.warn("No column gives deaths, so a blank stage is read as not yet. If those died, say so.")
-    return _UNSEEN
+    return Fate.WAITING if says(column.meaning.words, "death") else _UNSEEN  # all die in the end
 
 
 def _long_overdue(source: Interpreter, entries: Entries, status: Integers, seen: Floats) -> Flags:
     """Blanks in runs whose other individuals had all got there long before the end are not slow individuals."""
     runs, times = entries.table.run, np.where(status == REACHED, seen, np.nan)
     last, first = largest(times, runs), smallest(times, runs)
-    is_done = (np.bincount(runs, np.isfinite(times))[runs] >= 3) & (
-        np.fmax(2 * last - first, 1.5 * last) < source.spec.duration
-    )
+    is_done = np.fmax(2 * last - first, 1.5 * last) < source.spec.duration
+    is_done &= np.bincount(runs, np.isfinite(times))[runs] >= 3
     if (overdue := (status == _UNSEEN) & is_done).any():
         source.warn(
             f"Taken as never getting to “{entries.column(0).name}”, since it is blank and the rest of their run got "
@@ -132,37 +122,31 @@ def _long_overdue(source: Interpreter, entries: Entries, status: Integers, seen:
 
 def _history(part: Interpreter, column: Column, rows: Integers, runs: Integers) -> Floats:
     """Shape (rows, 4): the code, and the minutes of the event or last sight, and of the stages before and after."""
-    line, target = Timeline(part), column.index
-    status, death = _status(line, target)[rows], line.death(target)
-    if (status == UNSAID).any():
-        blank = np.isin(np.arange(part.grid.size), rows[status == UNSAID])
-        status[status == UNSAID] = _blank_means(line, column, blank)
-    began = run_starts(part, runs) if line.is_since_1970 else np.zeros(len(rows))
-    if not any(np.nan_to_num(line.minutes[k] % 1440).any() for k in line.dated):  # dates with no time of day
-        began = began // 1440 * 1440
 
-    def since_start(minutes: Floats, k: int = target) -> Floats:
-        return np.asarray(minutes[rows] - began * (k in line.dated))
+    def starts() -> Floats:
+        began = np.full(part.grid.size, np.nan)
+        began[rows] = _run_starts(part, runs)
+        return began
 
-    seen = since_start(line.minutes[target])
-    if death:
-        seen = np.where(np.isnan(seen) & (status >= 0), since_start(line.minutes[death.index], death.index), seen)
+    line, target, is_read = Timeline(part, starts), column.index, np.isin(np.arange(part.grid.size), rows)
+    status = _status(line, target)
+    if (blank := is_read & (status == UNSAID)).any():
+        status[blank] = _blank_means(line, column, blank)
+    seen = np.where(np.isnan(line.minutes[target]) & (status >= 0), line.died(target), line.minutes[target])
     after = part.inquiry.said("use").get("after")
-    stage = next((k for k in line.stages if line.columns[k].name == after), None)
-    before = since_start(line.nearest(target, later=False) if stage is None else line.reached(stage))
-    status[(seen < 0) | (before < 0)] = _OUT_OF_ORDER
-    ends = np.fmax.reduce(
-        [since_start(own, k)[status != _OUT_OF_ORDER] for k, own in line.minutes.items()], None, initial=0
-    )
-    part.last_event = max(part.last_event, float(ends) / MINUTES[part.spec.time_unit])
+    before = next((line.reached(k) for k in line.stages if line.columns[k].name == after), line.before(target))
+    last = np.nanmax([own[is_read & (status != _OUT_OF_ORDER)] for own in line.minutes.values()], initial=0)
+    part.last_event = max(part.last_event, float(last) / MINUTES[part.spec.time_unit])
     if target in line.stages[1:]:
         part.stage_before = line.columns[line.stages[line.stages.index(target) - 1]].name
-    return np.column_stack([status, seen, before, since_start(line.nearest(target, later=True))])
+    return np.column_stack([status, seen, before, line.after(target)])[rows]
 
 
 def _between_checks(source: Interpreter, times: Floats) -> float:
     """As the user says, or else the longest step of which every time is a multiple, if many times are the same."""
     unit, every = source.spec.time_unit, source.choices.checked_every
+    if every is None and source.known.between_checks:
+        every = source.known.between_checks / MINUTES[unit]
     if every is not None:
         source.note(
             f"Each event is taken to have come in the {every:g} {unit} before its time."
@@ -182,7 +166,17 @@ def _between_checks(source: Interpreter, times: Floats) -> float:
     return every
 
 
-def _from_rows(source: Interpreter, entries: Entries) -> Entries:
+def _mean_by_run(runs: Integers, times: Floats, are_preferred: Flags) -> dict[int, float]:
+    """Of the preferred ones, if a run has any."""
+    weights = 1e-9 + are_preferred
+    return {
+        run: float(np.average(times[runs == run], weights=weights[runs == run])) for run in np.unique(runs).tolist()
+    }
+
+
+def from_rows(source: Interpreter, entries: Entries) -> Entries:
+    """With `since`, `unfinished` and `fate`."""
+    entries = _without_repeats(source, entries)
     found = entries.looked_up(
         lambda part, column, own: _history(part, column, entries.row[own], entries.table.run[own])
     )
@@ -196,13 +190,15 @@ def _from_rows(source: Interpreter, entries: Entries) -> Entries:
     status, (seen, before, after) = found[:, 0].astype(int), found[:, 1:].T / MINUTES[source.spec.time_unit]
     status[_long_overdue(source, entries, status, seen)] = Fate.NEVER
     status[status == _UNSEEN] = Fate.WAITING
-    is_reached, every = status == REACHED, _between_checks(source, np.r_[seen[status == REACHED], before])
+    is_reached, are_means = status == REACHED, not occurrence(entries.table.run).any()
+    every = _between_checks(source, np.zeros(0) if are_means else np.r_[seen[is_reached], before])
     if (is_missed := is_reached & np.isnan(seen)).any():
         source.note(
             f"A later stage is there but not this one, which must have come before it: {entries.rows(is_missed)}."
         )
-    # One that was found missing was last seen at the check before.
-    last = np.where(status == Fate.LOST, np.fmax(seen - every, np.nan_to_num(before)), seen)
+    # One that was found missing was last seen at the check before, if the checks are known.
+    last = np.where(status == Fate.LOST, np.fmax(seen - (source.choices.checked_every or 0), before), seen)
+    last[(status == Fate.LOST) & np.isnan(last)] = 0
     values = np.where(is_missed, after, np.nan_to_num(last, nan=source.spec.duration))
     since = np.where(is_missed, np.nan_to_num(before), values) - every
     if earlier := source.inquiry.said("use").get("after"):
@@ -210,10 +206,11 @@ def _from_rows(source: Interpreter, entries: Entries) -> Entries:
         values, since = values - before + every / 2, since - before + every / 2
         entries, known = entries.without(np.isnan(before), f"no time of {earlier}"), np.isfinite(before)
         status, values, since = status[known], values[known], since[known]
-    return _finished(source, entries, status, values, since, every)
+        source.entered = _mean_by_run(entries.table.run, (before[known] - every / 2).clip(0), status == REACHED)
+    return finished(source, entries, status, values, since, every)
 
 
-def _finished(
+def finished(
     source: Interpreter, entries: Entries, status: Integers, values: Floats, since: Floats, every: float
 ) -> Entries:
     """Times must be above 0, so what was seen at the very start is put within the first half interval."""
@@ -221,74 +218,9 @@ def _finished(
     least = every / 2 or np.where(unfinished, 1e-6 * source.spec.duration, 0)
     values = np.where(values > 0, values, least)
     since = np.where(unfinished, values, np.clip(since, 0, values))
+    found = entries.changed(times=np.full(len(entries), source.spec.duration), values=values, unfinished=unfinished)
     fate = np.where(unfinished, status, Fate.WAITING)
-    return entries.changed(
-        values=values, since=since if (since < values).any() else None, unfinished=unfinished, fate=fate
-    )
-
-
-def _new_counts(source: Interpreter, entries: Entries, series: Integers, totals: Floats) -> tuple[Floats, str]:
-    """Counts that never fall could be of all so far, and counts that never rise of those that are left."""
-    counts, is_checked, column = entries.table.values, np.isfinite(entries.table.times), entries.column(0)
-    rises = np.where(is_checked, counts - previous(counts, series, 0), counts)
-    falls = np.where(is_checked, previous(counts, series, np.fmax(totals, counts)) - counts, 0)
-    possible = [(NEW, counts)] * (not (running_sums(counts, series) > totals).any())
-    possible += [(SO_FAR, rises)] * bool((rises >= 0).all() and (rises != counts).any())
-    is_left = (falls >= 0).all() and (rises != counts).any() and says(column.meaning.words, "left")
-    possible += [(Option("Those still left", {"counts": "left"}), falls)] * bool(is_left)
-    if not possible:
-        first = int(np.argmax(running_sums(counts, series) > totals))
-        raise InputError(
-            f"{entries.place(first)}: the counts so far add up to more than the total, {totals[first]:g}. Correct one."
-        )
-    name = entries.pieces[0].part.layout.quantity or column.name
-    options, is_sure = [own for own, _ in possible], is_left or len(possible) == 1
-    option, new = possible[
-        source.inquiry.decide(
-            f"What does “{name}” count at each check?", options, len(options) - 1 if is_sure else None
-        )
-    ]
-    source.note(f"“{name}” is read as a tally: {option.label.lower()}.")
-    if option.choices["counts"] == "left":  # with no total, the first count is of all that began
-        totals[:] = np.fmax(totals, largest(counts, series))
-    return new, str(option.choices["counts"])
-
-
-def tally_counts(source: Interpreter, entries: Entries) -> tuple[Floats, Floats, str]:
-    """The new ones at each check, its vial's total or NaN, and what the file counted: "new", "so far" or "left"."""
-
-    def totals_at(part: Interpreter, column: Column, own: Integers) -> Floats:
-        total = partner(part, column, "total")
-        return counts_at(part, total, entries.row[own]) if total else np.full(len(own), np.nan)
-
-    totals = largest(entries.looked_up(totals_at), series := series_of(entries.table))
-    counts, way = _new_counts(source, entries, series, totals)
-    return counts, totals, way
-
-
-def _from_tally(source: Interpreter, entries: Entries) -> Entries:
-    """Those at a time of Inf, or left of the total, never did. They were last seen at the last check."""
-    times, series, every = entries.table.times, series_of(entries.table), source.choices.checked_every
-    counts, totals, _ = tally_counts(source, entries)
-    is_checked, is_last = (
-        np.isfinite(times),
-        np.arange(len(times)) == largest(np.arange(len(times), dtype=float), series),
-    )
-    never = np.where(is_checked, 0, counts) + is_last * np.nan_to_num(totals - running_sums(counts, series)).clip(0)
-    each = np.r_[counts * is_checked, never].astype(int)
-    if each.sum() > caps.INDIVIDUALS:
-        raise InputError(f"The tallies count more than {caps.INDIVIDUALS:,} individuals. Check the column.")
-    rest = Fate.WAITING if says(entries.column(0).meaning.words, "death", "left") else Fate.NEVER  # all die in the end
-    status = np.repeat(np.repeat([REACHED, rest], len(times)), each)
-    last = np.nan_to_num(largest(np.where(is_checked, times, np.nan), series), nan=source.spec.duration)
-    since = previous(times, series, 0) if every is None else times - every
-    which = np.repeat(np.tile(np.arange(len(times)), 2), each)
-    order = np.argsort(which, kind="stable")
-    values, since = np.repeat(np.r_[times, last], each)[order], since[which[order]]
-    first = float(times[times > 0].min(initial=source.spec.duration))
-    return _finished(
-        source, entries.picked(which[order]).changed(individual=None), status[order], values, since, every or first
-    )
+    return replace(found.changed(since=since if (since < values).any() else None, fate=fate), has_times=False)
 
 
 def share_reached(source: Noting, entries: Entries) -> Entries:

@@ -196,7 +196,10 @@ def without_blanks(source: Noting, entries: Entries) -> Entries:
         if entries.table.unfinished is not None and says(words_of(name), "known later"):
             entries = _shared_out(source, entries, name)
         blank, is_declared = entries.table.groups[name].codes == 0, name in source.known.groups
-        if not is_declared and (blank.mean() > 0.5 or len(np.unique(labels.codes[labels.codes > 0])) < 2):
+        if entries.table.totals is not None and not is_declared and blank.any() and says(words_of(name), "known later"):
+            source.note(f"The share is not split by {name}, which is not known for every individual.")
+            entries = entries.changed(groups={key: own for key, own in entries.table.groups.items() if key != name})
+        elif not is_declared and (blank.mean() > 0.5 or len(np.unique(labels.codes[labels.codes > 0])) < 2):
             source.note(f"{name} is not compared, as it is the same in all rows or blank in most.")
             entries = entries.changed(groups={key: own for key, own in entries.table.groups.items() if key != name})
         elif len(labels.names) > caps.GROUP_LEVELS + 1:

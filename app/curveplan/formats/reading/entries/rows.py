@@ -46,9 +46,8 @@ def _spare(part: Interpreter) -> dict[int, Column]:
     found = {}
     for k, (column, own) in enumerate(zip(part.grid.columns, part.assignments, strict=True)):
         is_open = own.role == "ignore" or (own.role == "group" and is_guessed and not designed_group(evidence, column))
-        is_open &= part.choices.roles is None or says(
-            column.meaning.words, "group", "kin", "state", "quantity", "treatment"
-        )
+        is_open &= part.choices.roles is None or _is_named(column) or says(column.meaning.words, "group", "treatment")
+        is_open &= column.name not in part.grid.roles
         if column.name in said or (is_open and 1 < len(column.filled_down.texts) <= 50):
             found[k] = column.filled_down
     return found
@@ -58,19 +57,21 @@ def _not_excluded(part: Interpreter) -> Flags:
     """A sheet's filter is applied. Elsewhere it is only offered."""
     wanted = np.ones(part.grid.size, dtype=bool)
     for column in part.columns("exclude"):
-        digits = outcomes.as_digits(column)
-        is_off = np.array([text in ("0", "0.0") for text in digits.texts])[digits.codes]
+        is_off = outcomes.as_digits(column).each(lambda text: text in ("0", "0.0"), bool)
         marked = column.filled & (is_off if says(column.meaning.words, "include") else ~is_off)
         if not marked.any():
             continue
         rows, is_given = counted(int(marked.sum()), "row"), bool(part.choices.roles or part.choices.columns)
-        options = [Option("Keep them", {"excluded": "keep"}), Option("Leave them out", {"excluded": "leave out"})]
-        if part.inquiry.decide(f"“{column.name}” marks {rows} as excluded. Should they count?", options, int(is_given)):
+        text, labels = (
+            f"“{column.name}” marks {rows} as excluded.",
+            {"keep": "Keep them", "leave out": "Leave them out"},
+        )
+        if part.inquiry.pick(f"{text} Should they count?", "excluded", labels, [*labels][is_given]) == "leave out":
             part.note(f"Left out, as “{column.name}” says: {rows}.")
             _lose(part, marked, f"a mark under “{column.name}”")
             wanted &= ~marked
         elif part.choices.excluded is None:
-            part.warn(f"“{column.name}” marks {rows} as excluded. They count, unless you choose to leave them out.")
+            part.warn(f"{text} They count, unless you choose to leave them out.")
     return wanted
 
 
@@ -115,8 +116,9 @@ def _usual_answer(part: Interpreter, column: Column, levels: list[str], values: 
         return _POOLED
     if says(words, "group", "treatment") and part.known.purpose == "responses" and len(levels) <= caps.LEVELS:
         return _COMPARED
-    # Under a heading as bare as "Value", words in another column are likely to say of what.
-    is_worded = _is_bare(values) and all(len(own) > 2 and own[-1].isalpha() for own in levels)
+    # Replicates are numbered or lettered. Words are likely to say what was measured, or of what.
+    is_worded = all(len(own) > 2 and own[-1].isalpha() for own in levels)
+    is_worded &= _is_bare(values) or (part.known.purpose == "responses" and not says(words, "vial", "place"))
     is_doubtful = _is_named(column) or is_worded or (says(words, "climate") and part.known.purpose == "responses")
     return None if is_doubtful or _differ(column, values, wanted) else _POOLED
 
@@ -139,7 +141,8 @@ def _chosen_rows(part: Interpreter, place: int, levels: list[str], values: Colum
     part.assignments = [*part.assignments]
     part.assignments[place] = Assignment(role="group" if chosen == _COMPARED else "ignore")
     if chosen == _POOLED:
-        part.note(f"Rows with {quoted(levels)} in column {column.letter} are read together.")
+        say = part.warn if _is_named(column) and column.name not in part.inquiry.said("only") else part.note
+        say(f"Rows with {quoted(levels)} in column {column.letter} are read together.")
     if chosen != _COMPARED and not looks_numeric(column):
         part.layout = part.layout._replace(reasons=(*part.layout.reasons, (place, "")))
     if chosen in (_POOLED, _COMPARED):
@@ -149,9 +152,8 @@ def _chosen_rows(part: Interpreter, place: int, levels: list[str], values: Colum
         f"Only rows with “{chosen}” in column {column.letter} are read, so {(wanted & ~own).sum():,} are left out."
     )
     _lose(part, ~own, f"another {column.name} than “{chosen}”")
-    if (_is_quantity(column) or _is_bare(values)) and not (
-        looks_numeric(column) or says(column.meaning.words, "kin", "group")
-    ):
+    is_label = looks_numeric(column) or says(column.meaning.words, "kin", "group")
+    if (_is_quantity(column) or _is_bare(values)) and not is_label:
         part.layout = part.layout._replace(quantity=chosen)
     return own
 

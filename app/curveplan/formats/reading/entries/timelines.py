@@ -1,6 +1,7 @@
 """What a table's columns of events say of each row: when it reached each stage, and what became of it."""
 
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -13,7 +14,8 @@ from curveplan.formats.reading.entries.dating import dates_together
 from curveplan.formats.reading.entries.timing import unit_minutes
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import outcomes, times
-from curveplan.formats.reading.notation.headings import MISSING, TIME_UNITS, Heading
+from curveplan.formats.reading.notation.headings import MISSING, TIME_UNITS
+from curveplan.formats.reading.notation.numbers import rough_numbers
 from curveplan.formats.reading.questions import Option, quoted
 from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.columns import Column
@@ -36,84 +38,118 @@ _ANSWERS: dict[Outcome, str] = {
 
 
 def ask_fate(
-    part: Interpreter,
-    column: Column,
-    texts: list[str],
-    rows: Flags,
-    has_times: bool = False,
-    usual: Outcome | None = None,
+    part: Interpreter, column: Column, cell: str, rows: Flags, usual: Outcome | None = None, has_times: bool = False
 ) -> Outcome:
-    """What these texts mean. The empty text stands for blanks."""
+    """What this cell's text means. The empty text stands for blanks."""
     answers = [own for own in _ANSWERS if has_times or own != "reached"]
-    what = f"has {quoted(texts, last='or')}" if any(texts) else "is blank"
-    first = column.rows[np.argmax(rows)]
+    what, first = f"has {quoted([cell])}" if cell else "is blank", column.rows[np.argmax(rows)]
     text = f"“{column.name}” {what} in {counted(int(rows.sum()), 'row')}, from row {first}. What became of them?"
-    options = [Option(_ANSWERS[own], {"fates": dict.fromkeys(texts, own)}) for own in answers]
+    options = [Option(_ANSWERS[own], {"fates": {cell: own}}) for own in answers]
     return answers[part.inquiry.decide(text, options, answers.index(usual) if usual else None)]
 
 
-def _fate_of(text: str) -> Outcome | None:
-    """Of "escaped", of "died day 5" and of ">240"."""
-    return (
-        "waiting" if outcomes.is_not_yet(text) else outcomes.fate_in(" ".join(re.sub(r"[\d/.:()-]", " ", text).split()))
-    )
+def _marks(part: Interpreter, column: Column, is_fate: bool = False) -> Integers:
+    """The code of what each cell says in words. Those that are not known are asked about, as are a fate's codes."""
+    said, left_out = part.choices.fates or {}, part.choices.missing or ()
 
+    def code(text: str) -> int:
+        is_word = text.casefold() not in MISSING and (is_fate or not re.search(r"\d", text))
+        fate = "leave out" if text and text in left_out else said.get(text) if is_word else None
+        fate = fate or outcomes.fate_among(text)
+        if fate is None and is_word and not is_remark:
+            fate = ask_fate(part, column, text, column.codes == column.texts.index(text), has_times=is_fate)
+        return CODES[fate]
 
-def _marks(part: Interpreter, column: Column, has_times: bool = False) -> Integers:
-    """The code of what each cell says in words. Words that are not known are asked about."""
-    said, left_out = part.choices.fates or {}, dict.fromkeys(part.choices.missing or (), "leave out")
-    fates = [(said.get(text) or left_out.get(text) or _fate_of(text)) if text else None for text in column.texts]
-    is_word = [text.casefold() not in MISSING and (has_times or not re.search(r"\d", text)) for text in column.texts]
     is_remark = column.meaning.words != "status" and says(column.meaning.words, "remark")
-    for k in [k for k, own in enumerate(fates) if own is None and is_word[k] and not is_remark]:
-        fates[k] = ask_fate(part, column, [column.texts[k]], column.codes == k, has_times)
-    return np.array([CODES[own] for own in fates])[column.codes]  # type: ignore[index]
+    return column.each(code, int)
 
 
 def _bare(text: str) -> str:
     """The time alone."""
-    found = re.search(r"\d[\d/.:-]*", text)
-    return (
-        ""
-        if found is None
-        else found[0]
-        if _fate_of(text) and not outcomes.is_not_yet(text)
-        else outcomes.without_sign(text)
+    if not (found := re.search(r"\d[\d/.:-]*", text)):
+        return ""
+    return found[0] if outcomes.fate_among(text) and not outcomes.is_not_yet(text) else outcomes.without_sign(text)
+
+
+def _without_codes(part: Interpreter, column: Column) -> Column:
+    """People write 0, -1 or 999 where an event never came. Real times of 0 are few, and have others close to them."""
+    values = rough_numbers(column)
+    real = np.unique(values[(values > 0) & ~np.isin(values, (999, 9999))])
+    is_apart = len(real) < 3 or real[0] > max(2.5 * np.median(np.diff(real)), np.median(real) / 5)
+    codes = [-1, -9, -99, -999, -9999, *(own for own in (999, 9999) if own > 3 * real.max(initial=0))]
+    if not (marked := np.isin(values, codes + [0] * bool(is_apart or (values == 0).mean() > 0.5))).any():
+        return column
+    found = (
+        f"“{column.name}” has {quoted(column.only(marked).sample(), last='or')} in {counted(int(marked.sum()), 'row')}"
     )
+    labels = {"leave out": "A mark for no time, as a blank is", "keep": "A real time"}
+    usual = "leave out" if part.choices.roles else None
+    if part.inquiry.pick(f"{found}. What is that?", "error_codes", labels, usual) == "keep":
+        return column
+    part.warn(f"{found}, which is read as a blank.")
+    return column.only(~marked)
+
+
+def _flag_meaning(part: Interpreter, column: Column, words: str) -> Outcome | None:
+    """What a 1 or a yes says. None if the column tells of something else."""
+    known = outcomes.fate_among(words) or ("reached" if says(words, "stage") else None)
+    if known and not words.startswith("no "):  # which may be short for "number"
+        return known
+    meanings: dict[str, Outcome | None] = {"reached": "reached", "waiting": "waiting", "neither": None}
+    labels = "They got there", "They had not got there yet", "Something else"
+    options = [
+        Option(label, {"use": {f"flag {column.letter}": key}}) for key, label in zip(meanings, labels, strict=True)
+    ]
+    return [*meanings.values()][part.inquiry.decide(f"What does 1 or yes mean under “{column.name}”?", options)]
 
 
 @dataclass
 class Timeline:
-    """Its arrays have an entry for each row of the table, and its dicts one for each column of events, by its index."""
+    """Its arrays have an entry for each row of the table, and its dicts one for each column of events, by its index.
+
+    `minutes` count from the start. `run_starts` gives each row's, in minutes since 1970, if no column does.
+    """
 
     part: Interpreter
+    run_starts: Callable[[], Floats]
 
     def __post_init__(self) -> None:
         part = self.part
-        self.columns = {own.index: own for own in (*part.columns("stage"), *part.columns("death"), *part.responses)}
-        self.marks = {k: _marks(part, own) for k, own in self.columns.items()}
         self.start = start.filled_down if (start := part.column("start")) else None
-        bare = {k: own.with_texts([*map(_bare, own.texts)]) for k, own in self.columns.items()}
-        self.dated = [k for k, own in bare.items() if times.time_kind(own) == "dates"]
-        self.minutes = self._read(bare)
-
-    @property
-    def is_since_1970(self) -> bool:
-        """Whether the dates still need their run's start."""
-        return bool(self.dated) and not (self.start and times.time_kind(self.start) == "dates")
-
-    def _read(self, bare: dict[int, Column]) -> dict[int, Floats]:
-        start = self.start if self.start and times.time_kind(self.start) == "dates" else None
-        columns = [*([start] if start else []), *(bare[k] for k in self.dated)]
-        dates = dates_together(self.part, columns) if self.dated else []
-        self.part.began = dates.pop(0) if start and dates else None
-        began = 0 if self.part.began is None else self.part.began
-        found = {k: own - began for k, own in zip(self.dated, dates, strict=True)}
-        began = self._elapsed(self.start) if self.start and not start else 0
-        found |= {k: self._elapsed(own) - began for k, own in bare.items() if k not in found}
+        written = (*part.columns("stage"), *part.columns("death"), *part.responses)
+        self.columns = {own.index: _without_codes(part, own) for own in written}
+        self.marks = {k: _marks(part, own) for k, own in self.columns.items()}
+        bare = {k: own.respelt(_bare) for k, own in self.columns.items()}
+        self.dated = self._from_dates({k: own for k, own in bare.items() if times.time_kind(own) == "dates"})
+        self.minutes = {k: self.dated[k] if k in self.dated else self._from_numbers(own) for k, own in bare.items()}
         for k, own in bare.items():  # those that could not be read, and that the user has left out
-            self.marks[k] = np.where(own.filled & np.isnan(found[k]), LEFT_OUT, self.marks[k])
-        return found
+            self.marks[k][own.filled & np.isnan(self.minutes[k])] = LEFT_OUT
+
+    def _from_dates(self, columns: dict[int, Column]) -> dict[int, Floats]:
+        if not columns:
+            return {}
+        if self.start and times.time_kind(self.start) == "dates":
+            began, *dates = dates_together(self.part, [self.start, *columns.values()])
+            self.part.began = began
+        else:
+            dates, began = dates_together(self.part, [*columns.values()]), self.run_starts()
+            if not np.nan_to_num(np.array(dates) % 1440).any():  # dates with no time of day
+                began = began // 1440 * 1440
+        return {k: own - began for k, own in zip(columns, dates, strict=True)}
+
+    def _from_numbers(self, column: Column) -> Floats:
+        """A time of day before the start's has passed midnight, and a day of the year long before it New Year."""
+        if self.start is None or times.time_kind(self.start) == "dates":
+            return self._elapsed(column)
+        if times.time_kind(self.start) == "clocks":
+            taken, began = (self.part.sound(own, times.read_clocks)[0] for own in (column, self.start))
+            self.part.time_units.add(1)
+            return (taken - began) % 1440
+        minutes = self._elapsed(column) - self._elapsed(self.start)
+        if not times.counts_days(column) or not (is_next_year := minutes < -60 * 1440).any():
+            return minutes
+        self.part.note("Some days of the year have passed New Year. The year is taken to have had 365 days.")
+        return np.asarray(minutes + 365 * 1440 * is_next_year)
 
     def _elapsed(self, column: Column) -> Floats:
         if not column.sample(1):
@@ -123,19 +159,33 @@ class Timeline:
         values, unit = self.part.numbers(column)
         if self.start is None and not self.part.choices.roles and (values < 0).any():
             raise column.fault(int(np.argmax(values < 0)), "is below zero. Correct it.")
-        named = (
-            1440
-            if self.start and times.counts_days(column)
-            else TIME_UNITS.get(unit.casefold()) or column.meaning.minutes
-        )
-        return values * unit_minutes(self.part, named, values, Heading(*column.meaning))
+        named = TIME_UNITS.get("d" if self.start and times.counts_days(column) else unit.casefold())
+        return values * unit_minutes(self.part, named or column.meaning.minutes, values, column.meaning)
 
     def reached(self, k: int) -> Floats:
         """NaN where it was not."""
         return np.where(np.isin(self.marks[k], (UNSAID, REACHED)), self.minutes[k], np.nan)
 
-    def death(self, target: int) -> Column | None:
-        return next((own for own in self.part.columns("death") if own.index != target), None)
+    def deaths(self, target: int) -> list[int]:
+        """There may be a column for the deaths in each stage."""
+        return [own.index for own in self.part.columns("death") if own.index != target]
+
+    def died(self, target: int) -> Floats:
+        """NaN where no column gives a death."""
+        return self._first(self.minutes[k] for k in self.deaths(target))
+
+    def _first(self, columns: Iterable[Floats]) -> Floats:
+        return np.asarray(np.fmin.reduce([np.full(self.part.grid.size, np.nan), *columns]))
+
+    def before(self, target: int) -> Floats:
+        """When the last stage before this one was seen. NaN if none was."""
+        earlier = self.stages[: self.stages.index(target)] if target in self.stages else []
+        return -self._first(-self.reached(k) for k in earlier)
+
+    def after(self, target: int) -> Floats:
+        """When the first stage after this one was seen."""
+        later = self.stages[self.stages.index(target) + 1 :] if target in self.stages else []
+        return self._first(map(self.reached, later))
 
     @cached_property
     def lengths(self) -> list[int]:
@@ -152,70 +202,55 @@ class Timeline:
         if len(own) < 2 or not (self.part.columns("stage") or len(self.part.responses) == 1):
             return []
         reached = {k: self.reached(k) for k in own}
-        own.sort(
-            key=lambda k: sum((reached[k] > other).sum() > (reached[k] < other).sum() for other in reached.values())
-        )
-        pairs = [(reached[first], reached[second]) for first, second in pairwise(own)]
-        return (
-            own
-            if all((first > second).sum() <= 0.2 * max(5, (first <= second).sum()) for first, second in pairs)
-            else []
-        )
-
-    def nearest(self, target: int, *, later: bool) -> Floats:
-        """When the last stage before this one was seen, or the first after it. NaN if none was."""
-        place = self.stages.index(target) if target in self.stages else None
-        others = [] if place is None else self.stages[place + 1 :] if later else self.stages[:place]
-        rows = [np.full(self.part.grid.size, np.nan), *map(self.reached, others)]
-        return np.asarray((np.fmin if later else np.fmax).reduce(rows))
+        later = {(j, k): int((reached[j] > reached[k]).sum()) for j in own for k in own}
+        own = sorted(own, key=lambda j: sum(later[j, k] > later[k, j] for k in reached))
+        are_in_order = all(later[j, k] <= 0.2 * max(5, (reached[j] <= reached[k]).sum()) for j, k in pairwise(own))
+        return own if are_in_order else []
 
     def out_of_order(self, target: int) -> Flags:
-        """Rows with a stage before the one that it follows, or after death."""
-        death, wrong = self.death(target), np.zeros(self.part.grid.size, dtype=bool)
+        """Rows with a stage before the start, before the stage that it follows, or after death."""
+        wrong = (self.minutes[target] < 0) | (self.before(target) < 0) | (self.died(target) < 0)
         for k in self.stages if target in self.stages else [target]:
-            wrong |= self.reached(k) < self.nearest(k, later=False)
-            if (
-                death
-                and (death.index in self.dated or k not in self.dated)
-                and not says(self.columns[k].meaning.words, "death")
-            ):
-                wrong |= self.reached(k) > self.minutes[death.index]
+            wrong |= self.reached(k) < self.before(k)
+            for death in [] if says(self.columns[k].meaning.words, "death") else self.deaths(target):
+                wrong |= (self.reached(k) > self.minutes[death]) & (death in self.dated or k not in self.dated)
         return wrong
 
-    def _is_death(self, target: int) -> bool:
+    def is_death(self, target: int) -> bool:
         """A heading as bare as "days" is the time to death, unless a column of fates names another event."""
         heading, fates = self.columns[target].meaning, self.part.columns("fate")
         names = [text for own in fates for text in ([own.meaning.words] if outcomes.is_flag(own) else own.sample(20))]
-        is_bare = heading.role == "time" and not any(_fate_of(text) == "reached" for text in names)
-        return not self.death(target) and (is_bare or says(heading.words, "death", "end"))
+        is_bare = heading.role == "time" and not any(outcomes.fate_among(text) == "reached" for text in names)
+        return not self.deaths(target) and (is_bare or says(heading.words, "death", "end"))
 
     def fates(self, target: int) -> Integers:
         """The code of what the columns of fates, and words under other events, say of each row."""
-        part, is_death = self.part, self._is_death(target)
-        found = [self._flags(own, "censored") for own in part.columns("value", "censored")]
-        found += [self._flags(own, "event") for own in part.columns("value", "happened")]
+        part = self.part
+        found = [self._flags(own, "censored", target) for own in part.columns("value", "censored")]
+        found += [self._flags(own, "event", target) for own in part.columns("value", "happened")]
         for own in part.columns("fate"):
-            found.append(
-                self._flags(own, own.meaning.words, is_death) if outcomes.is_flag(own) else _marks(part, own, True)
-            )
-        others = [
-            k for k in self.columns if k != target and (k in self.stages or self.columns[k] is self.death(target))
-        ]
-        found += [np.where(self.marks[k] > Fate.WAITING, self.marks[k], UNSAID) for k in others]
+            is_flag = outcomes.is_flag(own)
+            found.append(self._flags(own, own.meaning.words, target) if is_flag else _marks(part, own, is_fate=True))
+        found += [np.where(self.marks[k] > Fate.WAITING, self.marks[k], UNSAID) for k in self.stages if k != target]
+        found += [np.where(self.marks[k] >= Fate.WAITING, self.marks[k], UNSAID) for k in self.deaths(target)]
         fates = np.full(part.grid.size, UNSAID)
         for own_fates in found:
-            fates = np.where((fates < 0) & (fates != LEFT_OUT) & (own_fates != UNSAID), own_fates, fates)
-        return np.where(is_death & (fates == Fate.DIED), REACHED, fates)
+            fates = np.where(np.isin(fates, (UNSAID, REACHED)) & (own_fates != UNSAID), own_fates, fates)
+        return np.where(self.is_death(target) & (fates == Fate.DIED), REACHED, fates)
 
-    def _flags(self, column: Column, words: str, is_death: bool = True) -> Integers:
+    def _flags(self, column: Column, words: str, target: int) -> Integers:
         """A 1 means what the heading says. "Alive" is not yet there only if the event is death."""
-        digits = outcomes.as_digits(column)
+        digits, is_death = outcomes.as_digits(column), self.is_death(target)
         if (bad := digits.filled & ~np.isin(flags := self.part.numbers(digits)[0], (0, 1))).any():
             raise column.fault(int(np.argmax(bad)), "should be 1 or 0, or yes or no. Correct it.")
-        one = CODES[outcomes.fate_in(words) or "reached"]
+        if (one := CODES[_flag_meaning(self.part, column, words)]) == UNSAID:
+            return np.full(len(flags), UNSAID)
         one = REACHED if is_death and one == Fate.DIED else one
         zero = Fate.WAITING if one == REACHED else REACHED
-        if not is_death and words in ("alive", "survived"):
+        if not is_death and says(words, "left"):
             one, zero = REACHED, Fate.DIED
+        elif says(words, "stage") and self.deaths(target):  # they tell why it did not
+            zero = UNSAID if one == REACHED else zero
         self.part.note(f"Where column {column.letter} has {int(one != REACHED)}, the event had not yet come.")
-        return np.where(flags == 1, one, np.where(flags == 0, zero, UNSAID))
+        is_ticked = not (flags == 0).any()  # a blank is then a no
+        return np.where(flags == 1, one, np.where((flags == 0) | is_ticked, zero, UNSAID))

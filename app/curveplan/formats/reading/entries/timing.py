@@ -11,9 +11,9 @@ from curveplan.formats.reading.entries.dating import dates_together, from_dates,
 from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import times
-from curveplan.formats.reading.notation.headings import DAY_OF_YEAR, TIME_UNITS, Heading
+from curveplan.formats.reading.notation.headings import DAY_OF_YEAR, TIME_UNITS, Heading, unit_name
 from curveplan.formats.reading.notation.numbers import read_numbers, rough_numbers
-from curveplan.formats.reading.notation.outcomes import fate_in
+from curveplan.formats.reading.notation.outcomes import is_never
 from curveplan.formats.reading.questions import Option
 from curveplan.formats.reading.tables.columns import Column
 from curveplan.formats.reading.tables.grouped import smallest
@@ -33,7 +33,7 @@ def unit_minutes(source: Interpreter, named: float | None, values: Floats, headi
         source.inquiry.topics.add(UNNAMED_UNIT)
     if source.choices.time_unit or named is None:
         named = TIME_UNITS[_unnamed_unit(source, values, heading)]
-    source.note(f"Times are in {[name for name, size in TIME_UNITS.items() if size == named][-1]}.")
+    source.note(f"Times are in {unit_name(named)}.")
     source.time_units.add(named)
     return named
 
@@ -80,7 +80,8 @@ def _are_checks(source: Interpreter, texts: list[str]) -> bool:
 
 
 def _times_named(source: Interpreter, columns: Sequence[Column]) -> list[str]:
-    texts, is_tally = [times.time_named(column.heading) or "" for column in columns], bool(source.columns("tally"))
+    is_tally = bool(source.columns("tally"))
+    texts = [(times.check_named if is_tally else times.time_named)(column.heading) or "" for column in columns]
     if source.has_events and not _are_checks(source, texts):
         return []
     if not source.run_columns and not any(re.search(r"\D", text) for text in texts):
@@ -97,9 +98,9 @@ def _times_named(source: Interpreter, columns: Sequence[Column]) -> list[str]:
 
 def times_of_headings(source: Interpreter, columns: Sequence[Column]) -> Floats | None:
     """Minutes for each column, from its heading or else from its table's name. None if none has any."""
-    never = np.array([source.has_events and fate_in(column.heading) == "never" for column in columns])
+    never = np.array([source.has_events and is_never(column.heading) for column in columns])
     if never.any() and not never.all():
-        found = times_of_headings(source, [own for own, is_never in zip(columns, never, strict=True) if not is_never])
+        found = times_of_headings(source, [own for own in columns if not is_never(own.heading)])
         return None if found is None else np.where(never, np.inf, found[np.maximum(np.cumsum(~never) - 1, 0)])
     if not any(texts := _times_named(source, columns)):
         return None
@@ -142,10 +143,10 @@ def row_minutes(source: Interpreter) -> Floats | None:
         return None
     if any(own and own is not own.filled_down for own in (source.column("time"), source.column("date"))):
         source.note("An empty time cell means the same time as the row above.")
-    never = [fate_in(text) == "never" for text in time.texts] if source.has_events else []
+    never = [*map(is_never, time.texts)] if source.has_events else []
     if any(never) and not all(never):  # a tally's last row may count those that never did
         usual = time.texts[never.index(False)]
-        plain = time.with_texts([usual if is_never else text for text, is_never in zip(time.texts, never, strict=True)])
+        plain = time.respelt(lambda text: usual if is_never(text) else text)
         return np.where(np.array(never)[time.codes], np.inf, _minutes(source, plain, day))
     return _minutes(source, time, day)
 

@@ -8,6 +8,7 @@ from curveplan.formats.reading.entries.table import Entries
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.questions import Option
 from curveplan.formats.reading.roles.words import says
+from curveplan.inference.cells import crossed
 from curveplan.model.arrays import Flags, Floats
 from curveplan.model.wording import counted, run_list
 
@@ -29,15 +30,18 @@ def dropouts(series: Series, *, at_start: bool) -> Flags:
 
 
 def _are_dropouts(part: Interpreter, row: int, count: int, runs: set[int], is_sure: bool) -> bool:
-    """`row` of `part` has the first of them."""
+    """`row` of `part` has the first of them. A sheet's are kept, unless the user says otherwise."""
     what = f"{counted(count, 'reading')} of exactly 0 beside much larger ones, in {run_list(runs)}, the first in row "
     what += f"{part.grid.columns[0].rows[row]}" + f" of “{part.grid.name}”" * bool(part.grid.name)
     options = [
         Option("Keep them: they are real", {"keep_zeros": True, "drop_zeros": False}),
         Option("Leave them out as dropouts", {"keep_zeros": False, "drop_zeros": True}),
     ]
-    if are := bool(part.inquiry.decide(f"The file has {what}. Are they real?", options, 1 if is_sure else None)):
+    usual = 0 if part.choices.roles else 1 if is_sure else None
+    if are := bool(part.inquiry.decide(f"The file has {what}. Are they real?", options, usual)):
         part.warn(f"Left out as dropouts: {what}. If they are real, choose to keep zeros.")
+    elif part.choices.roles and not part.choices.keep_zeros:
+        part.warn(f"Kept as real: {what}. If they are failed readings, choose to leave them out.")
     return are
 
 
@@ -71,6 +75,9 @@ def without_false_zeros(source: Interpreter, entries: Entries) -> Entries:
     else:
         is_rare = (table.values[table.times > table.times.min()] == 0).sum() <= max(2, 0.02 * len(flags))
         is_sure = is_rare and not is_counted and not any(len(own) > 1 and own[-2:].all() for own in by_run)
+    # One among several individuals at that time may have had nothing to measure.
+    occasions = crossed(table.run, table.times)
+    is_sure &= not (np.bincount(occasions)[occasions[flags]] > 1).any()
     first = min(np.flatnonzero(flags).tolist(), key=lambda k: entries.row[k])
     where = entries.part(first), int(entries.row[first])
     are = _are_dropouts(*where, int(flags.sum()), {*(table.run[flags] + 1).tolist()}, is_sure)

@@ -5,40 +5,36 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+from curveplan.formats.reading.notation.languages import ENGLISH
+
 LONGEST_CELL = 200
 MISSING = frozenset(["", "na", "n/a", "nan", "null", "none", "nd", "n.a.", "-", "--", "–", "—", ".", "#n/a", "missing"])
-# Minutes in each unit of time.
-TIME_UNITS = {
-    **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], 1 / 60_000),
-    **dict.fromkeys(["sek", "sekunden", "secondes", "segundos"], 1 / 60),
-    **dict.fromkeys(["minuten", "minutos"], 1.0),
-    **dict.fromkeys(["stunde", "stunden", "heure", "heures", "hora", "horas"], 60.0),
-    **dict.fromkeys(["tag", "tage", "jour", "jours", "dia", "día", "dias", "días"], 1440.0),
-    **dict.fromkeys(["wks", "wochen", "semaines", "semanas"], 10080.0),
-    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1 / 60),
-    **dict.fromkeys(["m", "min", "mins", "minute", "minutes"], 1.0),
-    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 60.0),
-    **dict.fromkeys(["d", "day", "days"], 1440.0),
-    **dict.fromkeys(["wk", "week", "weeks"], 10080.0),
+_SPELLINGS = {
+    1 / 60_000: "ms msec millis milliseconds",
+    1 / 60: "sek sekunden secondes segundos s sec secs second seconds",
+    1.0: "minuten minutos m min mins minute minutes",
+    60.0: "stunde stunden heure heures hora horas h hr hrs hour hours",
+    1440.0: "tag tage jour jours dia día dias días d day days",
+    10080.0: "wks wochen semaines semanas wk week weeks",
 }
+# Minutes in each unit of time.
+TIME_UNITS = {word: minutes for minutes, words in _SPELLINGS.items() for word in words.split()}
 DAY_OF_YEAR = "day of year"
 # The roles of heading that say when or whose a row is, times first.
 KEY_ROLES = ("time", "date", "run", "maybe run")
 _NUMBERED = r"( ?(id|no|nr|number|#))?"
 _ROLES = {
-    "run": re.compile(rf"(runs?|lauf|essai){_NUMBERED}"),
+    "run": re.compile(rf"runs?{_NUMBERED}"),
     "maybe run": re.compile(
         r"(treatment|trial|curve|incubator|unit|(bio)?reactor|(water ?)?bath|plate's well"
         rf"|((growth|climate|test|env\w*) )?(chamber|cabinet)){_NUMBERED}"
     ),
     "time": re.compile(
-        r"t|(elapsed |run |sampling )?times?( ?(point|stamp|elapsed))?|elapsed|age|zeit|temps|tiempo|uhrzeit"
-        r"|date ?(and |& )?time( gmt.*| utc.*)?|seconds|min(ute)?s?|hours?|hrs?|h|days?|weeks?"
-        r"|fecha (y )?(tiempo|hora)|datum (und )?(uhr)?zeit|date (et )?heure|horas?|heures?|stunden|tage|jours?"
-        r"|d[ií]as?|clock( time)?|time of day|ts|millis"
-        r"|hh ?mm( ?ss)?|mm ss|hour ?minute|y+m+d+h+m*s*|(unix|epoch)( ?time( ?stamp)?)?"
+        r"t|(elapsed |run |sampling )?times?( ?(point|stamp|elapsed))?|elapsed|age|clock( time)?|time of day|ts|millis"
+        r"|date ?((and|&|y|und|et) )?(time|hour)( gmt.*| utc.*)?|seconds|min(ute)?s?|hours?|hrs?|hh?|days?|d[ií]a"
+        r"|weeks?|hh ?mm( ?ss)?|mm ss|hour ?minute|y+m+d+h+m*s*|(unix|epoch)( ?time( ?stamp)?)?"
     ),
-    "date": re.compile(rf"date|datum|fecha|{DAY_OF_YEAR}|y+m+d+|d+m+y+"),
+    "date": re.compile(rf"date|{DAY_OF_YEAR}|y+m+d+|d+m+y+"),
     "response": re.compile(r"responses?|y|values?|measure(ment|d)?s?|readings?|results?"),
 }
 _FROM_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
@@ -77,6 +73,11 @@ def _role(words: str) -> str | None:
     return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(words)), None)
 
 
+def unit_name(minutes: float) -> str:
+    """Such as "days"."""
+    return _SPELLINGS[minutes].split()[-1]
+
+
 def tidy(text: str) -> str:
     """Without invisible characters, odd spaces and widths, or the marks that make a spreadsheet keep text as text.
 
@@ -87,15 +88,19 @@ def tidy(text: str) -> str:
         text = text[: LONGEST_CELL - 1] + "…"
     if not text.isascii():
         text = re.sub("[\ufeff\u200b-\u200f\u202a-\u202e]", "", unicodedata.normalize("NFC", text))
-        text = re.sub(r"\s", " ", text).replace("−", "-").translate(_FROM_FULL_WIDTH)
+        text = re.sub(r"−|^[–‐‑](?=\d)", "-", re.sub(r"\s", " ", text)).translate(_FROM_FULL_WIDTH)
     text = text.strip()
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]
     return text.removeprefix("'").removesuffix("'") if text.startswith("'") else text
 
 
+@lru_cache(maxsize=10_000)
 def words_of(text: str) -> str:
-    return " ".join(re.sub(r"[_./:*\-]", " ", unicodedata.normalize("NFKC", text).casefold()).split())
+    """In lower case, with a lab's commonest words put into English."""
+    words = re.sub(r"[_./:*?\-]", " ", unicodedata.normalize("NFKC", text).casefold()).split()
+    bare = (re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", word)) for word in words)
+    return " ".join(map(ENGLISH.get, bare, words))
 
 
 def level_of(text: str) -> str:
@@ -105,7 +110,7 @@ def level_of(text: str) -> str:
 
 def spaced(text: str) -> str:
     """Such as "SetTemp" as "Set Temp"."""
-    return re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", text)
+    return re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2}|ID\b)|(?<=\bn)(?=[A-Z][a-z]{2})", " ", text)
 
 
 def temperature_unit(text: str) -> str | None:
@@ -123,7 +128,9 @@ def read_heading(text: str) -> Heading:
     name, _, after_comma = (text[: bracketed.start()] if bracketed else text).lstrip("# ").partition(",")
     name = re.sub(r"^\d\d?[.:] (?=\D)", "", name)  # a channel's number
     words, unit = words_of(spaced(name)), after_comma.strip() or (bracketed[1].strip() if bracketed else "")
-    if re.fullmatch(r"(decimal |dec )?(doy|[jy] ?day|jd|julian( days?| date)?|day ?of ?(the )?year|year ?day)", words):
+    if re.fullmatch(
+        r"(decimal |dec )?(doy|[jy] ?day|jd|julian( days?| date)?|day ?of ?(the )?y(ea)?r|year ?day)", words
+    ):
         return Heading(DAY_OF_YEAR, "d")
     stem, _, last = words.rpartition(" ")
     if not unit and stem:

@@ -1,7 +1,8 @@
-"""Other languages' words in dates. They are those of Unicode's CLDR 49 (Unicode licence v3), as Babel 2.19 has them.
+"""Other languages' words in headings and dates. Those in dates are from Unicode's CLDR 49 (Unicode licence v3).
 
-Words for the halves of the day are the abbreviated and wide forms of 74 languages, in lower case and without dots or
-spaces. Months, from 21 languages, are cut to the shortest beginning of three letters or more that tells them apart.
+As Babel 2.19 has them, words for the halves of the day are the abbreviated and wide forms of 74 languages,
+in lower case and without dots or spaces. Months, from 21 languages, are cut to the shortest beginning of three letters
+or more that tells them apart.
 """
 
 _AM = (
@@ -28,5 +29,51 @@ _MONTHS = (
     "kas lis marr noi nov νοέ νοε лис ноя",
     "ara dec des dez dic déc gru jou pro δεκ гру дек",
 )
-HALF_DAYS = dict.fromkeys(_AM.split(), "am") | dict.fromkeys(_PM.split(), "pm")
+# With the narrow forms of English and German.
+HALF_DAYS = dict.fromkeys([*_AM.split(), "a", "vorm"], "am") | dict.fromkeys([*_PM.split(), "p", "nachm"], "pm")
 MONTHS = {start: month for month, starts in enumerate(_MONTHS, start=1) for start in starts.split()}
+
+# German, French, Spanish, Portuguese, Italian and Dutch, without accents. None is also a lab's word in English.
+_FOREIGN = {
+    "run": "lauf essai",
+    "chamber": "kammer klimakammer klimaschrank inkubator etuve incubateur camara incubadora",
+    "treatment": "behandlung traitement tratamiento tratamento trattamento behandeling",
+    "dish": "schale petrischale boite placa piastra schaal",
+    "replicate": "wiederholung repetition repeticion repeticao replica herhaling",
+    "individual": "tier individuum individu individuo dier inseto insecto",
+    "sex": "geschlecht sexe sexo sesso geslacht",
+    "diet": "futter dieta",
+    "species": "espece especie specie soort",
+    "stage": "stadium stade estadio stadio",
+    "status": "zustand etat estado stato",
+    "notes": "bemerkung bemerkungen remarques observaciones observacoes notas opmerkingen",
+    "excluded": "ausschluss ausgeschlossen exclu excluido escluso uitgesloten",
+    "time": "zeit uhrzeit temps tiempo tijd",
+    "date": "datum fecha",
+    "year": "jahr annee ano anno jaar",
+    "month": "monat mois mese maand",
+    "weeks": "wochen semaines semanas",
+    "day": "jour giorno",
+    "days": "tage jours dias giorni dagen",
+    "hour": "stunde heure hora",
+    "hours": "stunden heures horas",
+    "minutes": "minuten minutos",
+    "seconds": "sek sekunden secondes segundos",
+    "start": "ansatz beginn debut inicio inizio",
+    "laid": "eiablage ponte puesta postura",
+    "sown": "aussaat gesat semis semees siembra sembradas semeadura semina gezaaid",
+    "seeds": "samen graines semillas sementes zaden",
+    "eggs": "eier oeufs huevos ovos uova eieren",
+    "number": "anzahl numero aantal",
+    "germinated": "gekeimt keimung germees germinadas germinacion germinacao germinati gekiemd",
+    "hatched": "schlupf geschlupft eclos eclosao eclosionados schiusa uitgekomen",
+    "pupated": "verpuppt verpuppung nymphose impupamento verpopt",
+    "adult": "imago sfarfallamento volwassen",
+    "dead": "tod tote gestorben todesdatum sterbedatum mort morte morts morto mortos deces decesso muerte muerto "
+    "muerta muertos muertas dood gestorven",
+    "alive": "lebend lebt vivant vivante vivants vivo viva vivos vivas levend",
+    "lifespan": "lebensdauer longevite longevidad longevidade levensduur",
+    "lost": "verloren entkommen perdu perdido",
+    "not": "nicht kein keine pas nao niet",
+}
+ENGLISH = {word: english for english, words in _FOREIGN.items() for word in words.split()}

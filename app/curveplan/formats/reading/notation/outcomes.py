@@ -6,23 +6,26 @@ import numpy as np
 
 from curveplan.formats.reading.columns import Outcome
 from curveplan.formats.reading.notation.headings import words_of
-from curveplan.formats.reading.notation.numbers import rough_numbers
-from curveplan.formats.reading.tables.columns import Column
+from curveplan.formats.reading.notation.numbers import looks_numeric, rough_numbers
+from curveplan.formats.reading.tables.columns import Column, once_a_column
 
 _FRACTION = re.compile(r"(\d{1,9}) ?(?:/|of|out of) ?(\d{1,9})")
-_YES = ("yes", "y", "true", "t", "ja", "oui", "sí", "si")
-_YES_NO = dict.fromkeys(_YES, "1") | dict.fromkeys(("no", "n", "false", "f", "nein", "non"), "0")
+_YES = ("yes", "y", "true", "t", "ja", "oui", "sí", "si", "sim", "x")
+_YES_NO = dict.fromkeys(_YES, "1") | dict.fromkeys(("no", "n", "false", "f", "nein", "non", "nee", "não"), "0")
 # The first that fits counts, so "not hatched" is not taken for "hatched".
 _FATES: dict[Outcome, re.Pattern[str]] = {
     "never": re.compile(r"never\b.*|inf(inity)?|∞|(non ?|in|un|not )viable|infertile|unfertili[sz]ed|dormant|rotten"),
-    "lost": re.compile(r"lost|escaped?|missing|removed|withdrawn|disappeared|sacrificed|culled|accident\w*|squashed"),
-    "waiting": re.compile(
-        r"(not|no|non|did ?n[o'’]t|still|nicht|kein\w*)\b.*|un(hatch|germinat|emerg|develop)\w*|alive|live|living"
-        r"|surviv(ed|ing|or)|(right |is )?cens\w*|pending|ongoing|waiting|lebend?|vivante?|viv[oa]|n"
+    "lost": re.compile(
+        r"lost|escaped?|missing|removed|withdrawn|disappeared|sacrificed|culled|frozen|accident\w*|squashed"
     ),
-    "died": re.compile(r"(dead|died|death|killed|drowned|tot|morte?|muert[oa])\b.*|†"),
+    "waiting": re.compile(
+        r"(not|no|non|did ?n[o'’]t|still)\b.*|un(hatch|germinat|emerg|develop)\w*|alive|live|living"
+        r"|surviv(ed|ing|or|al)|(right |is )?cens\w*|pending|ongoing|waiting|n"
+    ),
+    "died": re.compile(r"(dead|died|death|deceased|mortality|drowned|tot)\b.*|†"),
     "reached": re.compile(
-        r"yes|y|event|observed|reached|(hatch|pupat|emerg|eclos|germinat|mou?lt|flower|matur)ed|adult"
+        r"yes|y|(is )?event|observed|reached|delta|status|finished|completed|done|success|adult|pupa"
+        r"|(hatch|pupat|emerg|eclos|germinat|mou?lt|flower|matur)ed"
     ),
 }
 
@@ -53,14 +56,28 @@ def fate_in(text: str) -> Outcome | None:
     return next((fate for fate, pattern in _FATES.items() if pattern.fullmatch(words_of(text))), None)
 
 
+def fate_among(text: str) -> Outcome | None:
+    """Of "escaped", of "died day 5", of "alive at end" and of ">240"."""
+    words = words_of(re.sub(r"[\d()]", " ", text))
+    if is_not_yet(text):
+        return "waiting"
+    each = [fate_in(word) for word in words.split() if len(word) > 3]
+    return fate_in(words) or next((fate for fate in _FATES if fate in each), None)
+
+
+def is_never(text: str) -> bool:
+    """In place of a tally's time: "Inf", ">28" or "ungerminated"."""
+    return is_not_yet(text) or (len(text) > 1 and fate_in(text) in ("never", "waiting"))
+
+
 def as_digits(column: Column) -> Column:
     """Yes and no as 1 and 0."""
-    return column.with_texts([_YES_NO.get(text.casefold(), text) for text in column.texts])
+    return column.respelt(lambda text: _YES_NO.get(text.casefold(), text))
 
 
 def is_yes_no(column: Column) -> bool:
     sample = [text.casefold() for text in column.sample(9)]
-    return bool(sample) and all(text in _YES_NO for text in sample) and sample != ["f"]
+    return bool(sample) and all(text in _YES_NO for text in sample) and {*sample} not in ({"f"}, {"x", "y"})
 
 
 def is_flag(column: Column) -> bool:
@@ -68,6 +85,8 @@ def is_flag(column: Column) -> bool:
     return bool(sample := column.sample(9)) and (is_yes_no(column) or set(sample) <= {"0", "1", "0.0", "1.0"})
 
 
+@once_a_column
 def is_whole(column: Column) -> bool:
+    """Whether its numbers could all be counts."""
     values = np.nan_to_num(rough_numbers(column))
-    return bool(values.any() and (values >= 0).all() and not (values % 1).any())
+    return looks_numeric(column) and bool((values >= 0).all() and not (values % 1).any())

@@ -227,6 +227,11 @@ def time_named(heading: str) -> str | None:
     return found[0] if found else None
 
 
+def check_named(heading: str) -> str | None:
+    """The time of a tally's column. Any lone number is one, as in the "X12" that R makes of "12"."""
+    return time_named(heading) or (found[0] if len(found := re.findall(r"\d+(?:\.\d+)?", heading)) == 1 else None)
+
+
 def spelt_out(text: str) -> tuple[float, float | None] | None:
     """A number of units and their minutes, from "Day 3", "t24", "36 h" or "1 d 12 h"."""
     if own := time_in_heading(text):

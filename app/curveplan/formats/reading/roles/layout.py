@@ -6,17 +6,18 @@ import numpy as np
 
 from curveplan.formats.reading.columns import Assignment, Known, Layout, Variable, assignment_of
 from curveplan.formats.reading.notation import outcomes
-from curveplan.formats.reading.notation.headings import words_of
+from curveplan.formats.reading.notation.headings import run_in_heading, words_of
 from curveplan.formats.reading.notation.numbers import looks_numeric, rough_numbers
 from curveplan.formats.reading.notation.times import time_kind
-from curveplan.formats.reading.questions import Inquiry
+from curveplan.formats.reading.questions import Inquiry, Option
 from curveplan.formats.reading.roles import numeric, recognisers, variables
 from curveplan.formats.reading.roles.occasions import time_columns
 from curveplan.formats.reading.roles.quantities import Quantity, is_unit_column, quantities_in
 from curveplan.formats.reading.roles.runs import run_columns
 from curveplan.formats.reading.roles.scoring import Evidence, Proposal, Recogniser, best_roles, choose, scores_of
 from curveplan.formats.reading.roles.words import says
-from curveplan.formats.reading.tables.columns import Column, Grid
+from curveplan.formats.reading.tables.columns import Column, Grid, group_codes
+from curveplan.model.arrays import Integers
 
 # The variables that may go with the response, for each kind that has any.
 COMPANIONS = {"proportion": ("total", "failures"), "time": ("total", "censored", "happened")}
@@ -51,44 +52,63 @@ def _keys(evidence: Evidence, inquiry: Inquiry) -> dict[int, Assignment]:
     if not any(own.heading for own in columns) and len(columns) in (2, 3) and not any(map(time_kind, columns)):
         return dict(enumerate(map(assignment_of, ("run", "time")[3 - len(columns) :])))
     shares = {k: Assignment() for k, own in enumerate(columns) if kind == "proportion" and outcomes.has_fractions(own)}
-    seen = Evidence(columns, evidence.known, dict(shares))
-    if evidence.known.purpose == "responses":
+    seen, are_responses = Evidence(columns, evidence.known, dict(shares)), evidence.known.purpose == "responses"
+    if are_responses:
         seen.roles |= _recognised(seen, [recognisers.designed_groups])
         seen.roles |= _recognised(seen, recognisers.EVENTS if kind == "time" else [])
     seen.roles |= run_columns(seen, inquiry)
-    if kind == "time" and (counted := _frequencies(seen, inquiry)):
-        seen.roles |= counted
-    elif kind != "time":
-        seen.roles |= (
-            _with_start(seen, inquiry) if evidence.known.purpose == "responses" else time_columns(seen, inquiry)
-        )
-    elif not seen.having("stage", "death") and assignment_of("tally") in _recognised(seen, [numeric.counts]).values():
-        seen.roles |= _with_start(seen, inquiry)
+    if kind == "time":
+        seen.roles |= _tally(seen, inquiry) or _recognised(seen, [recognisers.verdicts])
+    else:
+        seen.roles |= _with_start(seen, inquiry) if are_responses else time_columns(seen, inquiry)
     return {k: own for k, own in seen.roles.items() if k not in shares}
 
 
-def _frequencies(evidence: Evidence, inquiry: Inquiry) -> dict[int, Assignment]:
-    """A lone "n" beside the times may say how many had each, or be the size of a sample."""
-    numbers = [k for k in evidence.free if looks_numeric(evidence.columns[k])]
-    counts = [k for k in numbers if says(evidence.columns[k].meaning.words, "frequency")]
-    times = [k for k, own in evidence.roles.items() if own.role == "stage"] + [k for k in numbers if k not in counts]
-    if len(counts) != 1 or len(times) != 1 or evidence.having("start", "death", "fate"):
+def _tally(evidence: Evidence, inquiry: Inquiry) -> dict[int, Assignment]:
+    """The roles of a table that counts the events at each time. Empty if it has a row for each individual."""
+    if found := _lone_count(evidence, inquiry):
+        return found
+    is_wide = sum(run_in_heading(own.heading) is not None for own in evidence.columns) > 1
+    is_wide &= any(own.meaning.role in ("time", "date") for own in evidence.columns)
+    is_tally = is_wide or assignment_of("tally") in _recognised(evidence, [numeric.counts]).values()
+    return _with_start(evidence, inquiry) if is_tally and not evidence.having("stage", "death") else {}
+
+
+def _could_count(column: Column, occasions: Integers) -> bool:
+    """A tally has one row for each of a run's times, and no unit."""
+    if says(words := column.meaning.words, "frequency"):
+        return True
+    is_other = column.meaning.unit or says(words, "bookkeeping", "individual", "vial", "group", "total", "climate")
+    is_count = outcomes.is_whole(column) and not outcomes.is_flag(column) and not is_other
+    return is_count and len(np.unique(occasions)) == len(occasions)
+
+
+def _lone_count(evidence: Evidence, inquiry: Inquiry) -> dict[int, Assignment]:
+    """A lone count beside the times may say how many had each, or be something else, such as the size of a sample."""
+    columns, stages = evidence.columns, [k for k, own in evidence.roles.items() if own.role == "stage"]
+    numbers = [k for k in evidence.free if looks_numeric(columns[k])]
+    times = stages + [k for k in numbers if columns[k].meaning.role == "time" or columns[k].meaning.minutes]
+    if len(times) != 1 or evidence.having("start", "death", "fate"):
         return {}
-    name, roles = (
-        evidence.columns[counts[0]].name,
-        {times[0]: assignment_of("time"), counts[0]: assignment_of("response")},
-    )
+    occasions = group_codes([*evidence.having("run"), columns[times[0]]], evidence.size)
+    if len(counts := [k for k in numbers if k not in times and _could_count(columns[k], occasions)]) != 1:
+        return {}
+    column, roles = columns[counts[0]], {times[0]: assignment_of("time"), counts[0]: assignment_of("response")}
+    is_named = says(column.meaning.words, "counted", "so far", "stage") and not says(column.meaning.words, "frequency")
+    if is_named and not stages:
+        return {}  # it is plainly a tally
     both = [
-        Proposal(name, roles, label="How many had the event at that time"),
-        Proposal("", {}, label="Something else"),
+        Proposal(column.name, roles, label="How many had the event at that time"),
+        Proposal("", {}, 0, "Something else"),
     ]
-    return dict(choose(inquiry, "tally", f"What does “{name}” count?", both).roles)
+    return dict(choose(inquiry, "tally", f"What does “{column.name}” count?", both).roles)
 
 
 def _with_start(evidence: Evidence, inquiry: Inquiry) -> dict[int, Assignment]:
     """The time, and the date that it counts from if it is a date too."""
     start = _recognised(evidence, [recognisers.starts])
-    start = {k: own for k, own in start.items() if evidence.columns[k].meaning.role is None}
+    is_fixed = {k: not evidence.columns[k].varies_within(evidence.codes("run")) for k in start}
+    start = {k: own for k, own in start.items() if evidence.columns[k].meaning.role is None or is_fixed[k]}
     found = time_columns(Evidence(evidence.columns, evidence.known, evidence.roles | start), inquiry)
     return (start if any(time_kind(evidence.columns[k]) == "dates" for k in found) else {}) | found
 
@@ -114,23 +134,37 @@ def _companions(evidence: Evidence, groups: list[Quantity], inquiry: Inquiry) ->
     found = {name: own for name in names if (own := next((g for g in groups if g.says(name)), None))}
     if len(found) == len(groups):
         found.pop("failures", None)
-    if kind == "proportion" and not found and (larger := _larger_count(groups)):
-        inquiry.warn(f"“{larger.name}” is taken as the total, since it is never the smaller number.")
-        return {"total": larger}
-    stock = [own for own in groups if own.says("stock") and not own.heading.unit]
-    if kind == "proportion" and not found and stock and any(says(own.name.casefold(), "percent") for own in groups):
-        found = {"total": stock[0]}
+    if kind == "proportion" and "total" not in found:
+        found = _unnamed_total(groups, found.get("failures"), inquiry) or found
     return found if len(found) < len(groups) else {}
 
 
-def _larger_count(groups: list[Quantity]) -> Quantity | None:
-    counts = [own for own in groups if not own.says("bookkeeping", "climate") and outcomes.is_whole(own.column)]
-    if len(counts) != 2 or any(
-        own.heading.unit or own.says("percent") or outcomes.is_flag(own.column) for own in counts
-    ):
-        return None
+def _is_share(column: Column) -> bool:
+    is_fraction = not outcomes.is_whole(column) and np.nanmax(rough_numbers(column), initial=0) <= 1
+    return says(" ".join([column.heading.casefold(), *column.sample(3)]), "percent") or bool(is_fraction)
+
+
+def _unnamed_total(groups: list[Quantity], failures: Quantity | None, inquiry: Inquiry) -> dict[str, Quantity]:
+    """Beside a percentage, a count is its total. Of two counts, one may be the total or only the rest."""
+    shares = [own for own in groups if _is_share(own.column)]
+    counts = [own for own in groups if outcomes.is_whole(own.column) and not own.says("bookkeeping", "climate")]
+    counts = [own for own in counts if not (own.heading.unit or _is_share(own.column) or outcomes.is_flag(own.column))]
+    if shares and (stock := [own for own in counts if own.says("stock") or len(groups) == 2]):
+        return {"total": stock[0]}
+    if len(counts) != 2:
+        return {}
     gaps = np.nan_to_num(rough_numbers(counts[0].column) - rough_numbers(counts[1].column))
-    return counts[0] if gaps.min() >= 0 else counts[1] if gaps.max() <= 0 else None
+    smaller, larger = counts if gaps.max() <= 0 else counts[::-1]
+    if gaps.min() < 0 < gaps.max() or larger is failures or (failures and larger.says("left", "stage")):
+        return {}
+    rest, is_plain = failures or counts[1], larger.says("stock") or smaller.says("left", "stage")
+    options = [Option(f"“{smaller.name}” out of “{larger.name}”", {"use": {"total": larger.name}})]
+    options.append(Option("Two outcomes, which add up to the total", {"use": {"total": ""}}))
+    if inquiry.decide(f"What are “{counts[0].name}” and “{counts[1].name}”?", options, 0 if is_plain else None):
+        return {"failures": rest}
+    if is_plain:
+        inquiry.warn(f"“{larger.name}” is taken as the total, since it is never the smaller number.")
+    return {"total": larger}
 
 
 def _response(evidence: Evidence, inquiry: Inquiry) -> list[variables.Rated]:
@@ -150,14 +184,8 @@ def _event(evidence: Evidence, events: list[int], inquiry: Inquiry) -> list[vari
     groups = quantities_in(evidence, events)
     if not any(own.is_labelled for own in groups):  # "instar 1" and "instar 2" are no replicates
         groups = [Quantity(c.meaning, c.name, c, {k: ""}) for k in events if (c := evidence.columns[k])]
-    proposals = [
-        Proposal(
-            own.name,
-            variables.valued(evidence, "response", own.members),
-            evidence.roles[min(own.members)].role == "stage",
-        )
-        for own in groups
-    ]
+    is_stage = {own.name: evidence.roles[min(own.members)].role == "stage" for own in groups}
+    proposals = [Proposal(g.name, variables.valued(evidence, "response", g.members), is_stage[g.name]) for g in groups]
     said = inquiry.said("use").get("response", groups[0].name)
     if said not in (own.name for own in groups) and (place := evidence.named(said)) is not None:
         proposals = [Proposal(said, variables.valued(evidence, "response", {place: ""}))]
@@ -172,10 +200,8 @@ def _factors(evidence: Evidence, wanted: list[Variable], inquiry: Inquiry) -> li
         rest = [own for own in groups if not own.members.keys() & evidence.roles.keys()]
         everything += (rated := variables.rated_as_factor(rest, name, units, evidence.known.purpose))
         evidence.roles |= (chosen := variables.variable_columns(evidence, name, rated, inquiry))
-        for own, *_ in (
-            own for own in rated if own.doubt and own.score >= 0 and own.quantity.members.keys() == chosen.keys()
-        ):
-            if sum(other.is_likely for other in rated) == 1 and own.says("bound"):
+        for own, score, doubt, _ in rated if sum(other.is_likely for other in rated) == 1 else []:
+            if doubt and score >= 0 and own.members.keys() == chosen.keys() and own.says("bound"):
                 inquiry.warn(f"“{own.name}” is read as {name}, since no column has its usual value.")
     for name in {own.name for own in wanted} - {own.variable for own in evidence.roles.values()}:
         headed = [k for k, c in enumerate(evidence.columns) if words_of(name) in (c.meaning.words, words_of(c.heading))]

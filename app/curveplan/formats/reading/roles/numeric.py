@@ -11,7 +11,7 @@ from curveplan.formats.reading.roles.quantities import REPLICATE, is_counter
 from curveplan.formats.reading.roles.recognisers import Roles, is_dated
 from curveplan.formats.reading.roles.scoring import Evidence, Recogniser
 from curveplan.formats.reading.roles.words import PATTERNS, says
-from curveplan.formats.reading.tables.columns import Column, once_a_column
+from curveplan.formats.reading.tables.columns import Column
 from curveplan.model import caps
 
 _SETTING = re.compile(r"[^\d#<>/]{0,12}?((?:(?<![^\W\d])-)?\d+(?:[.,]\d+)?(?:[eE][-+]\d\d?)?)\D{0,10}")
@@ -23,64 +23,77 @@ def setting_in(text: str) -> float | None:
     return number if found and abs(number := float(found[1].replace(",", "."))) <= caps.MAGNITUDE else None
 
 
+def _is_warm(column: Column) -> bool:
+    return says(column.meaning.words, "temperature") or bool(temperature_unit(column.meaning.unit))
+
+
 def settings(evidence: Evidence, column: Column) -> Roles:
     """Few numbers that each come many times, under a heading that names a condition or a treatment."""
     words, sample = column.meaning.words, column.sample(caps.RUNS + 1)
-    if not 1 < len(sample) <= caps.RUNS or sum(setting_in(text) is not None for text in sample) < 0.5 * len(sample):
+    if not 1 < len(sample) <= caps.RUNS or times.time_named(column.heading):
         return
-    is_repeated = 2 * len(sample) <= evidence.size
-    if says(words, "temperature") or temperature_unit(column.meaning.unit):
-        yield (
-            "setting",
-            (9 if words != "t" or column.meaning.unit else 5) - 3 * says(words, "state", "actual") + is_repeated,
-        )
+    is_repeated, is_few = 2 * len(sample) <= evidence.size, len(sample) <= min(12, evidence.size / 4)
+    if sum(setting_in(text) is not None for text in sample) < 0.5 * len(sample):
+        if _is_warm(column) and is_repeated:  # such as "25/15" or "warm", which are compared as categories
+            yield "setting", 5
+    elif _is_warm(column):
+        rivals = (c for c in evidence.columns[:50] if _is_warm(c) or says(c.meaning.words, "treatment", "setpoint"))
+        could_be_time = words == "t" and not column.meaning.unit and any(own is not column for own in rivals)
+        yield "setting", 9 - 4 * could_be_time - 3 * says(words, "state", "actual") - says(words, "night") + is_repeated
+        if (is_few or says(words, "night")) and not says(words, "actual", "bound") and words != "t":
+            yield "group", 4.5
     elif says(words, "treatment", "setpoint") and is_repeated:
         yield "setting", 8
     elif says(words, "condition") and is_repeated:
         yield "setting", 6
-        if len(sample) <= 6 and len(sample) <= evidence.size / 4:
+        if is_few and len(sample) <= 6:
             yield "group", 4.5
 
 
 def occasions(evidence: Evidence, column: Column) -> Roles:
     heading = column.meaning
-    if says(heading.words, "interval's start"):
-        yield "ignore", 6
-    elif times.time_named(column.heading):
+    if times.time_named(column.heading):
         return
+    has_start = any(says(own.meaning.words, "interval's start") and looks_numeric(own) for own in evidence.columns[:50])
+    has_end = any(says(own.meaning.words, "interval's end") and looks_numeric(own) for own in evidence.columns[:50])
+    is_about_time = says(heading.words, "about time") and not says(heading.words, "event", "stage", "death")
+    if has_start and has_end and says(heading.words, "interval's start", "interval's end"):
+        yield "time" if says(heading.words, "interval's end") else "ignore", 7.5
     elif heading.role in ("time", "date"):
         yield "time", 8 if heading.role == "time" else 7
     elif is_dated(column) and re.search(r"measur|weigh|sampl|check|count|obs|scor|read|census", heading.words):
         yield "time", 7
-    elif (
-        looks_numeric(column)
-        and says(heading.words, "about time")
-        and not says(heading.words, "event", "stage", "death")
-    ):
+    elif heading.words == "tag" and looks_numeric(column) and 3 * len(column.texts) < evidence.size:
+        yield "time", 4  # German for a day, unless it is an animal's
+    elif is_about_time and looks_numeric(column) and not says(heading.words, "temperature", "condition"):
         yield "time", 6
 
 
-@once_a_column
 def _is_count(column: Column) -> bool:
-    return (
-        looks_numeric(column) and not column.meaning.unit and not np.nan_to_num(rough_numbers(column, 5000) % 1).any()
-    )
+    return outcomes.is_whole(column) and not column.meaning.unit
+
+
+def _covers(evidence: Evidence, column: Column) -> bool:
+    """Whether there are counts of what became of them, and it is never less than those."""
+    parts = [own for own in evidence.columns[:30] if own is not column and outcomes.is_whole(own)]
+    parts = [own for own in parts if _is_check(own) or says(own.meaning.words, "stage", "death", "left")]
+    counts = [rough_numbers(own, 5000) for own in parts if not own.meaning.unit]
+    has_percent = any(says(own.heading.casefold(), "percent") for own in parts)
+    whole = rough_numbers(column.filled_down, 5000)
+    return (bool(counts) or has_percent) and not any((own > whole).any() for own in counts)
+
+
+def _is_check(column: Column) -> bool:
+    return bool(times.time_named(column.heading) or re.fullmatch(r"X\d+", column.heading))
 
 
 def _is_total(evidence: Evidence, column: Column) -> bool:
-    """It says so, or counts seeds or eggs and is never less than the counts of what became of them."""
-    if not _is_count(column) or times.counts_days(column) or not says(column.meaning.words, "total", "stock"):
+    """It says so, or covers the other counts and is of seeds or eggs, or is the same beside many checks."""
+    if not _is_count(column) or times.counts_days(column) or _is_check(column):
         return False
-    if says(column.meaning.words, "total"):
-        return True
-    parts = [
-        own
-        for own in evidence.columns[:30]
-        if own is not column and (times.time_named(own.heading) or says(own.meaning.words, "stage", "death", "left"))
-    ]
-    whole = rough_numbers(column.filled_down, 5000)
-    is_whole = [not (rough_numbers(own, 5000) > whole).any() for own in parts if _is_count(own)]
-    return bool(is_whole) and all(is_whole)
+    is_fixed = len(column.sample(2)) == 1 and not _is_warm(column) and sum(map(_is_check, evidence.columns[:30])) > 3
+    is_stock = says(column.meaning.words, "stock") or (is_fixed and not says(column.meaning.words, "condition"))
+    return says(column.meaning.words, "total") or (is_stock and _covers(evidence, column))
 
 
 def _follows_a_cohort(evidence: Evidence, column: Column, time: Column) -> bool:
@@ -99,7 +112,7 @@ def _is_tally(evidence: Evidence, column: Column) -> bool:
     timing = [own for own in evidence.columns[:50] if "time" in dict(occasions(evidence, own))]
     if not timing or is_dated(column):
         return False
-    if evidence.known.kind == "time" or any(outcomes.fate_in(t) == "never" for own in timing for t in own.texts[:2000]):
+    if evidence.known.kind == "time" or any(outcomes.is_never(t) for own in timing for t in own.texts[:2000]):
         return True
     return says(column.meaning.words, "stage", "death", "left") and _follows_a_cohort(evidence, column, timing[0])
 
@@ -110,16 +123,16 @@ def counts(evidence: Evidence, column: Column) -> Roles:
     if not _is_count(column):
         return
     if _is_total(evidence, column):
-        yield "total", 7 if says(words, "total") else 6.8
-    elif times.time_named(column.heading):
+        yield "total", 6.8 + 0.2 * says(words, "total") + 1.5 * _covers(evidence, column)
+    elif _is_check(column):
         if any(_is_total(evidence, own) for own in evidence.columns[:8]) or says(words, "stage", "death"):
             yield "tally", 6
-    elif (
-        says(words, "counted", "so far", "stage")
-        and not says(words, "event", "percent")
-        and _is_tally(evidence, column)
-    ):
+    elif says(words, "event", "percent", "stage's name"):
+        return
+    elif says(words, "counted", "so far", "stage") and _is_tally(evidence, column):
         yield "tally", 6
+    elif outcomes.fate_in(words) in ("lost", "waiting") and not says(words, "left") and not words.startswith("no "):
+        yield "fate", 4  # how many left a tally at that check
 
 
 def failures(evidence: Evidence, column: Column) -> Roles:
@@ -139,7 +152,7 @@ def circumstances(_: Evidence, column: Column) -> Roles:
     """Numbers that count the rows, tell of the chamber or never change are no response."""
     words = column.meaning.words
     is_numbering = says(words, "bookkeeping", "round") and _is_count(column)
-    is_condition = says(words, "climate") or temperature_unit(column.meaning.unit) or words.endswith(" temp")
+    is_condition = says(words, "climate", "stage's name") or temperature_unit(column.meaning.unit) or " temp" in words
     is_idle = len(column.sample(2)) < 2 or (says(words, "counter") and is_counter(column))
     if looks_numeric(column) and (is_numbering or is_condition or is_idle) and not times.time_named(column.heading):
         yield "ignore", 4

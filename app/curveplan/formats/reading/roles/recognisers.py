@@ -4,6 +4,7 @@ A heading that names the role scores 7 or more, cells that only look the part sc
 could be a response, at 3. To ignore a column scores 1.
 """
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -29,9 +30,7 @@ def is_dated(column: Column) -> bool:
     """Words such as "dead" among the dates do not count against it. Days may also be numbered."""
     if times.counts_days(column) and says(column.meaning.words, "stage", "start", "death", "end"):
         return True
-    return (
-        times.time_kind(column.with_texts([text * any(map(str.isdecimal, text)) for text in column.texts])) == "dates"
-    )
+    return times.time_kind(column.respelt(lambda text: text * any(map(str.isdecimal, text)))) == "dates"
 
 
 def designed_group(evidence: Evidence, column: Column) -> str | None:
@@ -52,11 +51,8 @@ def designed_groups(evidence: Evidence, column: Column) -> Roles:
 def groups(evidence: Evidence, column: Column) -> Roles:
     """One that only renames the runs, or is a factor of the design, is no group."""
     words, count = column.meaning.words, len(_levels(column))
-    if (
-        says(words, "group", "kin")
-        and 1 < count <= caps.GROUP_LEVELS
-        and words not in map(words_of, evidence.known.factors)
-    ):
+    is_factor = words in map(words_of, evidence.known.factors)
+    if says(words, "group", "kin") and 1 < count <= caps.GROUP_LEVELS and not is_factor:
         runs = evidence.codes("run")
         if not evidence.having("run") or column.varies_within(runs) or 2 * count <= len(np.unique(runs)):
             yield "group", 7
@@ -73,13 +69,15 @@ def vials(evidence: Evidence, column: Column) -> Roles:
 
 
 def filters(_: Evidence, column: Column) -> Roles:
-    is_marked = outcomes.is_flag(column) or (len(column.sample(3)) < 3 and not column.filled.all())
-    if says(column.meaning.words, "exclude", "include") and is_marked:
+    words, has_reasons = column.meaning.words, not looks_numeric(column) and not is_dated(column)
+    if (says(words, "exclude", "include") and outcomes.is_flag(column)) or (says(words, "exclude") and has_reasons):
         yield "exclude", 8
 
 
 def starts(evidence: Evidence, column: Column) -> Roles:
     """A column of dates that says so, or that is never later than the other columns of dates."""
+    if times.time_kind(column) == "clocks" and says(column.meaning.words, "start"):
+        yield "start", 9
     if not is_dated(column):
         return
     others = [other for other in evidence.columns[:50] if other is not column and is_dated(other)]
@@ -91,31 +89,45 @@ def starts(evidence: Evidence, column: Column) -> Roles:
 
 
 def fates(evidence: Evidence, column: Column) -> Roles:
+    """Flags, codes or words for what became of each. Those that are not known will be asked about."""
     words, sample = column.meaning.words, column.sample(20)
     if outcomes.is_flag(column):
         if says(words, "fate", "stage") and not says(words, "event"):
             yield "fate", 7
-    elif words in ("status", "event", "fate", "outcome") and len(sample) < 5 and all(map(str.isdecimal, sample)):
-        yield "fate", 7  # codes, each of which is asked about
-    elif not any(text[0].isdecimal() for text in sample):
-        has_fates = np.array([bool(outcomes.fate_in(text)) for text in column.texts])[column.codes][
-            column.filled
-        ].mean()
-        if has_fates > (0.3 if says(words, "fate") else 0.8) and "exclu" not in words:
+    elif says(words, "outcome") and len(sample) < 5 and all(map(str.isdecimal, sample)):
+        yield "fate", 7
+    elif not any(text[0].isdecimal() for text in sample) and "exclu" not in words:
+        known = column.each(lambda text: outcomes.fate_among(text) is not None)[column.filled].mean()
+        if known > (0.3 if says(words, "fate") else 0.8):
             yield "fate", 7
+        elif len(sample) < 6 and says(words, "outcome"):
+            yield "fate", 4.5
+
+
+def verdicts(_: Evidence, column: Column) -> Roles:
+    """Beside times to an event, any flag that is no label may say who got there, as may a word such as "waiting"."""
+    words, sample = column.meaning.words, column.sample(6)
+    if column.meaning.role or says(words, "group", "kin", "vial", "individual", "exclude", "include", "condition"):
+        return
+    is_measured = says(words, "counted", "event") and not outcomes.fate_among(words)
+    is_worded = 1 < len(sample) < 6 and not looks_numeric(column) and any(map(outcomes.fate_among, sample))
+    if (outcomes.is_flag(column) and len(column.texts) > 1 and not is_measured) or is_worded:
+        yield "fate", 4
 
 
 def events(evidence: Evidence, column: Column) -> Roles:
     """Dates, or times that the heading calls an event's. A death beside no other event is itself the stage."""
     heading = column.meaning
-    if heading.role in ("time", "date") or outcomes.is_flag(column):
+    if heading.role in ("time", "date") or outcomes.is_flag(column) or says(heading.words, "handling"):
         return
     has_unit = heading.minutes or heading.unit.casefold() in TIME_UNITS or says(heading.words, "about time")
     is_timed = says(heading.words, "event") or (has_unit and says(heading.words, "stage", "death", "life stage"))
+    is_timed |= times.time_kind(column) == "clocks" and says(heading.words, "stage", "death", "end")
     is_timed &= not times.time_named(column.heading)
     if is_dated(column) or (is_timed and any(text.lstrip(">≥ ")[:1].isdecimal() for text in column.sample(50))):
         yield "stage", 5 + says(heading.words, "stage", "event")
-        if says(heading.words, "death", "end") and not says(heading.words, "stage"):
+        is_end = says(heading.words, "death", "end") and not says(heading.words, "stage", "lifespan")
+        if is_end or says(heading.words, "dying"):
             yield "death", 7.5 + says(heading.words, "death")
 
 
@@ -134,15 +146,13 @@ def labels(evidence: Evidence, column: Column) -> Roles:
     is_numeric = looks_numeric(column)
     if says(words, "remark", "round") or is_dated(column) or is_unit_column(column):
         return
+    if not is_numeric and re.match(r"(?i)(d|day|week|wk|t)?\W?\d", times.time_named(column.heading) or ""):
+        yield "stage", 7.5  # what each was at that check
     is_few = 1 < count <= min(caps.LEVELS, evidence.size / 4) and column.filled_down.filled.mean() > 0.5
     if is_few and (says(words, "treatment", "state", "quantity") or not (is_numeric or outcomes.is_flag(column))):
         yield "group", 4
-    if (
-        evidence.size > 8
-        and len(column.texts) > 0.9 * evidence.size
-        and (is_counter(column) or not is_numeric)
-        and not says(words, "counted")
-    ):
+    is_unique = evidence.size > 8 and len(column.texts) > 0.9 * evidence.size
+    if is_unique and (is_counter(column) or not is_numeric) and not says(words, "counted", "counter"):
         yield "individual", 5
 
 

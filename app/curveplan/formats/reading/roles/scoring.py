@@ -17,7 +17,7 @@ from curveplan.model.arrays import Integers
 
 CLEAR = 1.0
 # A table has one column at most with each of these roles.
-SINGLE = ("run", "setting", "vial", "individual", "time", "date", "start", "death", "total")
+SINGLE = ("run", "setting", "vial", "individual", "time", "date", "start", "total")
 # With more rivals than this, the grid of roles is easier to answer than a list of them.
 _MOST_RIVALS = 5
 

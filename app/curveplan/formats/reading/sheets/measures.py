@@ -1,6 +1,6 @@
 """All that a sheet measured: the time to each stage, its own length, the share that reach it, and each response."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import outcomes
 from curveplan.formats.reading.questions import QuestionError
 from curveplan.formats.reading.responses import Responses, likely_kind, read_entries, responses_of
-from curveplan.formats.reading.roles.sheet import Target, targets
+from curveplan.formats.reading.roles.sheet import Target, placed, targets
+from curveplan.formats.reading.roles.words import says
 from curveplan.inference.observations import Fate, Observations
+from curveplan.model import caps
 from curveplan.model.errors import InputError
 
 
@@ -94,16 +96,27 @@ def _measures_of(source: Interpreter, target: Target, is_whole: bool) -> list[Me
     return found
 
 
+def _by_trait(source: Interpreter, target: Target) -> dict[str, Interpreter]:
+    """A column as bare as "Value" holds a response for each of the traits that another column names."""
+    pairs = zip(source.grid.columns, placed(source.grid, source.choices.roles or {}), strict=True)
+    traits = [own for own, role in pairs if role == "group" and says(own.meaning.words, "trait")]
+    if not traits or not says(source.grid.columns[target.places[0]].meaning.words, "a value"):
+        return {target.name: source}
+    said, names = source.choices.only or {}, traits[0].sample(caps.RESPONSES)
+    return {name: source.given(source.choices.replace(only=said | {traits[0].name: name})) for name in names}
+
+
 def read_measures(source: Interpreter, *, is_whole: bool = True) -> Measures:
     """One column's fault does not stop the others. Without `is_whole`, a stage gives only its time from the start."""
     measures = Measures()
     for target in in_time(targets(source.grid, source.choices.roles or {})):
-        try:
-            measures.found += _measures_of(source, target, is_whole)
-        except QuestionError:
-            raise
-        except InputError as error:
-            measures.unread[target.name] = error
+        for name, own in _by_trait(source, target).items():
+            try:
+                measures.found += [replace(each, column=name) for each in _measures_of(own, target, is_whole)]
+            except QuestionError:
+                raise
+            except InputError as error:
+                measures.unread[name] = error
     check_time()
     if not measures.found:
         raise next(iter(measures.unread.values()))

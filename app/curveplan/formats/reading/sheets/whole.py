@@ -25,9 +25,11 @@ from curveplan.formats.reading.recorded import (
     recorded_of,
     usual_unit,
 )
-from curveplan.formats.reading.roles.sheet import check_roles, guess_roles, placed
+from curveplan.formats.reading.roles.guess import guess_roles
+from curveplan.formats.reading.roles.sheet import check_headings, check_targets, placed
 from curveplan.formats.reading.sheets.measures import Measure, Measures, read_measures
 from curveplan.formats.reading.sheets.runs import SheetRuns, are_settings_apart, read_runs
+from curveplan.formats.reading.sheets.sightings import with_stages
 from curveplan.formats.reading.tables.columns import Grid
 from curveplan.formats.reading.tables.grid import Tables
 from curveplan.formats.reading.tables.stacking import by_temperature
@@ -111,13 +113,21 @@ def with_roles(source: Interpreter, *, may_ask: bool = True) -> Interpreter:
 
 def read_sheet(source: Interpreter, setup: Setup, logs: Tables | None = None, log_name: str = "") -> Sheet:
     source = with_roles(source)
-    check_roles(source.grid, roles := source.choices.roles or {})
+    check_headings(source.grid, roles := source.choices.roles or {})
     pairs = zip(source.grid.columns, placed(source.grid, roles), strict=True)
     if ignored := [column.name for column, role in pairs if role == "ignore" and column.sample(1)]:
         source.note(f"Columns that are ignored: {quoted(ignored, 12)}.")
+    if source.open_ended:
+        source.spec = source.spec.replace(time_unit=setup.time_unit or "d")
+    source = with_stages(source)
+    check_targets(source.grid, roles)
     if not source.open_ended:
         _check_design(source.spec, setup)
         return _sheet(source, read_measures(source))
+    return _with_own_runs(source, setup, logs, log_name)
+
+
+def _with_own_runs(source: Interpreter, setup: Setup, logs: Tables | None, log_name: str) -> Sheet:
     source = source.with_choices(settings="apart" if are_settings_apart(source) else "together")
     runs = read_runs(source, setup, has_logs=logs is not None)
     if len(runs.settings) < 3:
@@ -159,7 +169,7 @@ def _first_look(source: Interpreter, unit: TimeUnit) -> Measures:
 
 def _timescale(source: Interpreter, setup: Setup, seen: Measures) -> tuple[TimeUnit, float]:
     """The unit of time, and the duration or else 0."""
-    readings = [own.reading for own in seen.found]
+    readings = [source, *(own.reading for own in seen.found)]
     if not setup.time_unit and any(UNNAMED_UNIT in own.inquiry.topics for own in readings):
         source.warn("The sheet's times name no unit, and are taken as days. Check the unit of time.")
     unit = setup.time_unit or (

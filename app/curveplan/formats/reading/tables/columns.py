@@ -1,6 +1,6 @@
 """A table as its columns, whose cells know their place in the file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from itertools import islice
@@ -152,6 +152,7 @@ class Grid:
 
     `name` tells it from the upload's other tables, by its file, sheet and title. `excess` is how many more cells each
     row has than the headings, and `skipped` how many rows with numbers were passed over as remarks or totals.
+    `roles` has those of the columns that the reader made, and of those that it made them from.
     """
 
     columns: list[Column]
@@ -165,6 +166,7 @@ class Grid:
     title: str = ""
     excess: Integers = field(default_factory=lambda: np.zeros(0, dtype=int))
     skipped: int = 0
+    roles: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def size(self) -> int:

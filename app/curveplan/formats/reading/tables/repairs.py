@@ -1,7 +1,7 @@
 """Columns as they were meant: with the parts of a date or a number joined, and packed dates spelt out."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,8 +18,14 @@ _PARTS = [
     (("year", "month", "day"), "Date", "{}-{}-{}"),
     (("month", "day"), "Date", "{1} {0}"),
     (("hour", "minute"), "Time", "{}:{:0>2}"),
-    (("hour", "min"), "Time", "{}:{:0>2}"),
 ]
+_SPELLINGS = {
+    "year": "yr yy yyyy",
+    "month": "mo mon mes",
+    "day": "dd dy tag dia día",
+    "hour": "hr hh",
+    "minute": "min mn",
+}
 _YEAR, _MONTH, _DAY = r"((?:19|20)\d\d)", "(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
 _HOUR, _SIXTY = r"([01]\d|2[0-4])", r"([0-5]\d)"
 _CLOCK = rf"(?:[ _.T-]?{_HOUR}{_SIXTY}?{_SIXTY}?)?"
@@ -33,7 +39,10 @@ _RESPELT: list[tuple[str, str, tuple[str, ...]]] = [
 ]
 # Beside a date, 08.30.00 and 083000 are times of day.
 _BARE_CLOCK = r"^([0-2]\d|\d(?=\.))\.?([0-5]\d)\.?([0-5]\d)$"
-_SPREAD = re.compile(r"(?<=\d) ?(?:(?:±|\+ ?/? ?-) ?[\d.,]+|\(± ?[\d.,]+\)|(?<= )\([\d.,]+\))(?: ?[a-f*]{1,2}$)?")
+_SPREAD = re.compile(
+    r"(?<=\d) ?(?:(?:±|\+ ?/? ?-) ?[\d.,]+|\(± ?[\d.,]+\)|(?<= )[(\[][\d.,–-]+[)\]])"
+    r"(?: ?[a-f*]{1,2}$| \(n ?= ?\d+\))?"
+)
 
 
 def _all_match(column: Column, pattern: str) -> bool:
@@ -47,22 +56,30 @@ def _joined(parts: list[Column], pattern: str) -> Column:
 
 
 def _renamed(columns: list[Column]) -> list[Column]:
-    """Beside "max", "min" is no time. Beside a year and no month, a day is of the year."""
-    words = {column.meaning.words for column in columns}
-    names = {"min": "Minimum"} if {"max", "maximum"} & words else {}
-    for own in (own for own in columns if own.meaning.words == "day" and "year" in words and "month" not in words):
-        names |= {"day": "Day of year"} if any(text.isdecimal() and int(text) > 31 for text in own.sample()) else {}
-    return [
-        replace(own, heading=re.sub("(?i)min|day", name, own.heading, count=1), lines=())
-        if (name := names.get(own.meaning.words))
-        else own
-        for own in columns
-    ]
+    """Beside "max", or with decimals beside "sd", "min" is no time. With a year and no month, a day is of the year."""
+    words, found = {column.meaning.words for column in columns}, []
+    for own in columns:
+        name = ""
+        if own.meaning.words == "min":
+            is_summary = {"sd", "se", "mean"} & words and _all_match(own, r"\d+[.,]\d\d+")
+            name = "Minimum" if {"max", "maximum"} & words or is_summary else ""
+        elif own.meaning.words == "day" and "year" in words and "month" not in words:
+            name = "Day of year" * any(text.isdecimal() and int(text) > 31 for text in own.sample())
+        found.append(replace(own, heading=re.sub("(?i)min|day", name, own.heading, count=1), lines=()) if name else own)
+    return found
+
+
+def _part_named(words: str, before: Collection[str]) -> str:
+    """An "mm" is the month, unless the hour has come already."""
+    name = next((name for name, spellings in _SPELLINGS.items() if words in spellings.split()), words)
+    return name if words != "mm" else "minute" if "hour" in before else "month"
 
 
 def _with_parts_joined(columns: list[Column], used: set[int]) -> list[Column]:
     """Into the first of them. The others are emptied, unless they are `used`."""
-    places = {c.meaning.words: k for k, c in enumerate(columns) if _all_match(c, r"\d+")}
+    places: dict[str, int] = {}
+    for k in (k for k, column in enumerate(columns) if _all_match(column, r"\d+")):
+        places[_part_named(columns[k].meaning.words, places)] = k
     for names, heading, pattern in _PARTS:
         if not set(names) <= places.keys() or not _all_match(columns[places[names[-1]]], r"[0-5]?\d"):
             continue
@@ -106,7 +123,10 @@ def without_spreads(grid: Grid) -> Grid:
     columns, notes = [*grid.columns], []
     for k, own in enumerate(grid.columns):
         if any(_SPREAD.search(text) and text[0] in "-0123456789" for text in own.sample()):
-            columns[k] = own.respelt(lambda text: _SPREAD.sub("", text))
+            bare = own.respelt(lambda text: _SPREAD.sub("", text))
+            if len(bare.texts) < len(own.texts) and re.search("temp|treat|regime", own.meaning.words):
+                continue  # "20 ± 5" is another treatment than "20 ± 0"
+            columns[k] = bare
             notes.append(f"Cells with a spread, as in column {own.letter}, count as one reading of their first number.")
     return replace(grid, columns=columns, notes=grid.notes + notes[:1])
 

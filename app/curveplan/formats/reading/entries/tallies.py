@@ -1,0 +1,97 @@
+"""From how many had got there at each check to an entry for each individual."""
+
+import numpy as np
+
+from curveplan.formats.reading.entries.events import finished
+from curveplan.formats.reading.entries.groups import series_of
+from curveplan.formats.reading.entries.shares import NEW, SO_FAR, counts_at, partner
+from curveplan.formats.reading.entries.table import Entries
+from curveplan.formats.reading.entries.timelines import REACHED
+from curveplan.formats.reading.interpreter import Interpreter
+from curveplan.formats.reading.notation import outcomes
+from curveplan.formats.reading.questions import Option
+from curveplan.formats.reading.roles.words import says
+from curveplan.formats.reading.tables.columns import Column
+from curveplan.formats.reading.tables.grouped import largest, previous, running_sums
+from curveplan.inference.observations import Fate
+from curveplan.model import caps
+from curveplan.model.arrays import Floats, Integers
+from curveplan.model.errors import InputError
+
+
+def _new_counts(source: Interpreter, entries: Entries, series: Integers, totals: Floats) -> tuple[Floats, str]:
+    """Counts that never fall could be of all so far, and counts that never rise of those that are left."""
+    counts, is_checked, column = entries.table.values, np.isfinite(entries.table.times), entries.column(0)
+    rises = np.where(is_checked, counts - previous(counts, series, 0), counts)
+    falls = np.where(is_checked, previous(counts, series, np.fmax(totals, counts)) - counts, 0)
+    possible = [(NEW, counts)] * (not (running_sums(counts, series) > totals).any())
+    possible += [(SO_FAR, rises)] * bool((rises >= 0).all() and (rises != counts).any() and not (counts > totals).any())
+    is_left = (falls >= 0).all() and (rises != counts).any() and says(column.meaning.words, "left")
+    possible += [(Option("Those still left", {"counts": "left"}), falls)] * bool(is_left)
+    if not possible:
+        first = int(np.argmax(running_sums(counts, series) > totals))
+        raise InputError(
+            f"{entries.place(first)}: the counts so far add up to more than the total, {totals[first]:g}. Correct one."
+        )
+    name = entries.part(0).layout.quantity or column.name
+    options, is_sure = [own for own, _ in possible], is_left or len(possible) == 1
+    usual = len(options) - 1 if is_sure else None
+    option, new = possible[source.inquiry.decide(f"What does “{name}” count at each check?", options, usual)]
+    source.note(f"“{name}” is read as a tally: {option.label.lower()}.")
+    if option.choices["counts"] == "left":  # with no total, the first count is of all that began
+        totals[:] = np.fmax(totals, largest(counts, series))
+    return new, str(option.choices["counts"])
+
+
+def tally_counts(source: Interpreter, entries: Entries) -> tuple[Floats, Floats, str]:
+    """The new ones at each check, its vial's total or NaN, and what the file counted: "new", "so far" or "left"."""
+
+    def totals_at(part: Interpreter, column: Column, own: Integers) -> Floats:
+        total = partner(part, column, "total")
+        return counts_at(part, total, entries.row[own]) if total else np.full(len(own), np.nan)
+
+    totals = largest(entries.looked_up(totals_at), series := series_of(entries.table))
+    counts, way = _new_counts(source, entries, series, totals)
+    return counts, totals, way
+
+
+def _leavers(entries: Entries, fate: Fate) -> Floats:
+    """How many were lost, or died, at each check, if other columns count them."""
+
+    def counts(part: Interpreter, _: Column, own: Integers) -> Floats:
+        fates = [each for each in part.columns("fate") if not says(each.meaning.words, "left", "stage")]
+        dead = part.columns("death") + [each for each in fates if says(each.meaning.words, "death")]
+        columns = dead if fate == Fate.DIED else [each for each in fates if not says(each.meaning.words, "death")]
+        found = [counts_at(part, each, entries.row[own]) for each in columns if outcomes.is_whole(each)]
+        return np.asarray(np.nansum([np.zeros(len(own)), *found], axis=0))
+
+    return entries.looked_up(counts)
+
+
+def from_tally(source: Interpreter, entries: Entries) -> Entries:
+    """Those at a time of Inf, or left of the total, never did. They were last seen at the last check."""
+    times, series, every = entries.table.times, series_of(entries.table), source.choices.checked_every
+    counts, totals, way = tally_counts(source, entries)
+    places, is_checked = np.arange(len(times), dtype=float), np.isfinite(times)
+    lost, died = _leavers(entries, Fate.LOST), _leavers(entries, Fate.DIED)
+    if way == "left":  # they are among those that have gone since the last check
+        counts = (counts - lost).clip(0)
+    unseen = np.nan_to_num(totals - running_sums(counts + lost + died, series)).clip(0)
+    rest = np.where(is_checked, 0, counts) + unseen * (places == largest(places, series))
+    last = np.nan_to_num(largest(np.where(is_checked, times, np.nan), series), nan=source.spec.duration)
+    # Shape (checks, 4): how many came to each of these ends, and when. All die in the end.
+    ends = (
+        REACHED,
+        Fate.LOST,
+        Fate.DIED,
+        Fate.WAITING if says(entries.column(0).meaning.words, "death", "left") else Fate.NEVER,
+    )
+    sizes = np.column_stack([counts * is_checked, lost, died, rest]).astype(int)
+    when = np.column_stack([*[np.fmin(times, last)] * 3, last])
+    if sizes.sum() > caps.INDIVIDUALS:
+        raise InputError(f"The tallies count more than {caps.INDIVIDUALS:,} individuals. Check the column.")
+    check, end = np.divmod(np.repeat(np.arange(sizes.size), sizes.ravel()), len(ends))
+    since = previous(times, series, 0) if every is None else times - every
+    first = float(times[times > 0].min(initial=source.spec.duration))
+    each = entries.picked(check).changed(individual=None)
+    return finished(source, each, np.array(ends)[end], when[check, end], since[check], every or first)
