@@ -96,14 +96,28 @@ def fitted(client, table, **fields):
     return made.json()
 
 
+def page_of(table):
+    return f"/d/{table.split('/')[3]}"
+
+
+def path_in(client, table):
+    """The middle three stages of the path bar."""
+    stages = re.findall(r">([\w ]+)</a>\s*<small[^>]*>(.*?)</small>", client.get(page_of(table)).text)
+    return {label: re.sub("<.*?>", "", state) for label, state in stages[1:4]}
+
+
 def test_each_days_file_adds_to_the_last_and_the_fit_is_that_of_one_whole_file(client, table):
     assert add(client, table, lengths([72])) == (24, 0, 0)
     assert add(client, table, lengths([72, 96], shuffled=True)) == (24, 24, 0)
+    assert path_in(client, table) == {"Rehearse": "Optional", "Run": "Next: Under way", "Results": "None yet"}
+    key = re.findall(r'--colour: (.*?)">(Run \d)', client.get(page_of(table)).text)
+    assert [len({*part}) for part in zip(*key, strict=True)] == [6, 6]
     early = fitted(client, table)
     assert (early["state"], early["unfinished"]) == (2, [1, 2, 3, 4, 5, 6])
     assert "inflates false alarms" in client.get(f"/a/{early['id']}").text
     assert add(client, table, lengths([240]), who="XYZ") == (24, 0, 0)
     assert "Out of date" in client.get(f"/a/{early['id']}").text
+    assert path_in(client, table) == {"Rehearse": "Optional", "Run": "Done", "Results": "Next: Out of date"}
     final = fitted(client, table)
     page = client.get(f"/a/{final['id']}").text
     assert "state 3 of the table" in page and "Out of date" not in page and "inflates" not in page
@@ -181,6 +195,9 @@ def test_the_next_round_has_the_first_rounds_readings_in_its_table_and_workbook(
     book.save(filled := io.BytesIO())
     assert add(client, later, filled.getvalue(), name="round 2.xlsx") == (24, 72, 0)
     assert [len(values(client, own)) for own in (table, later, other)] == [72, 96, 72]
+    home = client.get("/").text
+    assert [page_of(own) in home for own in (table, later, other)] == [False, False, True], "one line, for the latest"
+    assert all(page_of(own) in client.get(page_of(other)).text for own in (table, later))
 
 
 def test_a_sheet_that_comes_again_with_more_days_lengthens_its_runs_and_updates_its_individuals(client):

@@ -80,9 +80,13 @@ def between(
     return [*edges, estimate]
 
 
+def grade(share: float) -> str:
+    """The colour of a setting that is this share of the way from the lowest to the highest."""
+    return str(sample_colorscale("Viridis", 0.9 * share)[0])
+
+
 def graded(traces: list[Json], share: float) -> list[Json]:
-    """Recoloured for a setting that is this share of the way from the lowest to the highest."""
-    colour = sample_colorscale("Viridis", 0.9 * share)[0]
+    colour = grade(share)
     return [own | {part: own[part] | {"color": colour} for part in ("line", "marker")} for own in traces]
 
 

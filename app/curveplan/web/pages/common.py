@@ -11,7 +11,7 @@ from curveplan.web.deps import Desk
 from curveplan.web.rendering import link, reload_page, render
 from curveplan.web.services.joining import result_is_out_of_date
 from curveplan.web.services.records import path_of
-from curveplan.web.services.stages import stages_of
+from curveplan.web.services.standing import stages_of
 
 PANELS = 12
 

@@ -14,9 +14,10 @@ from curveplan.store.tables import ACTIVE
 from curveplan.web.api.shapes import PageNumber
 from curveplan.web.deps import AtDesk
 from curveplan.web.figures.designs import overlay_figure, precision_figures, run_figure, settings_figure
+from curveplan.web.figures.measured import pictures_so_far
 from curveplan.web.pages.common import Paging, progress_part, record_page
-from curveplan.web.pages.measured import pictures_so_far
 from curveplan.web.services.designs import open_design
+from curveplan.web.services.joining import opened
 from curveplan.web.services.standing import Standing
 
 router = APIRouter(prefix="/d/{design_id}")
@@ -53,12 +54,13 @@ def design_page(desk: AtDesk, design_id: str, view: View = "panels", page: PageN
     }
     if found.job.status != "done":
         return record_page(desk, "design/waiting.html", found.row, **context)
-    template = "design/curves.html" if "hx-request" in desk.request.headers else "design/page.html"
-    standing = Standing(found) if desk.request.state.is_member and template.endswith("page.html") else None
-    so_far = pictures_so_far(standing) if standing else []
-    asks_for_curves = bool({"view", "page"} & {*desk.request.query_params})
-    context |= {"standing": standing, "so_far": so_far, "asks_for_curves": asks_for_curves}
-    return record_page(desk, template, found.row, **context, **_curves(found.design, view, page))
+    context |= _curves(found.design, view, page)
+    if "hx-request" in desk.request.headers:
+        return record_page(desk, "design/curves.html", found.row, **context)
+    standing = Standing(opened(found)) if desk.request.state.is_member else None
+    context |= {"standing": standing, "asks_for_curves": bool({"view", "page"} & {*desk.request.query_params})}
+    context["so_far"] = pictures_so_far(found.design, standing.table) if standing and standing.is_under_way else None
+    return record_page(desk, "design/page.html", found.row, **context)
 
 
 @router.get("/progress")

@@ -1,31 +1,29 @@
 """An experiment's table: its conflicts, its history and its rows, and the fit of it all."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from urllib.parse import quote, unquote
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from sqlmodel import col, select
 
-from curveplan.formats.measured.readings import Effect, Reading
+from curveplan.formats.measured.readings import Effect
 from curveplan.store.tables import Upload, new_id
 from curveplan.web.api.shapes import PageNumber
 from curveplan.web.deps import MEMBERS, AtDesk, Desk, Posted, Values
 from curveplan.web.errors import REFUSALS
-from curveplan.web.figures.base import Picture
-from curveplan.web.figures.measured import arriving_picture
 from curveplan.web.forms.values import Faults, by_field
 from curveplan.web.pages.common import record_page
 from curveplan.web.rendering import redirect
 from curveplan.web.services import corrections
 from curveplan.web.services.designs import open_design
+from curveplan.web.services.joining import opened
 from curveplan.web.services.measured import Measured
 from curveplan.web.services.records import path_of
 from curveplan.web.services.standing import Standing
 from curveplan.web.services.table_fits import TableFit
 
 router = APIRouter(prefix="/d/{design_id}/table", dependencies=MEMBERS)
-_ROWS, _CHANGES, _PICTURES = 100, 10, 6
+_ROWS, _CHANGES = 100, 10
 
 
 def who_sent(request: Request, values: Values) -> str:
@@ -39,15 +37,8 @@ def remembering(response: Response, values: Values) -> Response:
     return response
 
 
-def pictures_so_far(standing: Standing) -> list[Picture]:
-    series = defaultdict[object, list[Reading]](list)
-    for own in standing.table.readings:
-        series[own.series].append(own)
-    return [arriving_picture(standing.source.spec, own) for own in [*series.values()][:_PICTURES]]
-
-
 def _show(desk: Desk, design_id: str, page: int, older: int, values: Values, faults: Faults) -> Response:
-    standing = Standing(source := open_design(desk, design_id))
+    standing = Standing(opened(source := open_design(desk, design_id)))
     table, changes = standing.table, standing.measured.changes()[::-1]
     changes = [own for own in changes if own.upload_id or any(own.effect[k] for k in ("edits", "raised", "closed"))]
     shown = changes[(older - 1) * _CHANGES : older * _CHANGES]
@@ -84,14 +75,8 @@ def _trying(desk: Desk, design_id: str, values: Values, work: Callable[[], str])
         return remembering(redirect(work()), values)
     except (*REFUSALS, HTTPException) as error:
         desk.session.rollback()
-        return _show(
-            desk,
-            design_id,
-            1,
-            1,
-            values,
-            {"": error.detail} if isinstance(error, HTTPException) else by_field(error, []),
-        )
+        faults = {"": error.detail} if isinstance(error, HTTPException) else by_field(error, [])
+        return _show(desk, design_id, 1, 1, values, faults)
 
 
 @router.post("")
@@ -114,6 +99,6 @@ def change_table(desk: AtDesk, design_id: str, values: Posted) -> Response:
 
 @router.post("/fit")
 def fit_table(desk: AtDesk, design_id: str, values: Posted) -> Response:
-    standing = Standing(open_design(desk, design_id))
-    fit = TableFit(standing.source, standing.table, "over" in values)
+    measured = opened(open_design(desk, design_id))
+    fit = TableFit(measured.source, measured.table, "over" in values)
     return _trying(desk, design_id, values, lambda: path_of(fit.all()))

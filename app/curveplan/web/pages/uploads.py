@@ -15,7 +15,7 @@ from curveplan.formats.reading.responses import likely_kind
 from curveplan.model import caps
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Basis, Strict
-from curveplan.store.tables import StoredAnalysis, StoredLog, StoredSheet, Upload
+from curveplan.store.tables import StoredLog, Upload
 from curveplan.web.api.shapes import PageNumber
 from curveplan.web.deps import MEMBERS, AtDesk, Desk, Posted, Values
 from curveplan.web.figures.designs import log_figure
@@ -24,12 +24,12 @@ from curveplan.web.forms import adding, answers, fitting
 from curveplan.web.forms.values import record_of
 from curveplan.web.pages.common import Paging, record_page
 from curveplan.web.pages.looking import Look, Preview
-from curveplan.web.pages.measured import pictures_so_far, remembering, who_sent
+from curveplan.web.pages.measured import remembering, who_sent
 from curveplan.web.rendering import redirect
 from curveplan.web.services import growing, joining, layouts, uploads
 from curveplan.web.services.designs import open_design
 from curveplan.web.services.previews import previewed, previewed_json
-from curveplan.web.services.records import find_records, path_of
+from curveplan.web.services.records import PAGE_SIZE, path_of
 from curveplan.web.services.standing import Standing
 from curveplan.web.services.uploads import Files
 
@@ -64,10 +64,8 @@ def results_page(desk: AtDesk, design_id: str, page: PageNumber = 1) -> Response
         "design/results.html",
         source.row,
         spec=design.spec,
-        standing=(standing := Standing(source)),
-        so_far=pictures_so_far(standing),
-        sheets=find_records(desk, StoredSheet, design_id=design_id)[0],
-        analyses=find_records(desk, StoredAnalysis, design_id=design_id)[0],
+        standing=Standing(joining.opened(source)),
+        results=joining.results_of(source, with_simulated=True)[:PAGE_SIZE],
         achieved=achieved,
         provenance=provenance,
         paging=paging,

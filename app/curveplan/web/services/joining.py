@@ -80,7 +80,7 @@ def add_file(measured: Measured, offer: Offer, who: str, key: str = "") -> Store
     return measured.change(key, who, "file", make, upload_id=offer.upload.id)
 
 
-def starts_of(source: OpenDesign) -> dict[int, datetime]:
+def _starts_of(source: OpenDesign) -> dict[int, datetime]:
     try:
         return schedules.run_starts(source)
     except InputError:  # its dates need correcting
@@ -90,7 +90,7 @@ def starts_of(source: OpenDesign) -> dict[int, datetime]:
 def unfinished(source: OpenDesign, table: Table) -> list[int]:
     """The runs that still have readings to come."""
     length, now = timedelta(minutes=source.spec.duration * MINUTES[source.spec.time_unit]), datetime.now(UTC)
-    ended = [n + 1 for n, start in starts_of(source).items() if start + length <= now]
+    ended = [n + 1 for n, start in _starts_of(source).items() if start + length <= now]
     return unfinished_runs(source.spec, table.readings, ended)
 
 
@@ -113,13 +113,13 @@ def result_is_out_of_date(desk: Desk, row: Titled) -> bool:
     return is_out_of_date(row, Measured(open_design(desk, row.design_id)).table)
 
 
-def results_of(source: OpenDesign) -> list[Result]:
-    """Of real measurements, newest first. A sheet stands for its analyses."""
+def results_of(source: OpenDesign, *, with_simulated: bool = False) -> list[Result]:
+    """Newest first. A sheet stands for its analyses."""
     session, found = source.desk.session, list[Result]()
     found += session.exec(select(StoredSheet).filter_by(design_id=source.row.id, archived=False))
     query = select(StoredAnalysis).filter_by(design_id=source.row.id, archived=False)
     rows = session.exec(query.order_by(col(StoredAnalysis.created).desc()).limit(200))
-    found += [own for own in rows if not own.details.get("simulated") and not own.details.get("sheet")]
+    found += [own for own in rows if not own.details.get("sheet") and (with_simulated or not own.details["simulated"])]
     return sorted(found, key=lambda own: -own.created)
 
 

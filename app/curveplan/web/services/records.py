@@ -3,8 +3,8 @@
 from typing import Annotated, Any, TypeVar
 
 from pydantic import StringConstraints
-from sqlalchemy.orm import load_only
-from sqlmodel import col, select, update
+from sqlalchemy.orm import aliased, load_only
+from sqlmodel import col, or_, select, update
 
 from curveplan.model import caps
 from curveplan.model.spec import Name, Strict
@@ -52,15 +52,31 @@ def change_details(desk: Desk, row: Titled, details: Details) -> None:
 
 
 def find_records(
-    desk: Desk, kind: type[Record], search: str = "", archived: bool = False, page: int = 1, **equal: Any
+    desk: Desk,
+    kind: type[Record],
+    search: str = "",
+    archived: bool = False,
+    page: int = 1,
+    *,
+    by_experiment: bool = False,
+    **equal: Any,
 ) -> tuple[list[Record], bool]:
-    """A page of records that have every word of `search`, newest first, and whether there are more."""
+    """A page of records that have every word of `search`, newest first, and whether there are more.
+
+    With `by_experiment`, an experiment's latest round stands for it, and the others are left out.
+    """
     light = [name for name in kind.model_fields if name not in ("arrays", "details", "cells", "request")]
     query = (
         select(kind).options(load_only(*(getattr(kind, name) for name in light))).filter_by(archived=archived, **equal)
     )
     if kind is StoredDesign:
         query = query.filter_by(listed=True)
+    if by_experiment:
+        own, later = StoredDesign, aliased(StoredDesign)
+        follows = or_(later.parent_id == own.id, later.parent_id == own.parent_id)
+        query = query.where(
+            ~select(later.id).where(follows, later.created > own.created, ~col(later.archived)).exists()
+        )
     for word in search[:200].casefold().split()[:10]:
         query = query.where(col(kind.keywords).contains(word, autoescape=True))
     rows = desk.session.exec(
