@@ -4,7 +4,6 @@ import io
 import json
 import re
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from html import unescape
 from itertools import product
@@ -19,7 +18,7 @@ from support.tables import text
 
 DIETS = [{"name": "Diet", "levels": ["Liver", "Agar"]}]
 SPEC = spec(runs=6, groups=DIETS, sampling={"times": [72, 96, 240], "animals": 2}, effort="quick")
-LENGTH = {"kind": "number", "measure": "Length", "unit": "mm", "run": 1, "vial": "2", "time": 72, "value": 4.5}
+LENGTH = {"kind": "number", "name": "Length (mm)", "run": 1, "vial": 2, "time": 72, "value": 4.5}
 
 
 @pytest.fixture
@@ -27,49 +26,26 @@ def table(client):
     return f"/api/designs/{client.solve(SPEC)['id']}/table"
 
 
-def enter(client, table, key, replaces=None, who="AB", **changes):
-    sent = {"key": key, "who": who, "reading": LENGTH | changes, "replaces": replaces}
-    return client.post(f"{table}/readings", json=sent).raise_for_status().json()
+def enter(client, table, key, **changes):
+    sent = {"readings": [LENGTH | {"key": key, "who": "AB"} | changes]}
+    assert client.post(table.replace("table", "readings"), json=sent).raise_for_status().json()["refused"] == {}
 
 
 def values(client, table, part="readings"):
     return [own["reading"]["value"] for own in client.json(table)[part]]
 
 
-def test_a_reading_sent_twice_is_stored_once_with_its_vials_diet(client, table):
-    first = enter(client, table, "a")
-    assert (first["status"], first["there"]["who"]) == ("saved", "AB")
-    assert first["there"]["reading"]["groups"] == {"Diet": "Agar"}
-    assert enter(client, table, "a") == first
-    assert enter(client, table, "b")["status"] == "same"
-    assert (values(client, table), client.json(table)["state"]) == ([4.5], 1)
-
-
-def test_of_people_at_once_one_is_saved_and_the_others_wait_as_conflicts(client, table):
-    with ThreadPoolExecutor(8) as pool:
-        found = list(pool.map(lambda k: enter(client, table, f"key {k % 4}", value=k % 4), range(8)))
-    assert sorted(own["status"] for own in found) == ["conflict"] * 6 + ["saved"] * 2
-    assert sorted(values(client, table) + values(client, table, "conflicts")) == [0, 1, 2, 3]
-
-
-def test_a_correction_replaces_only_the_value_that_was_seen_and_can_be_undone(client, table):
-    first = enter(client, table, "a")["change"]
-    second = enter(client, table, "b", first, value=5)["change"]
-    late = enter(client, table, "c", first, value=6)
-    assert (late["status"], late["there"]["reading"]["value"]) == ("conflict", 5)
-    assert client.post(f"{table}/changes/{first}/undo", json={}).status_code == 409
+def test_a_correction_keeps_its_vials_diet_and_is_undone_before_what_it_corrected(client, table):
+    enter(client, table, "a")
+    (first,) = client.json(table)["readings"]
+    assert (first["who"], first["reading"]["groups"]) == ("AB", {"Diet": "Agar"})
+    enter(client, table, "b", replaces="a", value=5)
+    (second,) = client.json(table)["readings"]
+    assert second["reading"] == first["reading"] | {"value": 5}
+    assert client.post(f"{table}/changes/{first['change']}/undo", json={}).status_code == 409
     for _ in range(2):
-        client.post(f"{table}/changes/{second}/undo", json={"key": "u"}).raise_for_status()
-    assert (values(client, table), values(client, table, "conflicts")) == ([4.5], [6])
-
-
-@pytest.mark.parametrize(
-    "changes",
-    [{"run": 7}, {"time": 900}, {"value": None}, {"vial": "3"}, {"kind": "tally", "total": 4}, {"kind": "share"}],
-)
-def test_a_reading_that_cannot_be_the_designs_is_refused(client, table, changes):
-    assert client.post(f"{table}/readings", json={"reading": LENGTH | changes}).status_code == 422
-    assert values(client, table) == []
+        client.post(f"{table}/changes/{second['change']}/undo", json={"key": "u"}).raise_for_status()
+    assert values(client, table) == [4.5]
 
 
 def lengths(times, runs=range(1, 7), shuffled=False):
@@ -132,8 +108,8 @@ def test_each_days_file_adds_to_the_last_and_the_fit_is_that_of_one_whole_file(c
 
 
 def test_a_file_meets_the_bench_and_conflicts_are_settled_and_undone(client, table):
-    enter(client, table, "a", individual="#1")
-    enter(client, table, "b", individual="#2", value=5)
+    enter(client, table, "a")
+    enter(client, table, "b", value=5)
     assert add(client, table, "run,time (h),Diet,Length (mm)\n1,72,agar,5\n1,72,agar,4.6\n2,72,Liver,3") == (1, 1, 1)
     (conflict,) = client.json(table)["conflicts"]
     assert (conflict["reading"]["value"], conflict["there"]["reading"]["value"]) == (4.6, 4.5)
@@ -172,11 +148,11 @@ def test_a_stage_that_was_not_yet_reached_is_brought_up_to_date(client, table):
 
 
 def test_tallies_and_deaths_at_the_bench_account_for_every_individual(client, table):
-    tally = {"kind": "tally", "unit": "", "total": 10, "is_new": True}
-    for run, vial in product(range(1, 7), "12"):
-        enter(client, table, "", **tally, measure="death", run=run, vial=vial, time=72, value=1)
-        for time, count in ((72, run % 3), (96, 3 + int(vial)), (240, 1)):
-            enter(client, table, "", **tally, measure="pupation", run=run, vial=vial, time=time, value=count)
+    for run, vial in product(range(1, 7), (1, 2)):
+        counts = [("death", 72, 1), ("stage", 72, run % 3), ("stage", 96, 3 + vial), ("stage", 240, 1)]
+        for kind, time, count in counts:
+            place = {"run": run, "vial": vial, "time": time}
+            enter(client, table, f"{kind} {place}", **place, kind=kind, name="pupation", value=count, total=10)
     sheet = client.json(f"/api/sheets/{(made := fitted(client, table))['id']}")
     life = next(own for own in sheet["life_tables"] if own["name"] == "pupation")
     assert life["cohorts"][0]["fates"] == {"reached": 6, "died": 1, "lost": 0, "waiting": 0, "never": 3}

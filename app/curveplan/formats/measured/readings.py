@@ -251,7 +251,3 @@ class Table:
         self.conflicts |= {(r.place, r.said): Cell(r, change, who, at) for r in effect.raised if has_run(r.run)}
         self.state += bool(edits)
         self.touched |= {own.reading.series[1]: self.state for own in edits}
-
-    def disputing(self, reading: Reading) -> list[Reading]:
-        """The open conflicts in its place."""
-        return [own.reading for (place, _), own in self.conflicts.items() if place == reading.place]

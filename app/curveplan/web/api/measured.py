@@ -32,11 +32,6 @@ class Signed(Strict):
     who: Text = ""
 
 
-class Entered(Signed):
-    reading: Reading
-    replaces: Annotated[int | None, Field(description="The `change` of the value that this corrects.")] = None
-
-
 class CellOut(BaseModel):
     reading: Reading
     change: int
@@ -71,12 +66,6 @@ class ResultOut(BaseModel):
     state: int | None = Field(description="Of the table that it used. Null for a file that was analysed alone.")
     unfinished: list[int]
     out_of_date: bool
-
-
-class OutcomeOut(BaseModel):
-    status: str = Field(description="saved, same or conflict.")
-    change: int
-    there: CellOut | None
 
 
 class TableOut(BaseModel):
@@ -163,13 +152,6 @@ def fit_table(desk: AtDesk, design_id: str, sent: Fitted) -> ResultOut:
     row = TableFit(source, table, sent.over).all()
     (OpenSheet(desk, row) if isinstance(row, StoredSheet) else OpenFit(desk, row)).wait()
     return _result(row, table)
-
-
-@router.post("/readings")
-def record_reading(desk: AtDesk, design_id: str, sent: Entered) -> OutcomeOut:
-    """It is on disk before the answer comes. A reading that disagrees with the table's waits as a conflict."""
-    found = Measured(open_design(desk, design_id)).record(sent.key, sent.who, sent.reading, replaces=sent.replaces)
-    return OutcomeOut(status=found.status, change=found.change, there=found.there and _cell(found.there))
 
 
 @router.post("/changes/{change}/undo")

@@ -9,9 +9,9 @@ from zlib import crc32
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 from sqlmodel import col, select
 
-from curveplan.formats.measured.readings import Cell, Edit, Effect, Reading, Table
+from curveplan.formats.measured.readings import Cell, Edit, Effect, Reading, Table, check_reading, placer
 from curveplan.model.errors import InputError, reword
-from curveplan.model.spec import Strict, Text
+from curveplan.model.spec import Spec, Strict, Text
 from curveplan.model.vials import vials_per_run
 from curveplan.store.tables import StoredChange
 from curveplan.web.services.measured import Measured
@@ -51,8 +51,8 @@ class Refusal(BaseModel):
     rival: str | None = None
 
 
-def _reading(measured: Measured, sent: Sent) -> Reading:
-    if not 1 <= sent.vial <= (vials := vials_per_run(measured.source.spec)):
+def _reading(spec: Spec, sent: Sent) -> Reading:
+    if not 1 <= sent.vial <= (vials := vials_per_run(spec)):
         raise InputError(f"There is no vial {sent.vial}. Give one from 1 to {vials}.", "vial")
     if sent.kind != "number" and not (sent.total and float(sent.total).is_integer() and float(sent.value).is_integer()):
         raise InputError("A count needs whole numbers, and how many there are in all. Enter it again.", "total")
@@ -67,9 +67,11 @@ def _reading(measured: Measured, sent: Sent) -> Reading:
         "is_new": sent.kind in ("stage", "death"),
     }
     try:
-        return measured.placed(_READING.validate_python(given | sent.model_dump(include={"run", "time", "value"})))
+        reading = _READING.validate_python(given | sent.model_dump(include={"run", "time", "value"}))
     except ValidationError as error:
         raise InputError(f"Check its {error.errors()[0]['loc'][0]}: {reword(error.errors())[0].msg}") from None
+    check_reading(spec, reading)
+    return replace(reading, groups=placer(spec)(reading.vial, {})[1])
 
 
 def _keys(measured: Measured, changes: set[int]) -> dict[int, str]:
@@ -119,7 +121,7 @@ def _effect(measured: Measured, table: Table, sent: Sent, reading: Reading) -> E
 def record(measured: Measured, sent: Sent) -> Refusal | None:
     """It is on disk when this returns, in the table or as a conflict, unless it cannot be one of the design's."""
     try:
-        reading = _reading(measured, sent)
+        reading = _reading(measured.source.spec, sent)
         row = measured.change(sent.key, sent.who, "bench", lambda table: _effect(measured, table, sent, reading))
     except InputError as error:
         return Refusal(reason=str(error))

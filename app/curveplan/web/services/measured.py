@@ -2,15 +2,15 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 from fastapi import HTTPException
 from sqlalchemy import Engine
 from sqlmodel import col, select
 
-from curveplan.formats.measured.readings import Cell, Edit, Effect, Reading, Table, check_reading, placer
+from curveplan.formats.measured.readings import Edit, Effect, Table
 from curveplan.model import caps
 from curveplan.model.errors import InputError
 from curveplan.model.spec import Spec
@@ -21,15 +21,6 @@ from curveplan.web.services.designs import OpenDesign, open_design
 _WRITING = threading.RLock()
 # The tables last used, each with the number of the last change in it.
 _known: dict[tuple[Engine, str], tuple[int, Table]] = {}
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """`there` is what the place holds now. A reading in `conflict` waits beside the table until it is settled."""
-
-    status: Literal["saved", "same", "conflict"]
-    change: int
-    there: Cell | None
 
 
 def _line(source: OpenDesign) -> list[OpenDesign]:
@@ -98,42 +89,14 @@ class Measured:
             if row := desk.session.exec(select(StoredChange).filter_by(key=key)).first():
                 return row
             effect = make(table := self.table)
-            if len(table.cells) + len(table.conflicts) + len(effect.raised) + sum(
-                not old for old, _ in effect.edits
-            ) > max(caps.MEASURED, len(table.cells) + len(table.conflicts)):
+            added = len(effect.raised) + sum(not old for old, _ in effect.edits)
+            if added and len(table.cells) + len(table.conflicts) + added > caps.MEASURED:
                 raise InputError(f"A table holds {caps.MEASURED:,} readings at most. Begin another experiment.", "file")
             who = " ".join(who.split())[:60]
             row = StoredChange(design_id=self.source.row.id, key=key, who=who, how=how, effect=effect.plain(), **more)
             desk.session.add(row)
             desk.session.commit()
         return row
-
-    def placed(self, reading: Reading) -> Reading:
-        """With the groups of its vial, as the table would hold it. Raises InputError if it cannot be this design's."""
-        check_reading(self.source.spec, reading)
-        vial, groups = placer(self.source.spec)(reading.vial.strip(), reading.groups)
-        if lacking := [own.name for own in self.source.spec.groups if groups.get(own.name) not in own.levels]:
-            raise InputError(f"This reading's {lacking[0]} is not one of the design's. Check the vial.", "vial")
-        return replace(reading, vial=vial, groups=groups, individual=reading.individual.strip())
-
-    def record(self, key: str, who: str, reading: Reading, *, replaces: int | None = None) -> Outcome:
-        """To correct a value, `replaces` names the change that brought it, so that an unseen one is never lost."""
-        reading = self.placed(reading)
-
-        def make(table: Table) -> Effect:
-            if (there := table.at(reading)) is None:
-                return Effect([Edit(None, reading)])
-            if there.change == replaces:
-                edits = [Edit(there.reading, reading)] * (there.reading != reading)
-                return Effect(edits, closed=table.disputing(reading), repeated=not edits)
-            if there.reading.said == reading.said:
-                return Effect(repeated=1)
-            is_progress = there.reading.is_open and not reading.is_open
-            return Effect([Edit(there.reading, reading)]) if is_progress else Effect(raised=[reading])
-
-        row = self.change(key, who, "bench", make)
-        status: Any = "saved" if row.effect["edits"] else "conflict" if row.effect["raised"] else "same"
-        return Outcome(status, row.id, self.table.at(reading))
 
     def undo(self, key: str, who: str, change: int) -> StoredChange:
         """As a change of its own, which can be undone in turn."""
