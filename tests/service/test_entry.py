@@ -52,8 +52,17 @@ def test_a_count_comes_back_as_it_was_sent_and_only_once(client, design, kind, n
 
 @pytest.mark.parametrize(
     "bad",
-    [{"run": 7}, {"run": 0}, {"vial": 3}, {"time": -1}, {"name": " "}, {"name": "length (cm)"}, {"kind": "stage"}]
-    + [{"time": 900}, {"kind": "tally", "value": 5, "total": 4}],
+    [
+        {"run": 7},
+        {"run": 0},
+        {"vial": 3},
+        {"time": -1},
+        {"time": 900},
+        {"name": " "},
+        {"name": "length (cm)"},
+        {"kind": "stage"},
+        {"kind": "tally", "value": 5, "total": 4},
+    ],
 )
 def test_a_bad_reading_does_not_hold_up_the_rest(client, design, bad):
     found = send(client, design, {"key": "a"}, {"key": "bad"} | bad, {"key": "b"})

@@ -13,6 +13,7 @@ from curveplan.model import caps
 from curveplan.web.api import downloads
 from support.servers import connect, until, without_workers
 from support.specs import factor, spec
+from support.trays import SPRING
 
 
 @pytest.fixture(scope="module")
@@ -22,6 +23,7 @@ def member(tmp_path_factory):
         with without_workers(tmp_path_factory.mktemp("turns"), LocalPool(1), passphrase="words") as client:
             client.headers["Authorization"] = "Bearer words"
             client.design = client.solve(spec(factor(3, 9), effort="quick"))["id"]
+            client.put(f"/api/designs/{client.design}/schedule", json=SPRING).raise_for_status()
             yield client
 
 
@@ -58,7 +60,7 @@ def test_a_flood_of_files_is_turned_away_while_pages_and_members_are_served(memb
         flood = [threads.submit(visitor.get, f"{api}/plot.svg") for _ in range(50)]
         until(lambda: len(started) == caps.TURNS_PER_LINK)
         assert visitor.get(f"/d/{member.design}").status_code == 200
-        for bench in ("schedule", "programme", "enter"):
+        for bench in ("schedule", "programme", "enter", "sheet", "schedule/sheet", "schedule/labels"):
             assert visitor.get(f"/d/{member.design}/{bench}").status_code == 200
         assert member.get(f"{api}/programme.csv").status_code == 200
         until(lambda: sum(each.done() for each in flood) == 50 - caps.TURNS_PER_LINK)

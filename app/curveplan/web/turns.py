@@ -1,9 +1,9 @@
 """Requests that need no sign-in take turns, so that costly ones cannot crowd out pages.
 
 Every route is covered, with nothing to declare. A link's own page and its polls share one lane, and all else that a
-link opens (files, previews, predictions) shares a narrower one. The pages that people open at an incubator have a lane
-each, which turns nobody away. Members and visitors have separate lanes. A request that waits holds no thread and little
-memory.
+link opens (files, previews, predictions) shares a narrower one. The pages that people open at an incubator, and those
+that they print for it, have lanes which turn nobody away. Members and visitors have separate lanes. A request that
+waits holds no thread and little memory.
 """
 
 import asyncio
@@ -24,7 +24,8 @@ from curveplan.web.sharing import ids_in
 
 _PAGE = re.compile(
     r"(?P<pages>(/api)?/\w+/\w+(/progress|/quality|/runs|/slices)?)"
-    r"|(?P<schedule>(/d|/api/designs)/\w+/(schedule|enter))|(?P<programme>/d/\w+/programme)"
+    r"|(?P<schedule>(/d|/api/designs)/\w+/(schedule|enter))"
+    r"|(?P<printed>/d/\w+/(programme|sheet|schedule/(sheet|labels)))"
 )
 # Seconds between looks at whether the client is still there.
 _WATCH = 0.1
@@ -84,7 +85,7 @@ class Turns:
             "pages": (caps.PAGE_TURNS, 5 * caps.TURN_WAIT_SECONDS),
             "files": (caps.FILE_TURNS, caps.TURN_WAIT_SECONDS),
             "schedule": (caps.PAGE_TURNS, None),
-            "programme": (caps.FILE_TURNS, None),
+            "printed": (caps.FILE_TURNS, None),
         }
         self._lanes = {(kind, is_member): Lane(*own) for kind, own in kinds.items() for is_member in (False, True)}
 
