@@ -155,7 +155,7 @@ def test_tallies_and_deaths_at_the_bench_account_for_every_individual(client, ta
             enter(client, table, f"{kind} {place}", **place, kind=kind, name="pupation", value=count, total=10)
     sheet = client.json(f"/api/sheets/{(made := fitted(client, table))['id']}")
     life = next(own for own in sheet["life_tables"] if own["name"] == "pupation")
-    assert life["cohorts"][0]["fates"] == {"reached": 6, "died": 1, "lost": 0, "waiting": 0, "never": 3}
+    assert life["cohorts"][0]["fates"] == {"reached": 6, "died": 1, "lost": 0, "waiting": 3, "never": 0}
     assert client.get(f"/s/{made['id']}").status_code == client.get(f"/d/{sheet['design_id']}").status_code == 200
 
 

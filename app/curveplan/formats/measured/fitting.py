@@ -95,7 +95,10 @@ def so_far(tallies: Sequence[Reading]) -> Iterator[list[Reading]]:
 
 
 def _tallied(tallies: Sequence[Reading], every: Sequence[Reading], unfinished: Collection[int]) -> list[Reading]:
-    """An event for each individual. The rest of a vial are its dead, and then those that never did, or not yet."""
+    """An event for each individual. The rest of a vial never got there, or had not yet if the run goes on.
+
+    Where deaths are tallied too, the dead come out of the rest, and the others are alive and still on their way.
+    """
     dead = [own for own in every if own.series == ("tally", "death") != tallies[0].series]
     deaths = defaultdict[Place, list[float]](list)
     for own in _tallied(dead, [], ()) if dead else []:
@@ -113,7 +116,7 @@ def _tallied(tallies: Sequence[Reading], every: Sequence[Reading], unfinished: C
         died = deaths.pop(_vial_of(first), [])[: max(total - count, 0) if total else None]
         found += [replace(first, time=time, fate="died") for time in died]
         count += len(died)
-        is_open = first.run in unfinished or first.measure.casefold() == "death"
+        is_open = first.run in unfinished or bool(dead) or first.measure.casefold() == "death"
         found += [replace(first, time=since, fate="waiting" if is_open else "never")] * (total - count)
         if len(found) > caps.INDIVIDUALS:
             raise InputError(f"The tallies count more than {caps.INDIVIDUALS:,} individuals. Check their totals.")
