@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from openpyxl import load_workbook
 
-from support.sheets import STAGES, START, life_rows
+from support.sheets import STAGES, START, life_rows, life_sheet
 from support.specs import spec
 from support.tables import text
 
@@ -193,3 +193,22 @@ def test_a_sheet_that_comes_again_with_more_days_lengthens_its_runs_and_updates_
     assert len(found["readings"]) == len(rows) + sum(bool(own[5]) for own in rows)
     grown = client.json(f"/api/sheets/{found['results'][0]['id']}")
     assert grown["life_tables"][0]["cohorts"] == whole["life_tables"][0]["cohorts"]
+
+
+def test_a_table_gives_each_stages_own_length_and_field_dates_as_its_sheet_does(client):
+    whole = client.upload("/api/sheets", life_sheet(6)).json()
+    table = f"/api/designs/{whole['design_id']}/table"
+    grown = client.json(f"/api/sheets/{fitted(client, table)['id']}")
+    parts = [
+        {own["name"]: own["id"] for own in each["analyses"] if own["response_kind"] == "time"}
+        for each in (whole, grown)
+    ]
+    lengths = [
+        client.json(f"/api/analyses/{next(id for name, id in own.items() if ', from ' in name)}") for own in parts
+    ]
+    assert lengths[1]["answer"] == lengths[0]["answer"]
+    weather = "\n".join(["Date,Min,Max", *(f"{START + timedelta(day):%Y-%m-%d},20,26" for day in range(60))])
+    stages = [
+        client.upload(f"/api/analyses/{next(iter(own.values()))}/field", weather).json()["stages"] for own in parts
+    ]
+    assert len(stages[1]) == len(stages[0]) > 1

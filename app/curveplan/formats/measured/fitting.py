@@ -32,13 +32,17 @@ class _Entries(Entries):
 
 @dataclass
 class Gathered:
-    """What one analysis is of. `everyone` has each individual of a time to an event, even if its group is unknown."""
+    """What one analysis is of. `everyone` has each individual of a time to an event, even if its group is unknown.
+
+    A stage's own length counts from the one that it comes `after`.
+    """
 
     measure: str
     kind: Kind
     known: Known
     inquiry: Inquiry = field(default_factory=lambda: Inquiry({}, {}, False, [], []))
     everyone: Observations | None = None
+    after: str = ""
     seen: Observations = field(init=False)
 
     def note(self, text: str) -> None:
@@ -153,8 +157,47 @@ def _everyone(own: list[Reading], every: Sequence[Reading], unfinished: Collecti
     return [*found.values(), *rest]
 
 
+def _individual(reading: Reading) -> Place | None:
+    """Only a label that someone wrote follows an individual from one stage to the next."""
+    return None if reading.individual[:1] in ("", "#") else (*_vial_of(reading), reading.place[-1])
+
+
+def _stage_before(own: Sequence[Reading], every: Sequence[Reading]) -> dict[Place | None, Reading]:
+    """By individual, its reading of the last stage that most of them had reached before this one. It may be empty."""
+    times = {_individual(each): each.time for each in own if each.fate == "reached" and _individual(each)}
+    stages = defaultdict[object, dict[Place | None, Reading]](dict)
+    for each in every:
+        if each.kind == "stage" and each.fate == "reached" and _individual(each):
+            stages[each.series][_individual(each)] = each
+    found, least = {}, np.inf
+    for stage in stages.values():
+        gaps = [times[key] - each.time for key, each in stage.items() if key in times]
+        if gaps and np.median(gaps) > 0 and np.mean(gaps) < least:
+            found, least = stage, float(np.mean(gaps))
+    return found
+
+
+def _own_length(spec: Spec, known: Known, own: Sequence[Reading], before: dict[Place | None, Reading]) -> Gathered:
+    """The stage before came, on average, in the middle of the interval in which it was seen."""
+    name, after, lengths = own[0].measure, next(iter(before.values())).measure, []
+    for each in own:
+        if (first := before.get(_individual(each))) is None:
+            continue
+        began, since = (
+            first.time if first.since is None else first.since,
+            each.time if each.since is None else each.since,
+        )
+        if first.time < each.time or (first.time == each.time and began >= since):  # else it was missed, or is later
+            start = (began + first.time) / 2
+            lengths.append(replace(each, time=each.time - start, since=max(since - start, 0)))
+    found = Gathered(name, "time", known, after=after)
+    if left_out := len(own) - len(lengths):
+        found.note(f"Left out, with no time of {after} before it: {counted(left_out, 'individual')}.")
+    return _settled(found, _entries(spec, lengths, event_name(name, "time", after=after), spec.time_unit))
+
+
 def gathered(spec: Spec, every: Sequence[Reading], measure: Reading, unfinished: Collection[int]) -> list[Gathered]:
-    """The analyses of what `measure` is a reading of. A stage has its time, and the share that got there."""
+    """The analyses of what `measure` is a reading of. A stage has its time, its share and its own length."""
     known = Known(groups={group.name: group.levels for group in spec.groups})
     own, name = [each for each in every if each.series == measure.series], measure.measure
     if not measure.is_event and measure.kind != "tally":
@@ -168,11 +211,14 @@ def gathered(spec: Spec, every: Sequence[Reading], measure: Reading, unfinished:
     time = Gathered(name, "time", known, everyone=entries.table)
     if not any(each.total or each.fate != "reached" for each in every if each.series == measure.series):
         time.note("Only individuals that have an entry count. Any that never got there are not known of.")
-    if not any(each.fate in ("waiting", "died", "never") for each in own):
-        return [_settled(time, entries)]
-    share = Gathered(name, "proportion", known)
-    shares = share_reached(share, entries.changed(name=event_name(name, "proportion"), unit=""))
-    return [_settled(time, entries), _settled(share, shares)]
+    analyses = [_settled(time, entries)]
+    if any(each.fate in ("waiting", "died", "never") for each in own):
+        share = Gathered(name, "proportion", known)
+        shares = share_reached(share, entries.changed(name=event_name(name, "proportion"), unit=""))
+        analyses.append(_settled(share, shares))
+    if measure.kind == "stage" and (before := _stage_before(own, every)):
+        analyses.append(_own_length(spec, known, own, before))
+    return analyses
 
 
 def _settled(found: Gathered, entries: Entries) -> Gathered:

@@ -135,10 +135,13 @@ class OpenFit:
         return [f"Curveplan, version {self.row.details['version']} [computer software]. MIT licence.", CITATION]
 
     def stages(self) -> list[Result]:
-        """This result, and if it is a time to an event, the latest of each other in its file with the same start."""
+        """This result, and if it is a time to an event, the latest of each other beside it with the same start."""
         own, row = self.conclusion.result, self.row
         found = {own.name: own}
-        query = select(StoredAnalysis).filter_by(upload_id=row.upload_id, design_id=row.design_id, archived=False)
+        is_alike = col(StoredAnalysis.upload_id) == row.upload_id
+        if sheet := row.details.get("sheet"):  # each fit of a table has a file of its own
+            is_alike |= col(StoredAnalysis.details)["sheet"].as_string() == sheet
+        query = select(StoredAnalysis).filter_by(design_id=row.design_id, archived=False).where(is_alike)
         others = self.desk.session.exec(query.order_by(col(StoredAnalysis.created).desc())).all()
         for fit in (OpenFit(self.desk, other) for other in others if own.is_event and other.job_id):
             with suppress(HTTPException):  # it is unfinished, or a later release's

@@ -54,15 +54,18 @@ class TableFit:
         uploads.keep(self.source.desk, upload)
         return upload
 
-    def _cells(self, measure: Reading) -> list[Cell]:
-        return [cell for cell in self.table.cells.values() if cell.reading.series == measure.series]
+    def _cells(self, measure: Reading, after: str) -> list[Cell]:
+        series = measure.series, ("stage", after.casefold())
+        return [cell for cell in self.table.cells.values() if cell.reading.series in series]
 
-    def as_file(self, measure: Reading) -> tuple[Upload, Choices]:
-        """One measure's readings, and how the paper's estimator is to read them."""
+    def as_file(self, measure: Reading, after: str = "") -> tuple[Upload, Choices]:
+        """One measure's readings, with any stage that it counts from, and how the paper's estimator is to read them."""
         value = measure.heading if measure.series[0] == "number" else "value"
         roles: dict[str, Role] = {"run": "run", f"time ({self.source.spec.time_unit})": "time", value: "response"}
         roles |= dict.fromkeys(measure.groups, "group")
-        return self._kept(self._cells(measure), value), Choices(roles=roles)
+        return self._kept(self._cells(measure, after), value), Choices(
+            roles=roles, use={"after": after} if after else None
+        )
 
     def _warnings(self, cells: Sequence[Cell]) -> list[str]:
         """Of the files that these came from, and of readings that are in dispute."""
@@ -83,7 +86,7 @@ class TableFit:
         options = options.replace(response_kind=own.kind)
         experiment = Experiment(spec.replace(name="", kept_runs=None), Histories.of(spec, runs), seen, options)
         experiment.check()
-        upload, choices = self.as_file(measure)
+        upload, choices = self.as_file(measure, own.after)
         details |= {
             "options": options.plain(),
             "version": __version__,
@@ -93,7 +96,7 @@ class TableFit:
             "response_unit": seen.unit,
             "simulated": False,
             "notes": own.inquiry.notes,
-            "warnings": own.inquiry.warnings + self._warnings(self._cells(measure)),
+            "warnings": own.inquiry.warnings + self._warnings(self._cells(measure, own.after)),
             "from_table": True,
         }
         row = StoredAnalysis(
@@ -105,7 +108,7 @@ class TableFit:
             arrays=b"",
             job_id=queue_fit(source.desk, experiment).id,
         )
-        joining.stamp([row], self.table, [measure.measure], self.unfinished)
+        joining.stamp([row], self.table, [*filter(None, (measure.measure, own.after))], self.unfinished)
         return row
 
     def _as_before(self, measure: Reading, kind: str) -> Options:
@@ -120,7 +123,9 @@ class TableFit:
         return Options()
 
     def _gathered(self, measure: Reading) -> list[Gathered]:
-        return gathered(self.source.spec, self.table.readings, measure, self.unfinished)
+        """A stage's own length begins at another time for each individual, so only constant runs can give it."""
+        found = gathered(self.source.spec, self.table.readings, measure, self.unfinished)
+        return [own for own in found if not own.after or self.source.is_constant]
 
     def _saved(self, *rows: joining.Result) -> None:
         for row in rows:
@@ -141,8 +146,13 @@ class TableFit:
             return self.one(measures[0], self._as_before(measures[0], found[0].kind))
         source, upload = self.source, self._kept([*self.table.cells.values()])
         summary = f"{listed([own.measure for own in measures][:6])[:200]}, from {self.title}"
-        name = f"Results of {source.row.name[:95]}"
-        sheet = StoredSheet(name=name, summary=summary, design_id=source.row.id, upload_id=upload.id, details={})
+        sheet = StoredSheet(
+            name=f"Results of {source.row.name[:95]}",
+            summary=summary,
+            design_id=source.row.id,
+            upload_id=upload.id,
+            details={},
+        )
         rows, parts, unfitted, lives = list[StoredAnalysis](), [], [], []
         for measure in measures:
             try:
@@ -157,9 +167,10 @@ class TableFit:
                 except InputError as error:
                     unfitted.append(Unfitted(own.measure, own.kind, str(error)))
                     continue
-                title = "Share " * (own is not found[0]) + own.seen.name
+                title = "Share " * (own.kind != found[0].kind) + own.seen.name
                 row.name, row.details = f"{title[:55]}, in {source.row.name[:60]}", row.details | {"sheet": sheet.id}
-                parts.append(Part(row.id, own.measure, own.kind, own.measure, title))
+                name = f"{own.measure}, from {own.after}" if own.after else own.measure
+                parts.append(Part(row.id, name, own.kind, own.measure, title))
         if not parts:
             raise nothing_fitted(unfitted)
         warnings = [*dict.fromkeys(text for row in rows for text in row.details["warnings"])]
