@@ -4,6 +4,7 @@ import json
 import shlex
 import shutil
 import sqlite3
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from xml.etree import ElementTree
@@ -15,6 +16,7 @@ import curveplan
 from curveplan.store.database import FILE_NAME
 from support.organisms import FINAL, LARVAE, PUPATION, WINDOW, window
 from support.servers import run_command, until, without_workers
+from support.sheets import STAGES, life_sheet
 from support.specs import factor, spec, spline, term
 
 RAMP = {"Temperature": {"degree": 1, "breakpoints": [0, 240], "coefficients": [18, 26]}}
@@ -202,3 +204,14 @@ def test_figures_and_tables_for_the_paper(client, larvae):
         422,
     ]
     assert paper["tables"][0]["rows"][0][1] in client.get(f"{home}/tables/1.csv").text
+
+
+@pytest.mark.parametrize("kind", ["analyses", "sheets"])
+def test_a_script_cancels_a_fit_that_it_is_waiting_for(tmp_path, kind):
+    with without_workers(tmp_path) as client, ThreadPoolExecutor(1) as threads:
+        waiting = threads.submit(client.upload, "/api/sheets", life_sheet(4, stages={"Pupated": STAGES["Pupated"]}))
+        until(lambda: client.json("/api/sheets")["items"])
+        for own in client.json(f"/api/{kind}")["items"]:
+            found = client.post(f"/api/{kind}/{own['id']}/cancel").raise_for_status().json()
+            assert found["status"] == "cancelled" if kind == "analyses" else found["analyses"] == []
+        assert (waiting.result().status_code, "cancelled" in waiting.result().text) == (422, True)

@@ -23,6 +23,7 @@ from curveplan.web.api.shapes import (
     ChoicesField,
     Listing,
     PageNumber,
+    Started,
     choices_of,
     json_field,
     listing,
@@ -97,6 +98,14 @@ def refit(desk: AtDesk, analysis_id: str, choices: ChoicesField = "") -> Analysi
     found = OpenFit(desk, need_fit(desk, analysis_id).again(None, choices_of(choices) if choices else None))
     found.wait()
     return get_analysis(desk, found.row.id)
+
+
+@router.post("/analyses/{analysis_id}/cancel", dependencies=MEMBERS)
+def cancel_analysis(desk: AtDesk, analysis_id: str) -> Started:
+    """The list of analyses has the id of one that a request is still waiting for. That request then gets 422."""
+    (found := need_fit(desk, analysis_id)).cancel()
+    desk.session.refresh(found.job)
+    return Started(**shared(desk, found.row), **found.job.model_dump(include={"status", "progress"}))
 
 
 @router.post("/analyses/{analysis_id}/predictions")

@@ -112,3 +112,10 @@ def get_sheet(desk: AtDesk, sheet_id: str) -> SheetOut:
 def change_sheet(desk: AtDesk, sheet_id: str, details: Details) -> SheetOut:
     change_details(desk, desk.find(StoredSheet, sheet_id), details)
     return get_sheet(desk, sheet_id)
+
+
+@router.post("/sheets/{sheet_id}/cancel", dependencies=MEMBERS)
+def cancel_sheet(desk: AtDesk, sheet_id: str) -> SheetOut:
+    """Analyses that have ended are kept."""
+    open_stored(desk, sheet_id).cancel()
+    return get_sheet(desk, sheet_id)

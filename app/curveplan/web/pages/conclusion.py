@@ -9,7 +9,6 @@ from curveplan.analysis.words import cautions, phrases, tables
 from curveplan.analysis.words.account import left_out_text
 from curveplan.analysis.words.questions import Stretch, quotable_times, stretch_change, strongest, usual_settings
 from curveplan.formats.reading.questions import QuestionError
-from curveplan.jobs import ledger
 from curveplan.web.deps import MEMBERS, Asked, AtDesk, Values
 from curveplan.web.figures import conclusions as figures
 from curveplan.web.figures.chosen import effects_of, every_picture, pictures_of
@@ -97,10 +96,8 @@ def progress(desk: AtDesk, analysis_id: str) -> Response:
 
 @router.post("/cancel", dependencies=MEMBERS)
 def cancel(desk: AtDesk, analysis_id: str) -> Response:
-    found = need_fit(desk, analysis_id)
-    ledger.cancel(desk.session, [found.job.id])
-    desk.save()
-    return redirect(path_of(found.row))
+    need_fit(desk, analysis_id).cancel()
+    return redirect(f"/a/{analysis_id}")
 
 
 @router.post("/again", dependencies=MEMBERS)

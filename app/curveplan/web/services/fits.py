@@ -189,6 +189,10 @@ class OpenFit:
         desk.save(row)
         return row
 
+    def cancel(self) -> None:
+        ledger.cancel(self.desk.session, [self.job.id])
+        self.desk.save()
+
     def wait(self) -> None:
         """Until the fit ends. One that fails is taken out of the lists, and raises InputError with the cause."""
         began, may_wait = time.monotonic(), _WAITING.acquire(blocking=False)
