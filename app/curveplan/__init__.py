@@ -8,6 +8,7 @@ from curveplan.released import forward
 
 if TYPE_CHECKING:
     from curveplan.formats.measurements import Analysis, analyse
+    from curveplan.formats.reproducing import reproduce
     from curveplan.formats.sheets import SheetAnalysis, analyse_sheet
     from curveplan.model.design import Design
     from curveplan.model.errors import InputError
@@ -24,6 +25,7 @@ __all__ = [
     "analyse",
     "analyse_sheet",
     "optimise",
+    "reproduce",
 ]
 
 # Each is imported on first use, since NumPy, SciPy and Numba take a second to load.
@@ -32,6 +34,7 @@ _HOMES = {
     "analyse": "formats.measurements",
     "SheetAnalysis": "formats.sheets",
     "analyse_sheet": "formats.sheets",
+    "reproduce": "formats.reproducing",
     "Design": "model.design",
     "InputError": "model.errors",
     "Spec": "model.spec",

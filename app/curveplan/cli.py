@@ -74,6 +74,8 @@ def build_parser() -> argparse.ArgumentParser:
     analyse.add_argument("--setup", help="for a sheet: JSON with any of factor, unit, duration and time_unit")
     analyse.add_argument("--checked-every", type=float, help="for a sheet: the time between checks")
     analyse.add_argument("--logs", type=Path, nargs="+", default=[], help="for a sheet: its loggers' files")
+    reproduce = commands.add_parser("reproduce", help="fit an archive's results again and compare, with no server")
+    reproduce.add_argument("archive", type=Path, help="an .eln file")
     backup = commands.add_parser("backup", help="copy the database, even while the app runs")
     backup.add_argument("file", type=Path, nargs="?", help="default: a dated file in the data folder's backups")
     restore = commands.add_parser("restore", help="put a backup in place; stop the app first")
@@ -140,6 +142,15 @@ def _analyse(options: argparse.Namespace) -> None:
     print(*lines, sep="\n", file=sys.stderr)
 
 
+def _reproduce(archive: Path) -> int:
+    from curveplan.formats.reproducing import reproduce
+
+    found = reproduce(archive)
+    for folder, is_same in found.items():
+        print(folder, "is the same" if is_same else "DIFFERS")
+    return 0 if all(found.values()) else 1
+
+
 def _with_data_folder(options: argparse.Namespace) -> None:
     from curveplan.model.errors import InputError
     from curveplan.store.database import StoreError, backup, restore
@@ -174,6 +185,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     from curveplan.model.errors import InputError
 
     try:
+        if options.command == "reproduce":
+            return _reproduce(options.archive)
         if options.command == "design":
             _design(options.spec)
         else:

@@ -13,7 +13,7 @@ from sqlmodel import Session, select
 
 from curveplan.store.database import FILE_NAME
 from curveplan.store.tables import Job, StoredAnalysis, Upload
-from support.servers import without_workers
+from support.servers import run_command, without_workers
 from support.specs import spec
 from support.trays import SPRING
 
@@ -80,7 +80,9 @@ def imported(client, content):
 
 def test_it_is_a_crate_that_lists_every_file_and_gives_away_no_link(made):
     files = files_of(made[1])
-    graph = {own["@id"]: own for own in json.loads(files.pop("ro-crate-metadata.json"))["@graph"]}
+    metadata = json.loads(files.pop("ro-crate-metadata.json"))
+    graph = {own["@id"]: own for own in metadata["@graph"]}
+    assert "sha256" in metadata["@context"][1], "RO-Crate 1.1 has no such term, and allows no key without one"
     assert {own["@id"] for own in graph["./experiment/"]["hasPart"]} == {f"./{name}" for name in files}
     assert all(graph[f"./{name}"]["sha256"] == hashlib.sha256(own).hexdigest() for name, own in files.items())
     wanted = {"spec.json", "programmes.csv", "schedule.ics", "dictionary.csv", "figure-1.svg", "table-1.csv"}
@@ -88,10 +90,17 @@ def test_it_is_a_crate_that_lists_every_file_and_gives_away_no_link(made):
     assert not any(made[0][-32:].encode() in own for own in files.values())
 
 
-def test_its_script_reproduces_the_result(made, tmp_path, capsys):
+def test_its_script_reproduces_the_result_and_the_command_notices_one_that_was_altered(made, tmp_path, capsys):
     zipfile.ZipFile(io.BytesIO(made[1])).extractall(tmp_path)
     runpy.run_path(str(next(tmp_path.glob("*/experiment/reproduce.py"))))
-    assert "001-mass the same:" in capsys.readouterr().out
+    assert capsys.readouterr().out == "results/001-mass is the same\n"
+    files, name = files_of(made[1]), "experiment/results/001-mass/result.json"
+    stored = json.loads(files[name])
+    stored["result"]["tests"][0]["p_value"] += 0.01
+    for content, words in [(json.dumps(stored), "001-mass DIFFERS"), ("[]", "damaged")]:
+        (path := tmp_path / "a.eln").write_bytes(packed(files | {name: content.encode()}))
+        ran = run_command("reproduce", path)
+        assert (ran.returncode, words in ran.stdout + ran.stderr) == (1, True)
 
 
 def test_a_fresh_server_has_the_same_numbers_and_reuses_none_of_its_work(client, fresh, made):

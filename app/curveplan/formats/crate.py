@@ -4,7 +4,7 @@ import hashlib
 import io
 import json
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
@@ -14,6 +14,8 @@ from curveplan.model.errors import InputError
 from curveplan.model.version import __version__
 
 _METADATA, _FOLDER = "ro-crate-metadata.json", "experiment/"
+# Lab notebooks read `sha256`, which is newer than RO-Crate 1.1's own terms.
+_CONTEXT = ["https://w3id.org/ro/crate/1.1/context", {"sha256": "http://schema.org/sha256"}]
 _MEDIA = {
     "csv": "text/csv",
     "json": "application/json",
@@ -84,7 +86,7 @@ def crate(root: str, name: str, description: str, items: Iterable[Item]) -> byte
             size += len(item.content)
             if size > caps.UNPACKED_BYTES or output.tell() > caps.UPLOAD_BYTES or len(files) > 10 * caps.UPLOAD_FILES:
                 raise InputError("This experiment is too large for one archive. Use `curveplan backup` to keep it.")
-        metadata = {"@context": "https://w3id.org/ro/crate/1.1/context", "@graph": _graph(name, description, files)}
+        metadata = {"@context": _CONTEXT, "@graph": _graph(name, description, files)}
         archive.writestr(f"{root}/{_METADATA}", json.dumps(metadata, indent=1))
     return output.getvalue()
 
@@ -115,6 +117,9 @@ class OpenCrate:
 
     def __contains__(self, path: str) -> bool:
         return _FOLDER + path in self._entries
+
+    def __iter__(self) -> Iterator[str]:
+        return (name.removeprefix(_FOLDER) for name in self._entries if name.startswith(_FOLDER))
 
     def read(self, path: str, most: int = caps.UPLOAD_BYTES) -> bytes:
         content = self._read(_FOLDER + path, most) if path in self else None

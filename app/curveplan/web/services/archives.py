@@ -39,25 +39,12 @@ FORMAT, RECORD = 1, "curveplan.json"
 Owned = TypeVar("Owned", StoredAnalysis, StoredLayout, StoredLog, StoredSheet, Upload)
 _SCRIPT = f'''"""Fit each result again from its stored input, and compare. Needs Curveplan {__version__}."""
 
-import json
-from math import isclose
 from pathlib import Path
 
-from curveplan.analysis.words.conclusion import fit_task
+import curveplan
 
-
-def is_same(new, old):
-    if isinstance(old, dict):
-        return all(is_same(new.get(key), old[key]) for key in old)
-    if isinstance(old, list):
-        return len(new) == len(old) and all(map(is_same, new, old))
-    return isclose(new, old, rel_tol=1e-4, abs_tol=1e-9) if isinstance(old, float) else new == old
-
-
-for path in sorted(Path(__file__).parent.glob("results/*/input.json")):
-    new, old = fit_task(json.loads(path.read_bytes())), json.loads(path.with_name("result.json").read_bytes())
-    same = is_same(new["answer"], old["answer"]) and is_same(new["result"]["tests"], old["result"]["tests"])
-    print(path.parent.name, "the same:" if same else "DIFFERS:", *new["answer"]["sentences"])
+for folder, is_same in curveplan.reproduce(Path(__file__).parent).items():
+    print(folder, "is the same" if is_same else "DIFFERS")
 '''
 
 
