@@ -189,7 +189,7 @@ def test_typed_constant_runs_are_kept_and_a_failed_run_is_replaced(page, client)
 def test_own_curves_are_scored_and_compared_with_the_optimum(page, client, larvae):
     wide = "time,1,2,3,4,5,6\n0,15,30,15,30,22,15\n80,15,30,30,15,15,30\n160,15,30,15,15,30,30\n240,15,30,30,30,15,15"
     # Once the design has an analysis, the next round's form arrives late, and moves the button below it.
-    page.goto(f"/d/{larvae['id']}/runs", wait_until="networkidle")
+    page.goto(f"/d/{larvae['id']}/runs#by-hand", wait_until="networkidle")
     page.locator("[type=file]").set_input_files({"name": "mine.csv", "mimeType": "text/csv", "buffer": wide.encode()})
     press(page, "Upload and preview")
     expect(page.get_by_text("Read runs 1–6")).to_be_visible()

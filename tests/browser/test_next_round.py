@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from support.pages import field, follow, press
+from support.pages import field, follow, press, unfold
 from support.rounds import analyse, measurements
 
 PHONE = {"width": 375, "height": 800}
@@ -12,6 +12,7 @@ def test_from_results_to_the_next_round(page, client, larvae, audit):
     design = client.solve(larvae["spec"] | {"name": "First round", "effort": "quick"})
     page.set_viewport_size(PHONE)
     page.goto(analyse(client, design, measurements(design), model="auto")["url"])
+    unfold(page, "go-on")
     expect(field(page, "new_runs")).to_have_value("6")
     expect(page.locator("#next-round")).to_contain_text("what it has just learnt of the organism")
     follow(page, "Next round")

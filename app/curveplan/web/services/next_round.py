@@ -1,12 +1,14 @@
 """From a finished analysis to the design of the next round."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Annotated
 
+from fastapi import HTTPException
 from pydantic import Field
 from sqlalchemy import Engine
-from sqlmodel import Session, col, select
+from sqlmodel import Session
 
 from curveplan.analysis.planning.learnt import sampling_of
 from curveplan.analysis.planning.next_round import Narrowing, Round, narrowing_of, with_timing
@@ -18,7 +20,7 @@ from curveplan.model.errors import InputError
 from curveplan.model.packing import from_plain
 from curveplan.model.spec import Spec, Strict
 from curveplan.store.tables import Job, StoredAnalysis, StoredDesign
-from curveplan.web.services import layouts
+from curveplan.web.services import joining, layouts
 from curveplan.web.services.analyses import has_real_runs, real_runs
 from curveplan.web.services.designs import OpenDesign, open_design, submit_design
 from curveplan.web.services.fits import OpenFit
@@ -81,14 +83,14 @@ class OpenRound:
 
 
 def latest_fit(source: OpenDesign) -> StoredAnalysis | None:
-    """The newest finished analysis of real measurements that can lead to a next round."""
-    query = (
-        select(StoredAnalysis)
-        .join(Job, col(Job.id) == StoredAnalysis.job_id)
-        .where(StoredAnalysis.design_id == source.row.id, ~col(StoredAnalysis.archived), Job.status == "done")
-        .where(col(StoredAnalysis.details)["simulated"].as_boolean().is_not(True))
-    )
-    return source.desk.session.exec(query.order_by(col(StoredAnalysis.created).desc()).limit(1)).first()
+    """The newest finished analysis of real measurements. Of a sheet's, the first with a clock, or else the first."""
+    for row in joining.results_of(source):
+        parts = (own for own in joining.with_parts(source, row) if isinstance(own, StoredAnalysis) and own.job_id)
+        done = [fit for own in parts if (fit := OpenFit(source.desk, own)).status == "done"]
+        with suppress(HTTPException):  # a later release's
+            if done:
+                return next((own for own in done if own.conclusion.result.development), done[0]).row
+    return None
 
 
 def narrowing(source: OpenDesign) -> Narrowing | None:
