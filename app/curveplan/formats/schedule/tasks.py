@@ -125,7 +125,7 @@ def _setting_up(schedule: Schedule, own: Round) -> Iterator[Action]:
     yield from (Action("prepare", numbers, text) for text in _daily_hours(schedule, own))
     programmed = [factor for factor in daily.changing_factors(spec) if factor not in schedule.moved]
     for n in own.runs if programmed else []:
-        firsts = listed(describe_setting(f, design.drawn(n, f.name).coefficients[0]) for f in programmed)
+        firsts = listed(describe_setting(f, _to_set(design.drawn(n, f.name).coefficients[0])) for f in programmed)
         if schedule.moved:
             text = f"Load the programme of {listed(f.name for f in programmed)} for tray {n + 1}, from {firsts}."
         else:
@@ -139,6 +139,11 @@ def _setting_up(schedule: Schedule, own: Round) -> Iterator[Action]:
     else:
         which = f"round {own.number}: " if len(schedule.rounds) > 1 else ""
         yield Action("start", numbers, f"Start {which}{_named(schedule, own.runs)}.")
+
+
+def _to_set(value: float) -> float:
+    """As a programme's page shows it. A cycle can start at a value with more digits than any incubator takes."""
+    return float(f"{value:.4g}" if abs(value) < 1e4 else round(value))
 
 
 def _daily_hours(schedule: Schedule, own: Round) -> Iterator[str]:

@@ -155,7 +155,7 @@ class Standing:
         if is_first and not dates.are_set and not self.is_rehearsed:
             why = "The design is ready. See whether it is large enough."
             return Step("Rehearse", why, "Rehearse it first", f"{home}/rehearse")
-        why = f"{dates.words}." if dates.are_set else "The runs need their dates."
+        why = f"The design is ready. {dates.words}." if dates.are_set else "The runs need their dates."
         return Step("Run", why, "Get the schedule", f"{home}/schedule")
 
     @property
