@@ -2,7 +2,6 @@
 
 from datetime import UTC, datetime
 from typing import Annotated, NamedTuple
-from urllib.parse import unquote
 
 from fastapi import APIRouter, Query, Response
 
@@ -15,6 +14,7 @@ from curveplan.model.spec import MINUTES, Spec
 from curveplan.model.vials import by_place, vials_of, vials_per_run
 from curveplan.web.deps import AtDesk
 from curveplan.web.pages.common import record_page
+from curveplan.web.pages.measured import who_sent
 from curveplan.web.services.designs import OpenDesign, open_design
 from curveplan.web.services.schedules import diary_of
 
@@ -93,7 +93,6 @@ def entry_page(
         "start": dated[1].start.timestamp() if dated else None,
         "grace": GRACE.total_seconds(),
     }
-    shown = {"bench": bench, "vial": first, "checks": checks, "time": time}
-    shown["who"] = unquote(desk.request.cookies.get("who", ""))[:60]
+    shown = {"bench": bench, "vial": first, "checks": checks, "time": time, "who": who_sent(desk.request, {})[:60]}
     now = round(now, 2) if now and 0 < now <= spec.duration else None
     return record_page(desk, "schedule/entry.html", source.row, now=now, query=desk.request.url.query, **shown)

@@ -80,17 +80,10 @@ def add_file(measured: Measured, offer: Offer, who: str, key: str = "") -> Store
     return measured.change(key, who, "file", make, upload_id=offer.upload.id)
 
 
-def _starts_of(source: OpenDesign) -> dict[int, datetime]:
-    try:
-        return schedules.run_starts(source)
-    except InputError:  # its dates need correcting
-        return {}
-
-
 def unfinished(source: OpenDesign, table: Table) -> list[int]:
     """The runs that still have readings to come."""
     length, now = timedelta(minutes=source.spec.duration * MINUTES[source.spec.time_unit]), datetime.now(UTC)
-    ended = [n + 1 for n, start in _starts_of(source).items() if start + length <= now]
+    ended = [run for run, start in schedules.run_starts(source).items() if start + length <= now]
     return unfinished_runs(source.spec, table.readings, ended)
 
 

@@ -1,8 +1,7 @@
 """Open an upload with all that its design knows: the plan, the runs' names, and the answers about earlier files."""
 
-import time
 from dataclasses import replace
-from datetime import UTC
+from datetime import UTC, datetime, timedelta
 
 from sqlmodel import select
 
@@ -12,7 +11,6 @@ from curveplan.formats.reading.purposes import Purpose, expected_words, open_tab
 from curveplan.formats.reading.questions import merged
 from curveplan.formats.reading.tables.grid import Tables, read_tables
 from curveplan.formats.setpoints import time_zone
-from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES, Strict
 from curveplan.store.tables import StoredLayout, Upload
 from curveplan.web.deps import Desk
@@ -65,15 +63,11 @@ def tables_of(desk: Desk, upload: Upload, words: tuple[str, ...]) -> Tables:
 
 def _scheduled(source: OpenDesign, choices: Choices) -> dict[int, float]:
     """Each run's first minute, as the reader counts them: on the lab's clock, or in UTC if it is told the zone."""
-    diary = schedules.diary_of(source.desk, source.row.id)
-    try:
-        starts = schedules.run_starts(source)
-    except InputError:  # its dates need correcting
-        return {}
+    diary, starts = schedules.diary_of(source.desk, source.row.id), schedules.run_starts(source)
     if diary and not choices.timezone:
         zone = time_zone(diary.timetable.timezone)
         starts = {n: start.astimezone(zone).replace(tzinfo=UTC) for n, start in starts.items()}
-    return {n + 1: start.timestamp() / 60 for n, start in starts.items()}
+    return {n: start.timestamp() / 60 for n, start in starts.items()}
 
 
 def open_for(source: OpenDesign, upload: Upload, purpose: Purpose, choices: Choices) -> Interpreter:
@@ -84,10 +78,8 @@ def open_for(source: OpenDesign, upload: Upload, purpose: Purpose, choices: Choi
     if purpose != "curves":
         own = provenance(desk, source.row.id) or Provenance(runs={}, starts={})
         starts = _scheduled(source, choices) | own.starts if purpose == "responses" else {}
-        end = time.time() / 60 - spec.duration * MINUTES[spec.time_unit]
-        going = {
-            n for n, start in _scheduled(source, Choices(timezone="UTC")).items() if end < start < time.time() / 60
-        }
+        length, now = timedelta(minutes=spec.duration * MINUTES[spec.time_unit]), datetime.now(UTC)
+        going = {run for run, start in schedules.run_starts(source).items() if start < now < start + length}
         known = replace(known, planned=source.design.runs, run_names=own.runs, starts=starts, under_way=going)
     return replace(interpreter, known=known, remembered=earlier.choices if earlier else {})
 

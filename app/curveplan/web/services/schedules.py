@@ -196,6 +196,8 @@ def real_runs(source: OpenDesign) -> list[Run] | None:
 
 
 def run_starts(source: OpenDesign) -> dict[int, datetime]:
-    """The instant at which each scheduled run, counted from 0, starts."""
-    diary = diary_of(source.desk, source.row.id)
-    return {n: own.start for n, own in Schedule(source.design, diary).round_of.items()} if diary else {}
+    """The instant at which each scheduled run, counted from 1, starts. Dates that need correcting give none."""
+    if (diary := diary_of(source.desk, source.row.id)) is not None:
+        with suppress(InputError):
+            return {n + 1: own.start for n, own in Schedule(source.design, diary).round_of.items()}
+    return {}
