@@ -42,6 +42,31 @@ def test_six_incubators_find_a_hump_and_its_top():
     assert abs(result.surfaces[0].estimate).max() < 0.002, "the surface is still the best straight line"
 
 
+def test_six_incubators_find_a_slow_rise_with_a_sharp_fall_and_do_not_flatten_it():
+    peaked = lambda x: np.minimum((x - 12) / 15, 1 - 0.3 * (x - 27))  # noqa: E731
+    world = FINAL.but(held=SIX, baseline=0, dose=peaked, effects={HEAT: always(0.1)}, run_drift=1, noise=2)
+    assert sum(judge(world.experiment(seed)).p_values[0, "effect"] < 0.05 for seed in range(20)) >= 17
+    found, truth = at(world, conclude(world.experiment()), 15, 27, 30)
+    assert found.mean == pytest.approx(truth, abs=2.5)
+
+
+def test_a_rate_that_falls_sharply_in_the_heat_is_not_taken_for_chance():
+    rate = lambda x: np.minimum(x + 2, 32 - 3.6 * (x - 30)) / 1200  # noqa: E731
+    world = PUPATION.but(plain=specs.spec(duration=900), held=(1, 3, 7, 10, 15, 25, 30, 35), rate=rate)
+    found, truth = at(world, conclude(world.experiment()), 1, 10, 25, 30, 35)
+    assert found.mean == pytest.approx(truth, rel=0.08)
+
+
+def test_runs_that_are_far_apart_but_too_few_for_the_test_are_described_as_they_were():
+    world = FINAL.but(kind="proportion", held=(20, 22, 24, 26), animals=40, baseline=0, run_drift=0)
+    zigzag = world.but(dose=lambda x: np.where(np.isin(x.round(), (20, 24)), -1, 1), effects={HEAT: always(0.05)})
+    first, second = zigzag.conclusion().answer.sentences
+    assert first.endswith("than chambers usually do by chance: from 0% at 20 °C to 100% at 22 °C.")
+    assert "cannot prove" in second
+    assert "far more" not in world.conclusion().answer.sentences[0]
+    assert "far more" not in zigzag.but(held=(20, 20, 22, 24, 26)).conclusion().answer.sentences[0]
+
+
 def test_tests_with_one_result_a_run_are_near_their_level():
     world = FINAL.but(held=SIX, animals=2)
     assert 0.02 <= np.mean([judge(world.experiment(seed)).p_values[0, "effect"] < 0.05 for seed in range(150)]) <= 0.09

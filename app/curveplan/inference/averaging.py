@@ -13,6 +13,7 @@ from scipy.special import logsumexp, softmax
 
 from curveplan.inference.ages import window_parts
 from curveplan.inference.bends import DOUBT
+from curveplan.inference.checks import usual_chance
 from curveplan.inference.components import part_component
 from curveplan.inference.doses import Doses, candidates
 from curveplan.inference.estimation import Estimation, fit_past
@@ -105,10 +106,14 @@ class Average:
 
     @cached_property
     def grid(self) -> tuple[Floats, Floats]:
-        """The runs' variances, and their log priors: even on the log scale. The first stands for smaller ones too."""
+        """The runs' variances, and their log priors: even on the log scale, up to what is usual for chambers.
+
+        Without that belief, a steep hump in six runs is partly taken for chance, and flattened. The first stands for
+        smaller ones too.
+        """
         chance = float(np.sqrt(np.quantile(self.means[1], 0.3)))
         spreads = np.geomspace(max(chance / 3, self._spread / 200), 1.5 * np.hypot(self._spread, chance), _VARIANCES)
-        priors = np.array([2.0] + [1.0] * (_VARIANCES - 1))
+        priors = np.array([2.0] + [1.0] * (_VARIANCES - 1)) / (1 + (spreads / usual_chance(self.fitted)) ** 2)
         return spreads**2, np.log(priors / priors.sum())
 
     @cached_property

@@ -8,10 +8,12 @@ import numpy as np
 from curveplan.inference.components import part_component, shared_by_runs
 from curveplan.inference.estimation import Estimation, fit_past
 from curveplan.inference.hypotheses import Comparison, Evidence
-from curveplan.inference.mixed import maximise
+from curveplan.inference.links import scale_of
+from curveplan.inference.mixed import Solution, maximise
 from curveplan.inference.observations import Experiment
 from curveplan.inference.parts import Part
 from curveplan.inference.structure import Block
+from curveplan.inference.variation import Source
 from curveplan.inference.waves import Waves
 from curveplan.model.arrays import Floats
 from curveplan.model.spec import CONSTANT, Term
@@ -19,6 +21,9 @@ from curveplan.model.spec import CONSTANT, Term
 LEVEL = 0.05
 # A run is odd when it is predicted this many times worse than the others are, in their root mean square.
 _ODD = 4.0
+# Chambers seldom differ by chance by more than this share of the response, as a standard deviation. It is a belief, on
+# which no p-value rests. `benchmarks/textbook.py` also has chambers that differ by more.
+_CHAMBERS = 0.15
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,8 @@ class Checks:
     """`error` is the typical miss of a run that is left out, on the link's scale, and `odd_runs` count from 1.
 
     `explained` is the share of the runs' differences that the terms predict. `misfit` is the p-value for patterns that
-    the model leaves out. Each of `wild_readings` is a run, a time and a value.
+    the model leaves out. Each of `wild_readings` is a run, a time and a value. Runs with one result each
+    `are_far_apart` if they differ much more than chambers do by chance as a rule.
     """
 
     error: float
@@ -34,6 +40,7 @@ class Checks:
     odd_runs: list[int]
     misfit: float
     wild_readings: list[tuple[int, float, float]]
+    are_far_apart: bool = False
 
     @property
     def misses(self) -> bool:
@@ -47,6 +54,20 @@ class Checks:
 def is_clear(p: float | None) -> TypeGuard[float]:
     """Whether a test could be made, and found something."""
     return p is not None and p < LEVEL
+
+
+def usual_chance(fitted: Estimation) -> float:
+    """`_CHAMBERS` in standard units. It is infinite for an amount that has no true zero."""
+    structure, scale = fitted.structure, scale_of(fitted.layout.options)
+    if fitted.layout.is_event or structure.hazard or scale == "log":
+        return _CHAMBERS / structure.spread
+    whole = 4 if scale == "logit" else np.inf if structure.origin is None else abs(structure.centre)
+    return _CHAMBERS * whole / structure.spread
+
+
+def are_far_apart(fitted: Estimation, bare: Solution) -> bool:
+    """By twice what is usual, in a solution that is `bare` of the terms."""
+    return not fitted.layout.has_curves and bool(np.exp(bare.values[Source.RUN_LEVEL] / 2) > 2 * usual_chance(fitted))
 
 
 def run_misses(fitted: Estimation) -> Floats:
@@ -121,8 +142,15 @@ def checks_of(experiment: Experiment, fitted: Estimation, odd: list[int]) -> Che
     # To compare with, the same runs with nothing but a baseline.
     is_warped = structure.has_curves and (structure.clock or structure.modifiers)
     plain = fit_past(fitted.layout, [], is_paced=False).solution if is_warped else solution
-    dropped = [*plain.problem.of_terms(range(len(fitted.layout.supports))), Block.RATE_LINE, Block.RATE]
+    dropped = [*plain.problem.of_terms(range(len(fitted.layout.supports))), Block.RATE_LINE, Block.RATE, Block.HEAT]
     bare = maximise(plain.problem.without(dropped), plain.values, steps=8, tolerance=0.5)
     explained = 1 - own / float(np.average(bare.left_out()[0][present] ** 2, weights=weights))
     odd_runs = [int(fitted.cells.measured[run]) + 1 for run in odd]
-    return Checks(structure.spread * own**0.5, max(explained, 0.0), odd_runs, misfit(fitted), wild_readings(experiment))
+    return Checks(
+        error=structure.spread * own**0.5,
+        explained=max(explained, 0.0),
+        odd_runs=odd_runs,
+        misfit=misfit(fitted),
+        wild_readings=wild_readings(experiment),
+        are_far_apart=are_far_apart(fitted, bare),
+    )

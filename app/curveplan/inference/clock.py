@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from curveplan.inference.components import modifiers_of
+from curveplan.inference.doses import heat_knees
 from curveplan.inference.estimation import Estimation, growth_curve, growth_waves, settle_ages
 from curveplan.inference.events import event_structure, fit_events
 from curveplan.inference.layout import Layout
@@ -34,7 +35,11 @@ def clock_for(layout: Layout, factor: str) -> Clock | None:
     levels = np.linspace(waves.low, waves.high, Structure.levels)
     felt = Histories({factor: histories.summed(layout.spec, factor)}, histories.span)
     spent = felt.time_at(factor, levels, np.arange(histories.runs), layout.ends).sum(axis=0)
-    return Clock(factor, waves, spent @ waves.with_line(levels)[:, 1:] / spent.sum())
+    spent, shares = spent / spent.sum(), waves.share(levels)
+    # A fall near the top can only be told from a gentle bend by runs that stayed just below it.
+    shows_heat = layout.holds_middle(factor) and spent[(shares > 0.55) & (shares < 0.95)].sum() > 0.05
+    heat = spent @ heat_knees(shares) if shows_heat else None
+    return Clock(factor, waves, spent @ waves.with_line(levels)[:, 1:], heat_averages=heat)
 
 
 def _returns(grown: Floats, ages: Floats) -> bool:

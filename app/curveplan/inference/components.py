@@ -118,6 +118,8 @@ def components_of(spec: Spec, cells: Cells, structure: Structure, mean: Mean) ->
     if structure.clock:
         length = _length("rate length", structure.clock.waves.frequencies[1:], 0.8, 0.6, 0.08)
         components.append(Component(Block.RATE, columns[Block.RATE], Unknown(Block.RATE, -4, -14, 3, 4), [length]))
+    if Block.HEAT in columns:
+        components.append(Component(Block.HEAT, columns[Block.HEAT], Unknown(Block.HEAT, -3, -14, 3, 4)))
     components += [_modifier_component(modifier, structure, columns[modifier.name]) for modifier in structure.modifiers]
     for part in structure.parts:
         if part.role == "steady" and is_category(spec, part.term) and not structure.has_curves:

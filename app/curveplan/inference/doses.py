@@ -70,6 +70,16 @@ CURVATURE = _table(_U**2, *(np.cos(np.pi * k * (_U.clip(-1.5, 1.5) + 1.5) / 3) f
 CURVATURE *= np.array([1, *(0.6 * (3 / np.arange(3, 9)) ** 1.5)])[:, None]
 
 
+def heat_knees(shares: Floats) -> Floats:
+    """At these shares of the range, functions that rise from 0 at a knee to 1 at the top: shape (len(shares), 4).
+
+    Above its optimum a trait falls much faster than it rose, which a curve of even smoothness would take for chance.
+    Exponentials fitted as well, but overshot between the settings.
+    """
+    knees, rounding = np.array([0.6, 0.7, 0.8, 0.9]), 0.03
+    return np.asarray(rounding * np.logaddexp(0, (shares[:, None] - knees) / rounding) / (1 - knees))
+
+
 def _steep(k: float) -> Floats:
     return np.asarray(np.exp(k * _U.clip(-1.5, 1.5)))
 
@@ -101,14 +111,16 @@ def _one_sided(knees: Floats, steepness: Floats, prior: float) -> list[Candidate
 def candidates() -> list[Candidate]:
     """For fitting, with the line first."""
     ends = [_table(_steep(-cold), _steep(hot)) for cold in (2.5, 6) for hot in (3, 7)]
+    falls = heat_knees((_U + 1) / 2).T
     return [
-        Candidate("line", 0.315, LINE),
-        Candidate("parabola", 0.1, np.vstack([LINE, CURVATURE[:1]])),
+        Candidate("line", 0.3, LINE),
+        Candidate("parabola", 0.09, np.vstack([LINE, CURVATURE[:1]])),
         # Most thermal performance curves rise slowly and fall fast.
-        *(Candidate("parabola", 0.035, _table(_U, _steep(k))) for k in (1.5, 3, 6)),
-        *_one_sided(KNEES, STEEPNESS, 0.38),
-        *(Candidate("both ends", 0.05 / len(ends), values) for values in ends),
-        Candidate("curve", 0.05, np.vstack([LINE, CURVATURE]), in_window=0),
+        *(Candidate("parabola", 0.03, _table(_U, _steep(k))) for k in (1.5, 3, 6)),
+        *_one_sided(KNEES, STEEPNESS, 0.36),
+        *(Candidate("both ends", 0.045 / len(ends), values) for values in ends),
+        Candidate("parabola", 0.07, np.vstack([LINE, CURVATURE[:1] / 2, _table(*falls)]), in_window=0),
+        Candidate("curve", 0.045, np.vstack([LINE, CURVATURE]), in_window=0),
     ]
 
 
@@ -120,20 +132,34 @@ def basic_doses() -> Floats:
     return np.asarray((mixes / sizes).T[:12] @ values)
 
 
+def _thermal() -> list[Candidate]:
+    """What traits usually do over their whole range, and a parabola fits too poorly to find in five or six runs."""
+    share = (_U + 1) / 2
+    peaks = [
+        np.where(share < peak, rise, np.interp(peak, share, rise) * (1 - fall * (share - peak) / (1 - peak)))
+        for rise in (share, -np.expm1(-2.2 * share))
+        for peak in (0.65, 0.85)
+        for fall in (0.35, 0.7, 1.1)
+    ]
+    plateaus = [
+        (_U - hot).clip(0) / (1 - hot) + cold * (-0.5 - _U).clip(0) for hot in (0.3, 0.6) for cold in (0.4, 1, 1.6)
+    ]
+    switches = [np.tanh((_U - pivot) / 0.4) for pivot in (-0.3, 0, 0.25, 0.5)]
+    kinds = (0.13, peaks), (0.04, plateaus), (0.03, switches)
+    return [Candidate("curve", prior / len(own), _table(values)) for prior, own in kinds for values in own]
+
+
 @cache
 def probes(*, is_fine: bool) -> list[Candidate]:
     """For testing, with the line first. Each is one dose, so that it spends one degree of freedom."""
-    if is_fine:  # parabolas all round the circle, which together are the textbook's F test
-        angles, priors, knees, steepness = (
-            np.pi * np.arange(1, 24) / 24,
-            (0.17, 0.65, 0.18),
-            KNEES[2:-2:2],
-            STEEPNESS[4::8],
-        )
-    else:
-        angles, priors, knees, steepness = np.array([np.pi / 2]), (0.6, 0.1, 0.3), KNEES[4:-4:4], STEEPNESS[12:13]
+    if not is_fine:
+        bent = Candidate("parabola", 0.1, CURVATURE[:1])
+        return [Candidate("line", 0.6, LINE), bent, *_one_sided(KNEES[4:-4:4], STEEPNESS[12:13], 0.3)]
+    # Parabolas all round the circle are together the textbook's F test.
+    angles = np.pi * np.arange(1, 24) / 24
     return [
-        Candidate("line", priors[0], LINE),
-        *(Candidate("parabola", priors[1] / len(angles), np.cos(a) * LINE + np.sin(a) * CURVATURE[:1]) for a in angles),
-        *_one_sided(knees, steepness, priors[2]),
+        Candidate("line", 0.145, LINE),
+        *(Candidate("parabola", 0.52 / len(angles), np.cos(a) * LINE + np.sin(a) * CURVATURE[:1]) for a in angles),
+        *_one_sided(KNEES[2:-2:2], STEEPNESS[4::8], 0.135),
+        *_thermal(),
     ]

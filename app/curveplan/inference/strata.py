@@ -135,7 +135,7 @@ class Strata:
         for component in solution.problem.components:
             if component.name in (Block.LINE, Block.PACE, Block.RATE_LINE):
                 fixed.append(self._means(component.columns))
-            elif component.name in {*smooth, Block.RATE}:
+            elif component.name in {*smooth, Block.RATE, Block.HEAT}:
                 columns = self._means(component.columns) * solution.spread[solution.problem.spans[component.name]]
                 covariance += columns @ columns.T
         clock = fitted.structure.clock

@@ -13,6 +13,7 @@ from typing import Literal
 
 import numpy as np
 
+from curveplan.inference.doses import heat_knees
 from curveplan.inference.links import Hazard
 from curveplan.inference.parts import Part, row_products
 from curveplan.inference.waves import Waves
@@ -36,19 +37,21 @@ class Block(StrEnum):
     PACE = "pace"  # for events, the level of the rate
     RATE_LINE = "rate line"
     RATE = "rate"  # the rate's cosines
+    HEAT = "heat"  # the rate's fall near the top of its range
 
 
 @dataclass(frozen=True)
 class Clock:
     """With f = functions · coefficients, r is max(0, 1 + f), 1 + f or exp(f), on the three scales in turn.
 
-    Each function has its average over the runs' time taken off.
+    Each function has its average over the runs' time taken off. Without `heat_averages` there are no knees.
     """
 
     factor: str
     waves: Waves
     averages: Array
     scale: RateScale = "linear"
+    heat_averages: Array | None = None
 
     def functions(self, settings: Floats) -> Floats:
         """A line, then cosines: shape (len(settings), waves.count)."""
@@ -168,6 +171,8 @@ class Structure:
         if self.clock:
             functions = self.clock.functions(settings)
             rows |= {Block.RATE_LINE: functions[:, :1], Block.RATE: functions[:, 1:]}
+            if self.clock.heat_averages is not None:
+                rows[Block.HEAT] = heat_knees(self.clock.waves.share(settings)) - self.clock.heat_averages
         return rows
 
     def own_rate_rows(self, settings: Floats) -> dict[Modifier, Floats]:

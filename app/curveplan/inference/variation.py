@@ -71,14 +71,17 @@ def spread_features(mean: Mean, structure: Structure) -> Floats:
 
 
 def fit_spread(cells: Cells, features: Floats, spread: float) -> Floats | None:
-    """Weights of the features, from the scatter within cells. None where too few readings share a cell."""
+    """Weights of the features, from the scatter within cells. None where too few readings share a cell.
+
+    One result a vial keeps to one variance, with which its tests are the textbook's.
+    """
     if cells.freedom.sum() < 4 or not cells.scatter.any():
         return None
     used = cells.freedom > 0
     seen, freedom = cells.scatter[used] / cells.freedom[used] / spread**2, cells.freedom[used]
     usual = float(np.average(seen, weights=freedom))
     weights, floor = np.array([usual, 0, 0]), np.array([0.003 * usual, 0, 0])
-    if freedom.sum() >= 20 and not cells.is_single:
+    if freedom.sum() >= 20 and not (cells.is_single and cells.vials is not None):
         for _ in range(4):
             precision = np.sqrt(freedom) / (features[used] @ weights)
             found = nnls(features[used] * precision[:, None], seen * precision)[0]

@@ -24,6 +24,7 @@ from curveplan.analysis.words.questions import (
     usual_settings,
 )
 from curveplan.analysis.words.shapes import (
+    gap_text,
     halfway_sentence,
     is_bent,
     limits_sentence,
@@ -188,6 +189,12 @@ def _nothing_found(result: Result, k: int, p: float) -> Answer:
     factor = result.spec.factor(term.factors[0])
     bound = effect_bound(result, factor) if len(term.factors) == 1 else None
     opening = f"These runs cannot tell whether {term.label} affects {name} ({p_text(p)})"
+    if len(term.factors) == 1 and (gap := gap_text(result, k)):
+        doubt = f"but with one run at each setting, they cannot prove that it is ({p_text(p)})"
+        cause = f"{term.label} may well be the cause, {doubt}. To be sure, repeat them with the chambers swapped."
+        return Answer(
+            [f"The runs differ far more in {name} than chambers usually do by chance: {gap}.", cause], "none", k
+        )
     if result.checks.misses:
         sentences = [f"{opening}, because the model misses a pattern in the data."]
     elif bound and bound.is_small:
@@ -269,7 +276,8 @@ def _development(result: Result, k: int) -> Answer:
     assert clock is not None
     factor, effect = result.spec.factor(clock.factor), result.p_value(k, "effect")
     timing, beyond = result.p_value(k, "timing"), result.p_value(k, "beyond")
-    opening = f"{factor.name} sets the pace of {process.noun}{'' if effect is None else f' ({p_text(effect)})'}: "
+    sets = "sets" if effect is None or is_clear(effect) else "seems to set"
+    opening = f"{factor.name} {sets} the pace of {process.noun}{'' if effect is None else f' ({p_text(effect)})'}: "
     opening += f"{pace_text(result, clock, factor)}."
     limits = limits_sentence(result, clock, factor)
     if is_clear(timing):

@@ -4,10 +4,12 @@ import numpy as np
 
 from curveplan.analysis.words.phrases import (
     between,
+    change_unit_of,
     degree_day_unit,
     estimate_text,
     response_at,
     response_name,
+    rounded,
     setting_text,
     value_text,
     with_unit,
@@ -114,6 +116,24 @@ def profile_sentence(result: Result, factor: Factor) -> list[str]:
         * bool(beyond)
     )
     return [f"For {'the ' * result.is_event}{what}, the fit gives {listed(parts)}{stalled}."]
+
+
+def gap_text(result: Result, term: int) -> str:
+    """Such as "from 11 d at 27 °C to 99 d at 36 °C", as measured. Empty unless the runs are far apart, and each had a
+    constant setting of its own and differed in nothing else."""
+    factor, measured = result.spec.factor(result.spec.terms[term].factors[0]), result.measured
+    settings, (_, run) = result.halves[factor.name].mean(axis=1), np.unique(measured.run, return_inverse=True)
+    is_own = np.diff(np.sort(settings)).min() > 0.02 * np.ptp(settings) and not result.supports[term].timing
+    is_alone = all(set(own.factors) <= {factor.name, *result.groups} for own in result.spec.terms)
+    means = np.bincount(run, measured.mean) / np.bincount(run)
+    if not (result.checks.are_far_apart and is_own and is_alone) or result.confounded or np.isfinite(means).sum() < 2:
+        return ""
+    times, unit = (100, "%") if result.scale == "logit" else change_unit_of(result)
+    low, high = (
+        f"{with_unit(rounded(times * means[k]), unit)} at {setting_text(result, factor, settings[k])}"
+        for k in (np.nanargmin(means), np.nanargmax(means))
+    )
+    return f"from {low} to {high}"
 
 
 def _crossings(along: Floats, values: Floats, level: float) -> list[Interval]:
