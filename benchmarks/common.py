@@ -1,6 +1,8 @@
 """Cases, timing and tables."""
 
 import io
+import os
+import re
 import subprocess
 import tarfile
 import tempfile
@@ -57,6 +59,11 @@ def cpu_timed(function, *arguments):
     began = time.process_time()
     result = function(*arguments)
     return time.process_time() - began, result
+
+
+def picked(rows):
+    """The items whose names match the regular expression in `ROWS`."""
+    return [(name, own) for name, own in rows.items() if re.search(os.environ.get("ROWS", ""), name)]
 
 
 def row(*cells):

@@ -4,13 +4,12 @@
 """
 
 import os
-import re
 from collections import defaultdict
 
 import numpy as np
 from scipy.stats import f as fisher
 
-from benchmarks.common import header, row
+from benchmarks.common import header, picked, row
 from curveplan.inference.conclude import conclude
 from curveplan.inference.levels import pace_draws
 from curveplan.inference.peaks import Interval
@@ -114,10 +113,6 @@ POWERS = {
 }  # fmt: skip
 
 
-def _picked(rows):
-    return {name: own for name, own in rows.items() if re.search(os.environ.get("ROWS", ""), name)}.items()
-
-
 def _shares(found, *keys):
     return [f"{np.mean(found[key]):.1%}" if found[key] else "" for key in keys]
 
@@ -144,7 +139,7 @@ def _note(found, key, interval, truth):
 
 def false_alarms():
     header("Truth", "First test", "Second test", "Doubts", "Predictions covered")
-    for name, (world, untrue) in _picked(NULLS):
+    for name, (world, untrue) in picked(NULLS):
         found = defaultdict(list)
         for _, result in _fits(world, found):
             for k, question in enumerate(untrue):
@@ -163,7 +158,7 @@ def _textbook(world, seed, degree):
 
 def power():
     header("Truth", "Found", "By a line", "By a parabola", "Called age", "Its figure covered", "Predictions covered")
-    for name, (world, question, figure) in _picked(POWERS):
+    for name, (world, question, figure) in picked(POWERS):
         found = defaultdict(list)
         for seed, result in _fits(world, found):
             found["found"].append(result.p_value(0, question) < 0.05)
@@ -186,7 +181,7 @@ def _true_degree_days(world, size):
 def coverage():
     """Brière's rate has no straight part, and so no true threshold or degree-days."""
     header("Truth", "Rate", "Threshold", "Degree-days", "Optimum or z", "A diet's pace", "Predictions")
-    for name, world in _picked(CLOCKS):
+    for name, world in picked(CLOCKS):
         found, fine = defaultdict(list), np.linspace(10, 33, 2301)
         for _, result in _fits(world, found):
             if (clock := result.development) is None:
