@@ -54,6 +54,7 @@ OF_DIET = [(1, "effect"), (2, "effect")]
 NULLS = {
     "Curves, no effect": (PLAIN, BOTH),
     "Curves, 6 runs": (PLAIN.but(plain=spec(runs=6)), BOTH),
+    "Curves, 5 constant runs": (PLAIN.but(held=SIX[1:]), BOTH[:1]),
     "Curves, chambers and rounds": (PLAIN.but(plain=BLOCKED, chamber=0.6), BOTH),
     "Curves of low counts": (COUNTS, BOTH),
     "Curves of survival": (SURVIVAL, BOTH),
@@ -62,6 +63,7 @@ NULLS = {
     "Humidity, beside a window of heat": (WINDOW.but(plain=TWO), [(1, "effect"), (1, "timing")]),
     "Diet and its interaction, beside a clock": (LARVAE.but(plain=DIETS), OF_DIET),
     "Degree-days: beyond, timing": (LARVAE, BEYOND),
+    "Degree-days, 6 constant runs: beyond": (LARVAE.but(held=SIX), BEYOND[:1]),
     "Degree-days, larger in the cold: timing": (LARVAE.but(plain=HEDGED, shrinking=0.02), BOTH[1:]),
     "A rate that doubles every 8 °C: beyond, timing": (
         LARVAE.but(rate=lambda x: 2 ** ((x - 22.5) / 8) / 230), BEYOND),

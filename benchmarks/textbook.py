@@ -7,7 +7,7 @@ half way between them. `REPEATS` sets the experiments a row, and `ROWS` picks ro
 import os
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -16,11 +16,8 @@ from scipy.stats import f as fisher
 
 from benchmarks.common import header, picked, row
 from curveplan.inference.conclude import conclude
-from curveplan.inference.prediction import predict
-from curveplan.model.curves import Curve
-from curveplan.model.exposure import Histories
-from support.organisms import Experiment, Observations, Options, World
-from support.specs import FLAT, factor, spec
+from curveplan.inference.observations import Observations
+from support import growth
 
 REPEATS = int(os.environ.get("REPEATS", 60))
 
@@ -129,6 +126,16 @@ TRAITS = {
         "proportion", lambda *a: _switch(*a, (0.35, 0.65), (0.05, 0.15)), _generalised(1, expit), chambers=0.5,
         low=25, high=33),
 }  # fmt: skip
+CURVES = {
+    "Bacteria, in log counts": growth.BACTERIA,
+    "A plate's optical density": growth.PLATE,
+    "Spores killed by heat": growth.SPORES,
+    "Seeds, fewer of which germinate at the ends": growth.SEEDS,
+    "Fish": growth.FISH,
+    "No effect, on plates that differ by a sixth": replace(
+        growth.PLATE, truth=lambda x, t: growth.PLATE.truth(27, t), gain=1 / 6
+    ),
+}
 
 
 def _drawn(trait, seed):
@@ -145,14 +152,13 @@ def _drawn(trait, seed):
     return held, rng.poisson(values) * 1.0 if trait.kind == "count" else values, asked, truth
 
 
-def experiment_of(trait, held, values):
+def _experiment(trait, held, values):
     duration = float(values.max()) * 1.01 if trait.kind == "time" else 100.0
-    world = World(spec(factor(0, 2, low=trait.low, high=trait.high), FLAT, duration=duration), held=tuple(held))
     run, totals = np.arange(len(held)).repeat(values.shape[1]), None
     if trait.kind == "proportion":
         run, values, totals = np.arange(len(held)), values.sum(axis=1), np.full(len(held), 1.0 * values.shape[1])
     seen = Observations(run, np.full(len(run), duration), values.ravel(), totals)
-    return Experiment(world.spec, world.histories, seen, Options(response_kind=trait.kind))
+    return growth.held_experiment(held, seen, duration, trait.kind)
 
 
 def _parabola_finds(trait, held, means, animals):
@@ -163,29 +169,47 @@ def _parabola_finds(trait, held, means, animals):
     return fisher.sf((len(y) * y.var() - left) / 2 / (left / freedom), 2, freedom) < 0.05
 
 
-def compared(trait, seed):
+def _compared(trait, seed):
     """The errors here, by the formula and by joining the means. Then coverage, and whether each found the effect."""
     held, values, asked, truth = _drawn(trait, seed)
-    result = conclude(experiment := experiment_of(trait, held, values))
-    runs = [{"Temperature": Curve.constant(own, experiment.spec.duration)} for own in asked]
-    ours = predict(result, Histories.of(experiment.spec, runs))
+    result = conclude(_experiment(trait, held, values))
+    ours = growth.held_prediction(result, asked)
     means = np.median(values, axis=1) if trait.kind == "time" else values.mean(axis=1)
     with warnings.catch_warnings(action="ignore"):
         formula = trait.textbook(held, means, values.shape[1], asked)
     scale = np.log if trait.kind == "time" else lambda own: own / truth.max()
     joined = np.interp(asked, asked[::2], scale(means).reshape(len(asked[::2]), -1).mean(axis=1))
     misses = np.array([scale(ours.mean[:, 0]), scale(formula), joined]) - scale(truth)
-    holds = (ours.lower[:, 0] - 0.005 * truth.max() * (trait.kind != "time") <= truth) & (
-        truth <= ours.upper[:, 0] + 0.005 * truth.max() * (trait.kind != "time")
-    )
+    slack = 0.005 * truth.max() * (trait.kind != "time")  # for shares that are as good as none or all
+    holds = (ours.lower[:, 0] - slack <= truth) & (truth <= ours.upper[:, 0] + slack)
     found = result.p_value(0, "effect") < 0.05, _parabola_finds(trait, held, means, values.shape[1])
     return [*np.sqrt((misses**2).mean(axis=1)), holds.mean(), *found]
 
 
+def _compared_curves(organism, seed):
+    """The errors here at the settings tried, of the runs' own means, and here between the settings. Then as above."""
+    result = conclude(organism.experiment(runs := 4 + seed % 5, seed))
+    settings, measured = np.linspace(*organism.span, 2 * runs - 1), result.measured
+    truths = np.array(
+        [organism.truth(settings[2 * run], t) for run, t in zip(measured.run, measured.times, strict=True)]
+    )
+    at, between = (organism.misses(result, settings[k::2]) / np.ptp(truths) for k in (0, 1))
+    errors = [np.sqrt(np.nanmean(own**2)) for own in (at[0], (measured.mean - truths) / np.ptp(truths), between[0])]
+    _, lower, upper = np.hstack([at, between])
+    return [*errors, np.mean((lower <= 0.005) & (upper >= -0.005)), result.p_value(0, "effect") < 0.05]
+
+
+def _table(rows, compare, *headings):
+    header(*headings)
+    for name, case in picked(rows):
+        found = np.array([compare(case, seed) for seed in range(REPEATS)])
+        errors = np.sqrt((found[:, :3] ** 2).mean(axis=0))
+        row(name, *(f"{own:.1%}" for own in errors), *(f"{own:.0%}" for own in found[:, 3:].mean(axis=0)))
+
+
 def run():
     print(f"{REPEATS} experiments a row. Errors are root mean squares, as shares of the time or of the largest value.")
-    header("Trait: formula", "Error", "Formula's", "Joined means'", "Covered", "Found", "By a parabola")
-    for name, trait in picked(TRAITS):
-        found = np.array([compared(trait, seed) for seed in range(REPEATS)])
-        errors = np.sqrt((found[:, :3] ** 2).mean(axis=0))
-        row(name, *(f"{own:.3f}" for own in errors), *(f"{own:.0%}" for own in found[:, 3:].mean(axis=0)))
+    _table(
+        TRAITS, _compared, "Trait: formula", "Error", "Formula's", "Joined means'", "Covered", "Found", "By a parabola"
+    )
+    _table(CURVES, _compared_curves, "Curves", "Error", "The runs' own means'", "Error between", "Covered", "Found")

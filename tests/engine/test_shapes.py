@@ -9,8 +9,8 @@ from curveplan.inference.result import Result
 from curveplan.model.curves import Curve
 from curveplan.model.exposure import Histories
 from curveplan.model.packing import from_plain, to_plain
+from support import growth, specs
 from support import organisms as truths
-from support import specs
 from support.organisms import FINAL, HUMP, KILLED, LARVAE, PLAIN, PUPATION, SIX, STAGED, always, window
 
 HEAT = "Temperature"
@@ -55,6 +55,17 @@ def test_a_rate_that_falls_sharply_in_the_heat_is_not_taken_for_chance():
     world = PUPATION.but(plain=specs.spec(duration=900), held=(1, 3, 7, 10, 15, 25, 30, 35), rate=rate)
     found, truth = at(world, conclude(world.experiment()), 1, 10, 25, 30, 35)
     assert found.mean == pytest.approx(truth, rel=0.08)
+
+
+@pytest.mark.parametrize(
+    ("organism", "runs", "most"),
+    [(growth.PLATE, 6, 0.04), (growth.PLATE, 4, 0.12), (growth.SEEDS, 7, 0.06), (growth.SPORES, 3, 0.3)],
+    ids=["a plateau that peaks", "four runs", "fewer germinate at the ends", "three runs, decades apart"],
+)
+def test_curves_in_a_few_constant_runs_are_followed(organism, runs, most):
+    result = conclude(organism.experiment(runs))
+    misses = organism.misses(result, np.linspace(*organism.span, runs))[0]
+    assert result.development and np.sqrt(np.mean(misses**2)) < most
 
 
 def test_runs_that_are_far_apart_but_too_few_for_the_test_are_described_as_they_were():

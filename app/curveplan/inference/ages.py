@@ -59,6 +59,17 @@ def on_age(fitted: Estimation, part: Part) -> Part | None:
     return replace(part, role="aged", along_s=Waves(0, oldest, count), ageing=ageing)
 
 
+def on_growth(fitted: Estimation, term: int) -> Estimation:
+    """With the term's steady part following the fit's own growth curve, and not the time."""
+    structure, steady, seen = fitted.structure, fitted.part(term, "steady"), fitted.mean.age.clip(0)
+    assert steady is not None
+    ages = np.linspace(0, seen.max(), 200)
+    grown = combined(structure.growth_rows(ages), fitted.coefficients, len(ages))
+    way = grown - grown[0]
+    growth = Doses(ages, way[None] / way[abs(way).argmax()])
+    return refit(fitted, term, [replace(steady, across=Waves(0, 1, 4), ageing=ageing_of(fitted), growth=growth)])
+
+
 def window_parts(fitted: Estimation, term: int, doses: Doses | None) -> list[Part]:
     """For one result a run: a timing part on each axis that there is."""
     end = fitted.structure.end

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import softmax
 
-from curveplan.inference.checks import is_clear
+from curveplan.inference.checks import chance_left, is_clear
 from curveplan.inference.components import part_component
 from curveplan.inference.doses import CURVATURE, IS_TRIED, Doses, basic_doses, candidates
 from curveplan.inference.estimation import Estimation
@@ -32,8 +32,17 @@ class Bending:
     has_window: bool
 
     def _doses(self, values: Floats) -> Doses:
+        """With the growth curve, a sum of doses that was the same in all runs could take that curve's place."""
         layout = self.fitted.layout
-        return Doses.over(layout.tried(layout.spec.terms[self.term].factors[0]), values)
+        doses = Doses.over(tried := layout.tried(layout.spec.terms[self.term].factors[0]), values)
+        if any(part.growth for part in self.fitted.structure.parts if part.term == self.term):
+            return replace(doses, values=values - doses.at(tried[:, None]).mean(axis=0))
+        return doses
+
+    @property
+    def _is_held(self) -> bool:
+        """Whether the runs were about constant, so that a bend looks much like their differing by chance."""
+        return not self.fitted.layout.supports[self.term].timing
 
     def _parts(self, values: Floats, most: int = 2) -> list[Part]:
         """A window takes at `most` so many of the doses, which bounds its columns."""
@@ -48,7 +57,8 @@ class Bending:
 
     def curvature(self) -> Comparison:
         part = self._curved()
-        return Comparison.adding(self.fitted.solution, [part_component(part, self.fitted.columns(part))])
+        solution, added = self.fitted.solution, [part_component(part, self.fitted.columns(part))]
+        return Comparison.displacing(solution, added) if self._is_held else Comparison.adding(solution, added)
 
     def weights(self, curvature: Comparison) -> Floats:
         """The probability of each of the candidates, with the variances of the fit that has `curvature`.
@@ -78,13 +88,17 @@ class Bending:
     def bent(self, curvature: Comparison) -> tuple[Estimation, Floats | None]:
         """The fit with the best shape, and the candidates' weights if there was cause to look.
 
-        Where curvature is clear, a smooth remainder stays beside the shape, so that intervals allow for others.
+        Where curvature is clear, a smooth remainder stays beside the shape, so that intervals allow for others. So it
+        does where constant runs would otherwise have to differ by more than is usual.
         """
-        if not self.has_window and curvature.p_value > 0.1:
-            return self.fitted, None
-        weights = self.weights(curvature)
-        remainder = [self._curved()] * is_clear(curvature.p_value)
+        fitted, is_needed = self.fitted, is_clear(curvature.p_value)
+        if self._is_held:
+            is_needed |= chance_left(fitted, fitted.solution) > max(1, 1.5 * chance_left(fitted, curvature.full))
+        if not (self.has_window or is_needed) and curvature.p_value > 0.1:
+            return fitted, None
+        weights, remainder = self.weights(curvature), [self._curved()] * is_needed
         if weights[0] > DOUBT and not remainder:
-            return self.fitted, weights
+            return fitted, weights
         best = candidates()[0 if weights[0] > DOUBT else 1 + int(np.argmax(weights[1:]))]
-        return refit(self.fitted, self.term, [*self._parts(best.values), *remainder]), weights
+        start = replace(fitted, solution=curvature.full) if is_needed else fitted
+        return refit(start, self.term, [*self._parts(best.values), *remainder]), weights

@@ -13,7 +13,6 @@ from curveplan.inference.mixed import Solution, maximise
 from curveplan.inference.observations import Experiment
 from curveplan.inference.parts import Part
 from curveplan.inference.structure import Block
-from curveplan.inference.variation import Source
 from curveplan.inference.waves import Waves
 from curveplan.model.arrays import Floats
 from curveplan.model.spec import CONSTANT, Term
@@ -65,9 +64,19 @@ def usual_chance(fitted: Estimation) -> float:
     return _CHAMBERS * whole / structure.spread
 
 
-def are_far_apart(fitted: Estimation, bare: Solution) -> bool:
-    """By twice what is usual, in a solution that is `bare` of the terms."""
-    return not fitted.layout.has_curves and bool(np.exp(bare.values[Source.RUN_LEVEL] / 2) > 2 * usual_chance(fitted))
+def chance_left(fitted: Estimation, solution: Solution) -> float:
+    """How far runs differ by chance in a solution about this fit, as a multiple of what is usual at most."""
+    kernels = [own for own in solution.problem.kernels if own.is_between_runs]
+    variances = sum(np.exp(solution.values[own.variance.name]) * np.einsum("nii->ni", own.blocks) for own in kernels)
+    return float(np.sqrt(np.mean(variances, where=fitted.cells.present)) / usual_chance(fitted))
+
+
+def is_plain(fitted: Estimation, bare: Solution) -> bool:
+    """Whether a few constant runs, in a solution that is `bare` of the terms, are too far apart for usual chance.
+
+    A test can miss that, since it assumes nothing of chambers. Their rate is still what they were run for.
+    """
+    return len(fitted.cells.measured) <= 8 and not fitted.layout.has_timing and chance_left(fitted, bare) > 2
 
 
 def run_misses(fitted: Estimation) -> Floats:
@@ -152,5 +161,5 @@ def checks_of(experiment: Experiment, fitted: Estimation, odd: list[int]) -> Che
         odd_runs=odd_runs,
         misfit=misfit(fitted),
         wild_readings=wild_readings(experiment),
-        are_far_apart=are_far_apart(fitted, bare),
+        are_far_apart=not structure.has_curves and is_plain(fitted, bare),
     )

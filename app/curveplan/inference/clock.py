@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from curveplan.inference.cells import Cells, firsts
 from curveplan.inference.components import modifiers_of
 from curveplan.inference.doses import heat_knees
 from curveplan.inference.estimation import Estimation, growth_curve, growth_waves, settle_ages
@@ -48,26 +49,43 @@ def _returns(grown: Floats, ages: Floats) -> bool:
     return bool(apart[ages.argmax()] < apart[ages >= 0].max(initial=0) / 2)
 
 
-def _starts(clock: Clock, exposed: Exposed, y: Floats) -> list[Floats]:
-    """Values of f at the clock's levels: rates that rise, fall or peak, and the runs' own slopes."""
+def _own_paces(cells: Cells, exposed: Exposed, y: Floats) -> Floats:
+    """Relative rates at the clock's levels: how soon each series got half as far as most do, at its average setting."""
+    series = np.split(np.arange(len(y)), firsts(cells.series)[1:])
+    start = np.median([y[own[0]] for own in series])
+    ways = [np.maximum.accumulate(abs(y[own] - start)) for own in series]
+    half, settings, paces = np.median([way[-1] for way in ways]) / 2 + 1e-9, [], []
+    for own, way in zip(series, ways, strict=True):
+        settings.append(exposed.spent[own[-1]] @ exposed.levels / max(exposed.spent[own[-1]].sum(), 1e-9))
+        paces.append(np.clip(way[-1], half / 20, half) / max(np.interp(half, way, cells.times[own]), 1e-6))
+    distinct, index = np.unique(np.round(settings, 6), return_inverse=True)
+    found = np.exp(np.interp(exposed.levels, distinct, np.bincount(index, np.log(paces)) / np.bincount(index)))
+    return np.asarray(found / np.average(found, weights=exposed.spent.sum(axis=0)))
+
+
+def _starts(clock: Clock, paces: Floats, exposed: Exposed, y: Floats) -> list[Floats]:
+    """Values of f at the clock's levels: rates that rise, fall or peak, and the runs' own paces and slopes."""
     share, spent = clock.waves.share(exposed.levels), exposed.spent.sum(axis=0)
     if clock.scale == "log":
         shapes = [k * share for k in (-4, -2, 2, 4, 6)] + [-(((share - peak) / 0.3) ** 2) for peak in (0.5, 0.75)]
+        shapes.append(np.log(paces))
         return [shape - spent @ shape / spent.sum() for shape in shapes]
     shapes = [1 + 0 * share, 1.5 + share, 0.4 + share, 0.05 + share, 1.4 - share]
     shapes += [np.exp(-(((share - peak) / 0.5) ** 2)) for peak in (0.45, 0.75)]
     basis = clock.waves.with_line(exposed.levels) / np.maximum(np.arange(clock.waves.count + 1) - 1, 1) ** 1.5
     x = np.column_stack([100 * np.ones(len(y)), exposed.spent @ basis])
     slopes = basis @ np.linalg.solve(x.T @ x + 1e-5 * len(y) * np.eye(x.shape[1]), x.T @ y)[1:]
-    shapes = [slopes] if clock.scale == "signed" else [*shapes, slopes]
+    shapes = [slopes] if clock.scale == "signed" else [*shapes, paces, slopes]
     # A rate that is as often below zero as above has no average to be relative to.
     return [
         shape * spent.sum() / (spent @ shape) - 1 for shape in shapes if abs(spent @ shape) > 0.05 * spent @ abs(shape)
     ]
 
 
-def _first_guess(past: Estimation, structure: Structure, exposed: Exposed) -> _Guess | None:
-    """The start that brings the runs closest to one curve, improved by a few steps of Gauss and Newton."""
+def _first_guess(
+    past: Estimation, structure: Structure, exposed: Exposed, starts: list[Floats], steps: int = 6
+) -> _Guess | None:
+    """The start that brings the runs closest to one curve, improved by a few `steps` of Gauss and Newton."""
     clock, y = structure.clock, (past.working.linear - structure.centre) / structure.spread
     assert clock is not None
     bare, functions = replace(exposed, rows={}), clock.functions(exposed.levels)
@@ -81,8 +99,8 @@ def _first_guess(past: Estimation, structure: Structure, exposed: Exposed) -> _G
         return float(((y - grown) ** 2).sum()) * (1 + _returns(grown, ages)), own, coefficients
 
     smoother = np.linalg.solve(functions.T @ functions + roughness, functions.T)
-    best = min((tried(smoother @ own) for own in _starts(clock, exposed, y)), key=lambda guess: guess[0], default=None)
-    for _ in range(6 if best else 0):
+    best = min((tried(smoother @ own) for own in starts), key=lambda guess: guess[0], default=None)
+    for _ in range(steps if best else 0):
         assert best is not None
         loss, own, coefficients = best
         mean = own.mean(bare, coefficients)
@@ -111,24 +129,36 @@ def _may_be_log(rates: Floats) -> bool:
 
 def _curve_fits(past: Estimation, clock: Clock) -> list[Estimation]:
     """On the linear scale, and on any other that the data hint at and whose start is about as good."""
-    layout, fits = past.layout, []
+    layout = past.layout
+    fits: list[Estimation] = []
     structure = replace(past.structure, clock=clock, modifiers=modifiers_of(layout, clock.factor))
     exposed = structure.with_clock(layout.spec, past.exposed, layout.histories, past.cells.cohort)
     y, to_beat = (past.working.linear - structure.centre) / structure.spread, np.inf
     values, rates = {part.name: -6.0 for part in structure.parts}, np.arange(2.0)
     scales: list[RateScale] = ["linear", "log", "signed"]
+    paces, spent = _own_paces(past.cells, exposed, y), exposed.spent.sum(axis=0)
+
+    def fit(guess: _Guess | None) -> None:
+        with suppress(np.linalg.LinAlgError, FloatingPointError):
+            fits.extend([settle_ages(layout, guess[1], past.working, guess[2], values, exposed)] if guess else [])
+
     for scale in scales:
         own_clock = replace(clock, scale=scale)
         if scale == "log" and not _may_be_log(rates):
             continue
-        if scale == "signed" and not any(start.min() < -1 for start in _starts(own_clock, exposed, y)):
+        starts = _starts(own_clock, paces, exposed, y)
+        if scale == "signed" and not any(start.min() < -1 for start in starts):
             continue
-        guess = _first_guess(past, replace(structure, clock=own_clock), exposed)
+        guess = _first_guess(past, replace(structure, clock=own_clock), exposed, starts)
         if guess is None or guess[0] > 1.3 * to_beat or (scale == "signed" and _rates(*guess[1:], exposed).min() > 0):
             continue
-        with suppress(np.linalg.LinAlgError, FloatingPointError):
-            fits.append(settle_ages(layout, guess[1], past.working, guess[2], values, exposed))
+        fit(guess)
+        if fits:
             to_beat, rates = min(to_beat, guess[0]), _rates(*guess[1:], exposed)
+    # Where constant runs level off at different sizes, the closest start can take a small run for a slow one.
+    misses = [abs(_rates(own.structure, own.coefficients, exposed) - paces[spent > 0]).max() for own in fits]
+    if not layout.has_timing and min(misses, default=np.inf) > 0.15 * paces.max():
+        fit(_first_guess(past, structure, exposed, [paces - 1], steps=0))
     return fits
 
 

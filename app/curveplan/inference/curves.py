@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from curveplan.inference.ages import Axes
+from curveplan.inference.ages import Axes, on_growth
 from curveplan.inference.bends import Bending
-from curveplan.inference.checks import LEVEL, is_clear
+from curveplan.inference.checks import LEVEL, is_clear, is_plain
 from curveplan.inference.clock import fit_development
 from curveplan.inference.estimation import Estimation, fit_past
 from curveplan.inference.hypotheses import Comparison, Evidence, Gain, Wald, strongest, without
@@ -45,10 +45,10 @@ def _with_clock(past: Estimation) -> tuple[Estimation, Gain] | NoClock:
         return "no sign"
     null = without(past.solution, past.solution.problem.of_terms(layout.terms_of(layout.clock_factor)))
     test, gain = Gain(fitted.solution, null), 2 * (fitted.solution.likelihood - past.solution.likelihood)
-    if test.p_value >= LEVEL / 5:
+    if test.p_value >= (0.5 if is_plain(past, null) else LEVEL / 5):
         return "no sign"
     # Constant runs cannot show a window that a clock might hide, and a rate is what they are run for.
-    is_wanted = layout.options.model != "auto" or not any(layout.supports[k].timing for k in layout.clock_terms)
+    is_wanted = layout.options.model != "auto" or not layout.has_timing
     return (fitted, test) if gain > (-_EVIDENCE if is_wanted else _EVIDENCE) else "past is better"
 
 
@@ -86,6 +86,9 @@ def judge_curves(layout: Layout, progress: Progress) -> Verdict:
     straight, clock = found if isinstance(found, tuple) else (past, None)
     verdict, terms = Verdict.start(straight, found if isinstance(found, str) else None), len(layout.spec.terms)
     timings, curvatures = {}, {}
+    for k in layout.clock_terms if clock else []:
+        if not layout.supports[k].timing and layout.spec.terms[k].factors == [layout.clock_factor]:
+            verdict = replace(verdict, fitted=(straight := on_growth(straight, k)))
     for k in layout.settings_terms:
         progress(0.4 + 0.3 * k / terms)
         verdict, timings[k], curvatures[k] = _shaped(verdict, k)

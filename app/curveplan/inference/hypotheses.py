@@ -115,6 +115,12 @@ class Comparison(Evidence):
                 return cls.between(maximise(null.problem.plus(added), null.values | (start or {})).lightened(), null)
         return cls(null, None, [], 0.0)
 
+    @classmethod
+    def displacing(cls, null: Solution, added: Sequence[Component]) -> "Comparison":
+        """For components that the runs' own variances may have taken up whole. Those start small."""
+        small = {k.variance.name: null.values[k.variance.name] - 4 for k in null.problem.kernels if k.is_between_runs}
+        return cls.between(maximise(null.problem.plus(added), null.values | small).lightened(), null)
+
     def chance(self) -> float:
         return p_value(self.statistic, len(self.dropped))
 

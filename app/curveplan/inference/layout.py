@@ -101,6 +101,11 @@ class Layout:
         """The main effects of the clock's factor and of its daily patterns that the runs vary."""
         return [k for k in self.terms_of(self.clock_factor) if k in self.settings_terms]
 
+    @property
+    def has_timing(self) -> bool:
+        """Whether the runs could show when any of those matter. Constant ones cannot."""
+        return any(self.supports[k].timing for k in self.clock_terms)
+
     def base_of(self, term: int) -> int | None:
         """For a daily pattern, the term of the factor that it is on, if the runs vary that too."""
         terms = {self.spec.terms[k].factors[0]: k for k in self.settings_terms}

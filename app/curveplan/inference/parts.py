@@ -45,6 +45,9 @@ class Part:
 
     With `from_start`, a steady part gives the whole effect at t, not that for each unit of time, since categories such
     as strains can differ before any time has passed.
+
+    With `growth`, a table of the share of its way that the response has come at each age, that share stands for t. The
+    effect of the average dose then grows with the organism and stops when it does, as that on a final size would.
     """
 
     term: int
@@ -55,6 +58,7 @@ class Part:
     is_centred: bool = False
     doses: Doses | None = None
     ageing: Ageing | None = None
+    growth: Doses | None = None
 
     @property
     def name(self) -> str:
@@ -83,12 +87,21 @@ class Part:
         names, rates = spec.terms[self.term].factors, self.ageing.of(spec, histories) if self.ageing else None
         dose = self.doses.at(histories.summed(spec, names[0])) if self.doses else histories.coded(spec, names)[:, None]
         exposure = histories.averaged(dose if rates is None else dose * rates[:, None], cells, end)
-        ages = None
-        if rates is not None:
+        if rates is None:
+            rows = self.integrals(exposure, end, run, times)
+        elif self.growth:
+            rows = self._with_growth(exposure, histories.averaged(rates, cells, end), end, run, times)
+        else:
             steps = histories.averaged(rates, cells, end) * end / cells
-            ages = steps.cumsum(axis=1) - steps / 2
-        rows = self.integrals(exposure, end, run, times, ages)
+            rows = self.integrals(exposure, end, run, times, steps.cumsum(axis=1) - steps / 2)
         return row_products(histories.contrasts(spec, names)[run], rows)
+
+    def _with_growth(self, exposure: Floats, rates: Floats, end: float, run: Integers, times: Floats) -> Floats:
+        assert self.growth is not None
+        flat = Part(self.term, "steady", self.along_s, self.along_s)
+        doses, age = (flat.integrals(own, end, run, times) for own in (exposure, rates[:, None]))
+        share = self.growth.at(age)[:, 0]
+        return row_products(doses / np.maximum(age, 1e-300), share * self.across.at(share[:, 0]))
 
     def integrals(
         self, exposure: Floats, end: float, run: Integers, times: Floats, ages: Floats | None = None

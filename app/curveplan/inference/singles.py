@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from curveplan.inference.ages import Axes
 from curveplan.inference.bends import Bending
-from curveplan.inference.checks import LEVEL, are_far_apart, is_clear
+from curveplan.inference.checks import LEVEL, is_clear, is_plain
 from curveplan.inference.clock import fit_development, rate_varies
 from curveplan.inference.estimation import Estimation, fit_past
 from curveplan.inference.events import event_structure, fit_events
@@ -27,9 +27,7 @@ def _event_fit(layout: Layout) -> tuple[Estimation, NoClock | None, Tests]:
     if layout.options.model != "past" and not reason and layout.clock_factor:
         # With no term of its own, or no runs to spare for a test, the fit of the rate is all that there is to go by.
         p_values = [test.p_value for test in tests.values() if test]
-        # In a few runs a plain rise or peak can miss the usual level, and its rate is still what they were run for.
-        few = 8 if are_far_apart(bare, bare.solution) else 4
-        level = LEVEL if len(layout.cells.measured) > few else 3 * LEVEL
+        level = 3 * LEVEL if len(layout.cells.measured) <= 4 or is_plain(bare, bare.solution) else LEVEL
         fitted = fit_development(bare, layout.clock_factor) if min(p_values, default=0) < level else None
         if fitted and (p_values or rate_varies(fitted)):
             return fitted, None, tests

@@ -21,6 +21,9 @@ from curveplan.model.arrays import Floats
 _START, _LEAST, _MOST = -6.5, -20.0, 4.0
 # A slight push away from zero: few runs often show no trace of a variance that is there.
 _TILT = 0.1
+# The most by which runs' gains and paces may differ, as a share, for each run that there is. In simulations of four or
+# five runs a larger gain stood in for the growth curve, which then collapsed, and a larger pace for a clock's bend.
+_GAIN, _PACE = 0.025, 0.03
 
 
 class Source(StrEnum):
@@ -94,12 +97,14 @@ def kernels_of(
 ) -> list[Kernel]:
     """`sampling` is each cell's variance from its individuals, if that is known: by theory, if `is_counted`."""
     pairs, eye = cells.present[:, :, None] & cells.present[:, None, :], np.eye(cells.present.shape[1])
+    limits = {Source.RUN_GAIN: 2 * _GAIN} | ({Source.RUN_PACE: _PACE} if structure.clock else {})
 
     def outer(values: Floats) -> Floats:
         return np.asarray(cells.padded(values)[:, :, None] * cells.padded(values)[:, None, :])
 
     def kernel(source: Source, blocks: Floats, *, is_between_runs: bool = False) -> Kernel:
-        return Kernel(blocks, Unknown(source, _START, _LEAST, _MOST, tilt=_TILT), is_between_runs)
+        most = min(2 * np.log(limits.get(source, np.inf) * len(cells.measured)), _MOST)
+        return Kernel(blocks, Unknown(source, _START, _LEAST, most, tilt=_TILT), is_between_runs)
 
     if not structure.has_curves:  # one result a run cannot show whether its individuals' variance is right
         start = -1.5 if structure.baseline else _START
