@@ -3,6 +3,7 @@
 import numpy as np
 
 from benchmarks.common import header, row
+from curveplan.analysis.planning.next_round import HUMBLE
 from support.organisms import FINAL, LARVAE, PUPATION, WINDOW, briere
 from support.rounds import two_rounds
 from support.specs import factor, spec
@@ -38,7 +39,7 @@ def run():
         real, cells = np.array([widths for _, *widths in found]), ["", "", "", ""]
         if np.isfinite(said[:, 0]).mean() > 0.5:
             clock = np.nanmedian(said[:, 0])
-            cells[:2] = f"{100 - 100 * clock**0.5:.0f} to {1 - clock:.0%}", narrower(real[:, 0])
+            cells[:2] = f"{100 - 100 * clock**HUMBLE:.0f} to {1 - clock:.0%}", narrower(real[:, 0])
         if np.isfinite(said[:, 1]).all():
             cells[2:] = f"{1 - np.median(said[:, 1]):.0%}", narrower(real[:, 1])
         row(name, f"{found[0][0].kept} + {found[0][0].added}", *cells)

@@ -7,7 +7,7 @@ import pytest
 
 from curveplan import optimise
 from curveplan.analysis.planning.learnt import organism_of, sampling_of
-from curveplan.analysis.planning.next_round import Round, kept_of
+from curveplan.analysis.planning.next_round import HUMBLE, Round, kept_of
 from curveplan.inference.conclude import conclude
 from curveplan.inference.observations import Experiment, Labels, Observations, Options
 from curveplan.inference.rates import Interval
@@ -40,7 +40,7 @@ def test_the_fitted_clock_is_handed_on_in_the_specs_terms():
 def test_a_clocks_predictions_narrow_within_the_stated_range(hedge):
     found = [two_rounds(LARVAE.but(plain=QUICK | {"hedge": hedge}), seed) for seed in range(3)]
     claimed, real = np.median([[claim.clock, predictions] for claim, predictions, _ in found], axis=0)
-    assert claimed - 0.05 < real < claimed**0.5 + 0.05 < 0.95
+    assert claimed - 0.05 < real < claimed**HUMBLE + 0.02 < 0.95
 
 
 def test_without_a_clock_the_effects_narrow_as_the_criterion_says():

@@ -188,6 +188,11 @@ def narrowing_of(design: Design) -> Narrowing | None:
     return Narrowing(len(kept), len(spec.new_runs), clock, effects, _sentences(spec, clock, effects))
 
 
+# Real fits smooth the rate more than the linearised clock does, and find new bends to be unsure of. In simulations, the
+# median ratio of widths was at most this power of the clock's own.
+HUMBLE = 0.4
+
+
 def _narrower(share: float) -> int:
     """As a percentage, to the nearest 5."""
     return min(5 * round(20 * (1 - share)), 95)
@@ -197,8 +202,7 @@ def _sentences(spec: Spec, clock: float | None, effects: float | None) -> list[s
     """Worded by how real fits bore these figures out. benchmarks/next_round.py measures that."""
     sentences = []
     if clock is not None:
-        # Real fits smooth the rate more than the linearised clock does, so they start with less to gain.
-        least, most = _narrower(clock**0.5), _narrower(clock)
+        least, most = _narrower(clock**HUMBLE), _narrower(clock)
         gain = f"{least} to {most}%" if 0 < least < most else f"{most}%"
         verdict = f"should get roughly {gain} narrower" if most > 0 else "may hardly change"
         sentences.append(f"The intervals for predictions by the development clock {verdict}.")
