@@ -1,13 +1,12 @@
 """A rehearsal's wait beside release 1.1.0's, and its power beside repeated uploads of the same scenario."""
 
-import subprocess
 import tempfile
 import time
 import zlib
 
 import numpy as np
 
-from benchmarks.common import header, row
+from benchmarks.common import header, released, row
 from curveplan.analysis.planning.expectations import Expectation
 from curveplan.formats.simulated import simulated_csv
 from curveplan.model.design import Design
@@ -15,7 +14,6 @@ from curveplan.model.spec import Spec
 from support.servers import Server
 from support.specs import spec
 
-RELEASE = "e698377"
 HEDGED = spec(hedge=0.2)
 CASES = {
     "A window on a growth curve": (spec(), {"truth": "window"}),
@@ -44,10 +42,9 @@ def uploaded(client, design, scenario, question):
     return f"{np.mean(found):.0%}"
 
 
-def waited(server, plain, scenario):
-    """Seconds until a first estimate and until the answer, the workers' CPU seconds, and the fits."""
+def waited(server, design, scenario):
+    """The rehearsal, seconds until a first estimate and until the answer, and the workers' CPU seconds."""
     client, first = server.client, np.nan
-    design = client.reviewed(client.solve(plain))
     used, began = sum(worker.cpu_times().user for worker in server.workers), time.perf_counter()
     started = client.post(f"/api/designs/{design['id']}/rehearsals", json=scenario).json()
     while (rehearsal := client.json(f"/api/rehearsals/{started['id']}"))["status"] in ("queued", "running"):
@@ -55,22 +52,27 @@ def waited(server, plain, scenario):
             first = time.perf_counter() - began
         time.sleep(0.1 if np.isnan(first) and "so_far" in rehearsal else 0.3)
     used = sum(worker.cpu_times().user for worker in server.workers) - used
-    return first, time.perf_counter() - began, used, sum(size["fits"] for size in rehearsal["result"]["tried"])
+    return rehearsal, first, time.perf_counter() - began, used
+
+
+def fits(rehearsal):
+    return sum(size["fits"] for size in rehearsal["result"]["tried"])
 
 
 def waits(workers=2):
-    header(
-        "Default rehearsal", "First estimate (s)", "Answer (s)", "1.1.0 (s)", "CPU time, against 1.1.0", "Fits", "1.1.0"
-    )
-    names, found = ("A window on degree-days", "Final amount", "Time to an event, on degree-days"), []
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", RELEASE], capture_output=True, check=True).stdout
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        for name, env in (("now", {}), ("then", {"PYTHONPATH": f"{folder}/app"})):
-            with Server(f"{folder}/{name}", workers=workers, env=env) as server:
-                found.append([waited(server, *CASES[name]) for name in names])
-    for name, now, then in zip(names, *found, strict=True):
-        row(name, f"{now[0]:.1f}", f"{now[1]:.0f}", f"{then[1]:.0f}", f"{now[2] / then[2]:.2f}", now[3], then[3])
+    """Each kind of response with the form's defaults, on the two servers in turn."""
+    header("Default rehearsal", "First estimate (s)", "Answer (s)", "1.1.0 (s)", "CPU time ÷ 1.1.0's", "Fits", "1.1.0")
+    with (
+        released() as old,
+        Server(old / "now", workers=workers) as server,
+        Server(old / "then", workers=workers, env={"PYTHONPATH": str(old / "app")}) as before,
+    ):
+        designs = {each: each.client.reviewed(each.client.solve(HEDGED)) for each in (server, before)}
+        for outcome in ("curve", "amount", "count", "proportion", "time"):
+            scenario = {"outcome": outcome, "truth": "degree_days" if outcome in ("curve", "time") else "window"}
+            (now, first, wait, used), (then, _, old_wait, old_used) = (waited(*own, scenario) for own in designs.items())
+            times = f"{first:.1f}", f"{wait:.0f}", f"{old_wait:.0f}", f"{used / old_used:.2f} {used:.1f} {old_used:.1f}"
+            row(outcome, *times, fits(now), fits(then))
 
 
 def run(cases=CASES, workers=2):
@@ -84,15 +86,11 @@ def powers(cases, workers):
         client = server.client
         for name, (plain, scenario) in cases.items():
             design = client.reviewed(client.solve(plain))
-            used = sum(worker.cpu_times().user for worker in server.workers)
-            started = client.post(f"/api/designs/{design['id']}/rehearsals", json=scenario).json()
-            while (rehearsal := client.json(f"/api/rehearsals/{started['id']}"))["status"] in ("queued", "running"):
-                time.sleep(0.5)
+            rehearsal, _, _, used = waited(server, design, scenario)
             found = rehearsal["result"]
-            used = sum(worker.cpu_times().user for worker in server.workers) - used
             own, needed, larger = found["own"], (found["runs_needed"] or {}).get("number"), ""
             if needed:
-                resized = client.post(f"/r/{started['id']}/resize").headers["location"][-32:]
+                resized = client.post(f"/r/{rehearsal['id']}/resize").headers["location"][-32:]
                 larger = uploaded(client, client.ended(f"/api/designs/{resized}"), scenario, found["question"])
             row(
                 name,
@@ -100,6 +98,6 @@ def powers(cases, workers):
                 uploaded(client, design, scenario, found["question"]),
                 needed or "",
                 larger,
-                sum(size["fits"] for size in found["tried"]),
+                fits(rehearsal),
                 f"{used:.0f}",
             )
