@@ -70,8 +70,10 @@ def waits(workers=2):
         designs = {each: each.client.reviewed(each.client.solve(HEDGED)) for each in (server, before)}
         for outcome in ("curve", "amount", "count", "proportion", "time"):
             scenario = {"outcome": outcome, "truth": "degree_days" if outcome in ("curve", "time") else "window"}
-            (now, first, wait, used), (then, _, old_wait, old_used) = (waited(*own, scenario) for own in designs.items())
-            times = f"{first:.1f}", f"{wait:.0f}", f"{old_wait:.0f}", f"{used / old_used:.2f} {used:.1f} {old_used:.1f}"
+            (now, first, wait, used), (then, _, old_wait, old_used) = (
+                waited(*own, scenario) for own in designs.items()
+            )
+            times = f"{first:.1f}", f"{wait:.0f}", f"{old_wait:.0f}", f"{used / old_used:.2f}"
             row(outcome, *times, fits(now), fits(then))
 
 

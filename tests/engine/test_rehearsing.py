@@ -11,7 +11,7 @@ from curveplan.analysis.planning.cultures import Culture
 from curveplan.analysis.planning.expectations import Expectation, settled
 from curveplan.analysis.planning.power_curve import Size
 from curveplan.analysis.planning.prospects import prospects_of
-from curveplan.analysis.planning.sizes import Study
+from curveplan.analysis.planning.sizes import FIRST_LOOK, Study
 from curveplan.analysis.planning.trials import Trial, trial_of
 from curveplan.formats.simulated import simulated_csv
 from curveplan.model.curves import Curve
@@ -206,8 +206,11 @@ def test_the_work_limit_counts_animals():
     few, many = (
         Study(SPEC, settled(SPEC, Expectation(truth="window", outcome="time", animals=n))) for n in (10, 15000)
     )
-    fits = [sum(order.count for order in study.first_orders()) for study in (few, many)]
-    assert fits[1] < fits[0] / 5 and many.cost(12) > 20 * few.cost(12)
+    assert many.cost(12) > 20 * few.cost(12)
+    assert many.budget / many.cost(12) < few.budget / few.cost(12) / 5
+    for study in (few, many):
+        work = sum(order.count * study.cost(*order.size) for order in study.first_orders())
+        assert work == pytest.approx(FIRST_LOOK * study.budget, rel=0.15)
 
 
 def test_bends_and_stages_act_only_where_they_were_put():

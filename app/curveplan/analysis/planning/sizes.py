@@ -23,18 +23,18 @@ from curveplan.model.spec import Spec
 from curveplan.search.drafts import is_draftable
 
 WANTED = 0.8
-# In the units of `Study.cost`, which are about a second of one core.
+# In the units of `Study.cost`, which are about a second of one slow core.
 # One figure a run is quick to test, and gets a share of them.
-_BUDGETS, _SINGLE = {"quick": 8, "standard": 32, "thorough": 128}, 0.36
+_BUDGETS, _SINGLE = {"quick": 8, "standard": 32, "thorough": 128}, 0.5
 # Short tasks keep the progress bar moving, and let a design that someone is waiting for cut in.
 _TASK = 0.7
 # The share of the work that the first look gets.
 FIRST_LOOK = 0.35
 # The work of the glance, whose count is shown while the rest goes on, and its number of tasks.
-_GLANCE, _GLANCES = 2.5, 6
+_GLANCE, _GLANCES = 1.5, 6
 _MOST_RUNS, _MOST_VIALS, _MOST_ANIMALS = 5, 3, 10
 # What each reading adds to a fit's cost. An event's are visited at every step of the fit, and the others' only once.
-_READING = {"time": 2e-5, "curve": 5e-7}
+_READING = {"time": 3e-5, "curve": 5e-7}
 # The power of a run's vials by which a fit's cost grows.
 _BY_VIALS = {"time": 0.45, "curve": 0.8}
 
@@ -51,21 +51,23 @@ class Study:
         return Size(self.spec.runs, self.expected.animals)
 
     def cost(self, runs: int, animals: int | None = None, vials: int = 1) -> float:
-        """Of simulating and fitting once. `python run.py bench rehearsal` sets this against the time taken."""
+        """Of simulating and fitting once. It follows timings at 12 to 60 runs, mostly to within a third."""
         each = vials * self.expected.vials_in_a_run(self.spec)
         readings = runs * each * self.expected.replace(animals=animals or self.expected.animals).readings
-        return self._fit_cost(runs) * pow(each, _BY_VIALS.get(self.expected.outcome, 0.25)) + readings * _READING.get(
-            self.expected.outcome, _READING["curve"]
-        )
+        outcome = self.expected.outcome
+        fit = self._curve_cost(runs) if outcome == "curve" else self._single_cost(runs)
+        return fit * pow(each, _BY_VIALS.get(outcome, 0.25)) + readings * _READING.get(outcome, _READING["curve"])
 
-    def _fit_cost(self, runs: int) -> float:
-        own, terms = self.expected, len(self.spec.terms)
-        if own.outcome == "curve":
-            slots = min(len(own.times or []), max(8, min(48, 3000 // runs)))
-            plain = 0.09 + 0.004 * slots + runs * (0.002 + 5e-4 * slots + 1.4e-5 * slots**2)
-            return plain * (1.6 if own.has_clock else 1) * (0.2 + 0.8 * pow(terms, 1.3))
-        tests = 0.065 + 0.0055 * runs if own.outcome == "time" else 0.036 + 0.0008 * runs
-        return (tests + (0.22 + 0.003 * runs) * own.needs_describing) * pow(terms, 1.2)
+    def _curve_cost(self, runs: int) -> float:
+        slots = min(len(self.expected.times or []), max(8, min(48, 3000 // runs)))
+        plain = 0.08 + 0.002 * slots + runs * (0.002 + 3e-4 * slots + 4e-6 * slots**2)
+        return plain * (1.4 if self.expected.has_clock else 1) * (0.2 + 0.8 * pow(len(self.spec.terms), 1.3))
+
+    def _single_cost(self, runs: int) -> float:
+        """For one result a vial. Each kind of group is a further term."""
+        own, terms = self.expected, len(self.spec.terms) + len(self.spec.groups)
+        tests = 0.14 + 0.0055 * runs if own.outcome == "time" else 0.015 + 0.003 * runs
+        return (tests + (0.25 + 0.012 * runs) * own.needs_describing) * pow(terms, 0.8)
 
     @cached_property
     def budget(self) -> float:
