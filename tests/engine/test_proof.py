@@ -186,6 +186,19 @@ def test_a_tied_factor_reaches_as_far_as_any_curve_and_little_further(x, setting
     assert (points * directions).sum(axis=1) == pytest.approx(furthest, abs=10 * excess)
 
 
+@pytest.mark.parametrize("start", [None, 20])
+def test_without_curvature_only_the_outer_values_and_the_start_are_tried(start):
+    values = [16, 20, 23, 29]
+    model = Model(Spec(**spec(factor(0, 7, values=values, max_changes=2, start=start), spline(1, 4))))
+    runs = np.array(
+        [x for x in product(values, repeat=6) if start in (None, x[0]) and np.count_nonzero(np.diff(x)) < 3]
+    )
+    directions = np.random.default_rng(0).standard_normal((200, model.size)) * (np.arange(model.size) > 0)
+    (tied,) = ties_of(model, list(pieces_of(model))).values()
+    assert tied.grid.settings.shape == (6, 3 if start else 2)
+    assert tied.support(directions)[1] == pytest.approx((model.rows((runs - 22.5) / 7.5) @ directions.T).max(axis=0))
+
+
 def test_the_proof_covers_cubic_curves_that_the_search_would_not_try():
     """This curve's slope peaks at the limit, though its middle coefficients differ by twice what the search allows."""
     limited = Factor(**factor(3, 2, low=-1, high=1, max_rise=1.5, max_fall=0))

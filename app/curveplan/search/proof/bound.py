@@ -23,7 +23,7 @@ def lower_bound(model: Model, z: Floats) -> float | None:
     ties = ties_of(model, pieces)
     tied = _attempt(model, z, pieces, ties) if ties else 0.0
     # The tied proof honours ramp limits only to within its grid, and fails in many dimensions.
-    is_enough = tied > 0.9 * model.value(z)
+    is_enough = tied > 0.95 * model.value(z)
     best = tied if is_enough else max(tied, _attempt(model, z, pieces, {}))
     # Any V will do, so lopsided terms can be bounded apart too. That loses a little, and gains much in many dimensions.
     joined = [piece for piece in pieces if not piece.is_symmetric]

@@ -29,10 +29,10 @@ def grid_of(feasible: FeasibleSet, is_curved: bool) -> tuple[Grid, Floats]:
     is_counted = feasible.most_changes < min(len(feasible.lower) - 1, _COUNTED_CHANGES + 1)
     lower, upper = feasible.lower[:, None], feasible.upper[:, None]
     low, high, is_exact = feasible.lower[-1], feasible.upper[-1], True
-    if feasible.values is not None:
-        common = feasible.values
-    elif not is_curved:
+    if not is_curved:  # each stretch does best at one end of the range
         common = np.array([low, high])
+    elif feasible.values is not None:
+        common = feasible.values
     elif feasible.step and (feasible.upper.max() - feasible.lower.min()) / feasible.step < _SETTINGS:
         common = feasible.lower.min() + feasible.step * np.arange(
             round((feasible.upper.max() - feasible.lower.min()) / feasible.step) + 1
