@@ -28,6 +28,7 @@ TASKS = {
     "halfway": halfway,
     "crash": partial(os._exit, 1),
     "raise": partial(int, "x"),
+    "greedy": partial(bytearray, 2**60),
     "sleep": partial(time.sleep, 600),
     "pid": os.getpid,
     "clock": time.time_ns,
@@ -68,6 +69,7 @@ def test_a_task_that_always_crashes_or_raises_fails_alone(bench):
     crashing, raising, sound = map(bench.add, ("crash", "raise", "clock"))
     assert "stopped its worker 4 times" in bench.ended(crashing).error
     assert "ValueError" in bench.ended(raising).error
+    assert bench.ended(bench.add("greedy")).error.startswith("This job ran out of memory. Close other programs")
     assert [bench.ended(job).status for job in (crashing, raising, sound)] == ["failed", "failed", "done"]
 
 

@@ -33,6 +33,7 @@ _GRACE = 1.0
 # Seconds of calm before follow-up work starts, so that it does not delay a script's next design.
 _CALM = 0.1
 _PROGRESS_INTERVAL = 0.25
+_LESS_MEMORY = "Close other programs and try again, or use fewer runs, breakpoints or groups."
 
 
 @dataclass(eq=False)
@@ -128,10 +129,8 @@ class Runner:
                 work.crashes[flight.index] += isinstance(error, WorkerLostError)
                 work.todo.appendleft(flight.index)
                 if work.crashes[flight.index] >= _MOST_CRASHES:
-                    work.error = (
-                        f"This job stopped its worker {_MOST_CRASHES} times, perhaps by running out of memory. "
-                        "Try fewer runs or breakpoints."
-                    )
+                    work.error = f"This job stopped its worker {_MOST_CRASHES} times, perhaps for lack of memory. "
+                    work.error += _LESS_MEMORY
             else:
                 work.error = _failure(error)
 
@@ -235,4 +234,6 @@ def _failure(error: BaseException) -> str:
     if isinstance(error, InputError):
         return str(error)
     log.error("A task failed.", exc_info=error)
+    if isinstance(error, MemoryError):
+        return f"This job ran out of memory. {_LESS_MEMORY}"
     return f"The calculation failed ({type(error).__name__}: {error}). Try other settings; the server's log has more."
