@@ -10,7 +10,7 @@ import curveplan
 from curveplan.analysis.planning.cultures import Culture
 from curveplan.analysis.planning.expectations import Expectation, settled
 from curveplan.analysis.planning.power_curve import Size
-from curveplan.analysis.planning.prospects import prospects_of
+from curveplan.analysis.planning.prospects import first_estimate, prospects_of
 from curveplan.analysis.planning.sizes import FIRST_LOOK, Study
 from curveplan.analysis.planning.trials import Trial, trial_of
 from curveplan.formats.simulated import simulated_csv
@@ -188,8 +188,8 @@ def test_runs_too_few_to_test_are_pointed_to_a_larger_design():
     plain = Spec.model_validate(spec(runs=5))
     trials = [Trial(Size(5, 5), {"effect": None, "timing": None})] * 9
     trials += [Trial(Size(12, 5), {"effect": 0.01, "timing": 0.5})] * 9
-    found = prospects_of(Study(plain, settled(plain, Expectation(truth="window"))), trials)
-    assert (found.question, found.runs_needed) == ("effect", None)
+    found = prospects_of(study := Study(plain, settled(plain, Expectation(truth="window"))), trials)
+    assert (found.question, found.runs_needed, first_estimate(study, trials)) == ("effect", None, None)
     assert ["cannot show" in found.answer[0], "With 12 runs" in found.answer[1]] == [True, True]
 
 

@@ -165,10 +165,12 @@ def each_text(spec: Spec, expected: Settled) -> str:
     return "in each vial" if has_vials else "in each run"
 
 
-def first_estimate(study: Study, trials: Sequence[Trial]) -> str:
-    """From the trials so far."""
-    question = study.question(trials)
-    own = _count([trial for trial in trials if study.is_own(trial)], question)
+def first_estimate(study: Study, trials: Sequence[Trial]) -> str | None:
+    """From the trials so far. None if they could not test the question, which the answer will explain."""
+    question, trials = study.question(trials), [trial for trial in trials if study.is_own(trial)]
+    if all(trial.p_values[question] is None for trial in trials):
+        return None
+    own = _count(trials, question)
     count, claim = round(own.power * (own.fits or 0)), claim_of(study.spec, study.expected, question)
     return (
         f"First estimate: {count} of {own.fits} simulated experiments showed {claim}, "
