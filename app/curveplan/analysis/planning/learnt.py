@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from curveplan.inference.checks import is_clear
 from curveplan.inference.observations import Observations
 from curveplan.inference.result import Result
 from curveplan.model import caps, daily, units
@@ -48,9 +49,8 @@ def _bend_of(result: Result, name: str) -> Bend | None:
     """One whose effect is clear, so that the next round does not chase noise."""
     whole = daily.as_summed(result.spec, result.spec.factor(name))
     for shape in result.shapes:
-        p_value = result.p_value(shape.term, "effect")
-        is_clear = p_value is not None and p_value < 0.05 and _acting(result.spec, shape.term) == name
-        if is_clear and shape.at and shape.kind in _BENDS:
+        is_apt = is_clear(result.p_value(shape.term, "effect")) and _acting(result.spec, shape.term) == name
+        if is_apt and shape.at and shape.kind in _BENDS:
             at, reach = rounded(
                 [min(max(shape.at.value, whole.low), whole.high), (shape.at.upper - shape.at.lower) / 2]
             )
@@ -95,6 +95,12 @@ def _vials(seen: Observations) -> np.ndarray:
     return np.column_stack([seen.run, *(own.codes for own in ([seen.vial] if seen.vial else seen.groups.values()))])
 
 
+def _differs_within_vials(seen: Observations, group: str) -> bool:
+    vials = _vials(seen)
+    parts = np.column_stack([vials, seen.groups[group].codes]) if group in seen.groups else vials
+    return len(np.unique(parts, axis=0)) > len(np.unique(vials, axis=0))
+
+
 def sampling_of(spec: Spec, seen: Observations) -> Sampling | None:
     """The plan that the measurements followed, if the runs shared their times."""
     visits = np.unique(np.column_stack([seen.run, seen.times]), axis=0)
@@ -113,13 +119,7 @@ def with_groups(spec: Spec, result: Result, seen: Observations | None) -> Spec:
     One that differs within a vial, as sex does, is known only afterwards.
     """
     for name in (name for name in result.groups if name not in [group.name for group in spec.groups]):
-        if seen and name in seen.groups:
-            vials = _vials(seen)
-            if len(np.unique(np.column_stack([vials, seen.groups[name].codes]), axis=0)) > len(
-                np.unique(vials, axis=0)
-            ):
-                continue
-        if name.strip().casefold() == "sex":
+        if name.strip().casefold() == "sex" or (seen and _differs_within_vials(seen, name)):
             continue
         with suppress(InputError):  # too many vials, or a name that a design cannot use
             group = parse(Group, {"name": name, "levels": result.spec.factor(name).levels})

@@ -222,11 +222,8 @@ def _between(needed: Needed) -> str:
 
 def _sentences(study: Study, found: Prospects) -> list[str]:
     spec, expected, own = study.spec, study.expected, found.own
-    claim, each, vials = (
-        claim_of(spec, expected, found.question),
-        each_text(spec, expected),
-        expected.vials_in_a_run(spec),
-    )
+    claim, each = claim_of(spec, expected, found.question), each_text(spec, expected)
+    vials = expected.vials_in_a_run(spec)
     runs = counted(own.runs, "run") + f" of {vials} vials" * (vials > 1)
     size = f"With {runs} and {counted(own.animals, 'animal')} {each}"
     if found.counts[found.question] is None:

@@ -50,6 +50,10 @@ class Study:
     def own(self) -> Size:
         return Size(self.spec.runs, self.expected.animals)
 
+    @property
+    def _readings(self) -> int:
+        return self.spec.runs * self.expected.vials_in_a_run(self.spec) * self.expected.readings
+
     def cost(self, runs: int, animals: int | None = None, vials: int = 1) -> float:
         """Of simulating and fitting once. It follows timings at 12 to 60 runs, mostly to within a third."""
         each = vials * self.expected.vials_in_a_run(self.spec)
@@ -93,10 +97,7 @@ class Study:
     @cached_property
     def most_animals(self) -> int:
         own = self.own
-        room = (
-            MOST_READINGS * own.animals // (own.runs * self.expected.vials_in_a_run(self.spec) * self.expected.readings)
-        )
-        most = min(_MOST_ANIMALS * own.animals, caps.ANIMALS, room)
+        most = min(_MOST_ANIMALS * own.animals, caps.ANIMALS, MOST_READINGS * own.animals // self._readings)
         while most > own.animals and self.cost(own.runs, most) > self.budget / 15:
             most = int(most / 1.2)
         return max(own.animals, most)
@@ -105,8 +106,7 @@ class Study:
     def most_vials(self) -> int:
         """As a multiple of the design's. It is 1 unless a run has several."""
         each = self.expected.vials_in_a_run(self.spec)
-        room = min(caps.VIALS_PER_RUN // each, MOST_READINGS // (self.spec.runs * each * self.expected.readings))
-        return max(1, min(_MOST_VIALS, room)) if each > 1 else 1
+        return max(1, min(_MOST_VIALS, caps.VIALS_PER_RUN // each, MOST_READINGS // self._readings)) if each > 1 else 1
 
     def is_own(self, trial: Trial) -> bool:
         return trial.size == self.own and trial.vials == 1
@@ -137,10 +137,9 @@ class Study:
         parts = [(size, 1, share) for size, share in shares]
         parts += [(self.own, self.most_vials, of_vials)] * (self.most_vials > 1 and of_vials > 0)
         counts: Counter[tuple[Size, int]] = Counter()
+        whole = sum(share for _, _, share in parts)
         for size, vials, share in parts:
-            counts[size, vials] += max(
-                1, round(budget * share / sum(own[2] for own in parts) / self.cost(*size, vials))
-            )
+            counts[size, vials] += max(1, round(budget * share / whole / self.cost(*size, vials)))
         orders: list[Order] = []
         for (size, vials), count in sorted(counts.items(), reverse=True):
             # Each task finds a design of its own, so that no one set of runs stands for a whole size.

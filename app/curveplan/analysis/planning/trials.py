@@ -127,22 +127,15 @@ def trials_task(spec_json: str, result: dict[str, Any], expected_json: str, orde
     """The order's Trials, as JSON data. There are none if no design has that many runs."""
     design = Design.from_result(Spec.model_validate_json(spec_json), result)
     expected = Settled.model_validate_json(expected_json)
-    rng, is_own = (
-        np.random.default_rng((expected.seed, order.number)),
-        order.size == (design.spec.runs, expected.animals),
-    )
+    rng = np.random.default_rng((expected.seed, order.number))
+    is_own = order.size == (design.spec.runs, expected.animals)
     with one_thread():
         try:
             runs = _runs_for(design, order.size.runs, int(rng.integers(2**62)))
         except InputError:
             return []
         spec = design.spec.replace(runs=len(runs), kept_runs=None)
-        culture = Culture(
-            spec,
-            Histories.of(spec, runs),
-            expected.replace(animals=order.size.animals, vials=expected.vials * order.vials),
-        )
-        return [
-            to_plain(replace(trial_of(culture, rng, with_margins=is_own), vials=order.vials))
-            for _ in range(order.count)
-        ]
+        sized = expected.replace(animals=order.size.animals, vials=expected.vials * order.vials)
+        culture = Culture(spec, Histories.of(spec, runs), sized)
+        trials = [trial_of(culture, rng, with_margins=is_own) for _ in range(order.count)]
+    return [to_plain(replace(trial, vials=order.vials)) for trial in trials]
