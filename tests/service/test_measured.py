@@ -85,6 +85,7 @@ def path_in(client, table):
 def test_each_days_file_adds_to_the_last_and_the_fit_is_that_of_one_whole_file(client, table):
     assert add(client, table, lengths([72])) == (24, 0, 0)
     assert add(client, table, lengths([72, 96], shuffled=True)) == (24, 24, 0)
+    assert add(client, table, client.get(f"{table}/readings.csv").content) == (0, 48, 0)
     assert path_in(client, table) == {"Rehearse": "Optional", "Run": "Next: Under way", "Results": "None yet"}
     key = re.findall(r'--colour: (.*?)">(Run \d)', client.get(page_of(table)).text)
     assert [len({*part}) for part in zip(*key, strict=True)] == [6, 6]

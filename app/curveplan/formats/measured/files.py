@@ -100,7 +100,8 @@ def readings_of(source: Interpreter, kind: Kind, table: Table) -> list[Reading]:
         return _events(source, seen)
     name, unit = _clean(seen.name) or "Response", _clean(seen.unit)
     alike = [own for own in table.measures if own.series[0] == ("share" if kind == "proportion" else "number")]
-    if name == "Response" and len(alike) == 1:  # the file does not say, and there is only one that it can be
+    is_nameless = name.casefold() in ("response", "value", "result")  # as in the table's own download
+    if is_nameless and len(alike) == 1:  # there is only one that it can be
         name, unit = alike[0].measure, unit or alike[0].unit
     totals = [None] * len(seen.run) if seen.totals is None else seen.totals.tolist()
     common = {"kind": _KINDS[kind], "measure": name, "unit": unit, "is_final": not entries.has_times}
