@@ -146,6 +146,16 @@ def test_a_record_that_was_tampered_with_is_refused_and_nothing_is_kept(fresh, m
     assert count() == before
 
 
+@pytest.mark.parametrize(("around", "slash"), [("", "/"), ("outer/inner/", "/"), ("inner/", "\\")])
+def test_one_that_was_zipped_again_can_be_dropped_on_the_home_page(fresh, made, around, slash):
+    with zipfile.ZipFile(output := io.BytesIO(), "w") as archive:
+        archive.writestr("__MACOSX/._ro-crate-metadata.json", b"")
+        for name, content in files_of(made[1]).items():
+            archive.writestr((around + name).replace("/", slash), content)
+    page = fresh.upload("/sheets", output.getvalue(), "a.eln").headers["location"]
+    assert f"{len(ROWS)} readings, in 6 of 6 runs" in fresh.get(page).text
+
+
 def test_other_files_and_changed_ones_are_refused(fresh, made):
     changed = packed(files_of(made[1]) | {RECORD: b"{}"}, is_signed=False)
     for content, words in [(b"a,b", "not an archive"), (made[1][:999], "not an archive"), (changed, "was changed")]:

@@ -100,10 +100,13 @@ class OpenCrate:
         except InputError:
             raise InputError(NOT_OURS, "file") from None
         checked_size(entries, 0)
-        roots = {own.filename.partition("/")[0] for own in entries}
-        self._entries, self._spent = {own.filename.partition("/")[2]: own for own in entries}, 0
-        if len(roots) != 1 or _METADATA not in self._entries:
+        # One that was unpacked and zipped again may have gained or lost a folder around it, and other files beside it.
+        named = {own.filename.replace("\\", "/"): own for own in entries}
+        roots = [name.removesuffix(_METADATA) for name in named if name.rpartition("/")[2] == _METADATA]
+        if len(roots) != 1:
             raise InputError(NOT_OURS, "file")
+        self._entries = {name.removeprefix(roots[0]): own for name, own in named.items() if name.startswith(roots[0])}
+        self._spent = 0
         self._archive = zipfile.ZipFile(io.BytesIO(content))
         graph = json.loads(self._read(_METADATA, caps.BODY_BYTES))["@graph"]
         self._sums = {own["@id"]: own.get("sha256") for own in graph}

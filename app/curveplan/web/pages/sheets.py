@@ -23,6 +23,8 @@ from curveplan.web.rendering import redirect
 from curveplan.web.services import growing, sheets, uploads
 from curveplan.web.services.analyses import has_real_runs
 from curveplan.web.services.designs import OpenDesign, open_design
+from curveplan.web.services.imports import import_archive
+from curveplan.web.services.records import path_of
 
 router = APIRouter()
 
@@ -69,7 +71,10 @@ _PREVIEW = Preview("sheet", [*FIELDS[:-1], "checked_every"], _read, _store)
 
 @router.post("/sheets", dependencies=MEMBERS)
 def upload_sheet(desk: AtDesk, file: uploads.Files = (), pasted: Annotated[str, Form()] = "") -> Response:
-    uploads.keep(desk, upload := uploads.receive(file, "sheet", None, pasted))
+    upload = uploads.receive(file, "sheet", None, pasted)
+    if upload.filename.lower().endswith(".eln"):  # the home page has one place to drop things
+        return redirect(path_of(import_archive(desk, upload.content)))
+    uploads.keep(desk, upload)
     desk.save()
     return redirect(f"/sheets/{upload.id}")
 
