@@ -67,7 +67,8 @@ def entry_page(
     n, unit = None if run is None else chosen_runs(spec, run)[0], spec.time_unit
     if vial is not None and not 1 <= vial <= each:
         raise InputError(f"There is no vial {vial}. Give one from 1 to {each}.", "vial")
-    runs, now, noun = list(range(spec.runs)), None, "Run"
+    new = [*spec.free_runs]  # kept runs were measured before, so they are left out unless one is asked for
+    runs, now, noun = new if new and n in (None, *new) else list(range(spec.runs)), None, "Run"
     checks = [Check(planned, f"{planned:g} {unit}") for planned in _planned(spec)]
     if dated := _round_in_hand(source, n):
         schedule, own = dated

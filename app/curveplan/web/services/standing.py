@@ -141,7 +141,7 @@ class Standing:
             return Step("Run", f"More are to come in {run_list(self.unfinished)}.", "Enter readings", f"{home}/enter")
         if self.current and self.is_final:
             return Step("", "The results are up to date.", "See the results", path_of(self.current))
-        why = "The results are out of date." if self.results else "Every run has been measured."
+        why = "The results are out of date." if self.results else "No more readings are due."
         return Step("Results", why, "Get the results", f"{home}/table/fit", True)
 
     def _before_readings(self, home: str) -> Step:
