@@ -209,6 +209,8 @@ def test_a_table_gives_each_stages_own_length_and_field_dates_as_its_sheet_does(
         client.json(f"/api/analyses/{next(id for name, id in own.items() if ', from ' in name)}") for own in parts
     ]
     assert lengths[1]["answer"] == lengths[0]["answer"]
+    assert grown["life_tables"][1]["after"] == "Hatched"
+    assert grown["life_tables"][1]["lengths"] == whole["life_tables"][1]["lengths"]
     first = grown["analyses"][0]["id"]
     assert f"/a/{first}/next-round" in client.get(f"{page_of(table)}/runs").text, (
         "the first stage's, not the last fit's"

@@ -26,7 +26,7 @@ from curveplan.model.packing import to_plain
 from curveplan.model.spec import Spec
 
 File = bytes | str | PathLike[str]
-_APPROXIMATE = (
+APPROXIMATE = (
     "Conditions changed during the runs, so a stage's own length is fitted to each run's history from the average time "
     "at which its individuals entered that stage. That is rough if they, or their groups, entered it far apart."
 )
@@ -51,7 +51,7 @@ def experiments_of(
         try:
             experiment = experiment_of(spec, runs, own.responses, Options(response_kind=own.kind))
             if own.after and held_settings(experiment) is None:
-                own.reading.warn(_APPROXIMATE)
+                own.reading.warn(APPROXIMATE)
             found.append((own, experiment))
         except InputError as error:
             unfitted.append(Unfitted(own.name, own.kind, str(error), own.title))

@@ -190,10 +190,11 @@ def _own_length(spec: Spec, known: Known, own: Sequence[Reading], before: dict[P
         if first.time < each.time or (first.time == each.time and began >= since):  # else it was missed, or is later
             start = (began + first.time) / 2
             lengths.append(replace(each, time=each.time - start, since=max(since - start, 0)))
-    found = Gathered(name, "time", known, after=after)
+    entries = _entries(spec, lengths, event_name(name, "time", after=after), spec.time_unit)
+    found = Gathered(name, "time", known, everyone=entries.table, after=after)
     if left_out := len(own) - len(lengths):
         found.note(f"Left out, with no time of {after} before it: {counted(left_out, 'individual')}.")
-    return _settled(found, _entries(spec, lengths, event_name(name, "time", after=after), spec.time_unit))
+    return _settled(found, entries)
 
 
 def gathered(spec: Spec, every: Sequence[Reading], measure: Reading, unfinished: Collection[int]) -> list[Gathered]:

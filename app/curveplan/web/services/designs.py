@@ -5,7 +5,6 @@ from functools import cached_property
 from math import nan
 from typing import Any
 
-import numpy as np
 from fastapi import HTTPException
 
 from curveplan.jobs import ledger
@@ -76,11 +75,6 @@ class OpenDesign:
             remedy = "Wait until it is done." if self.job.status in ACTIVE else "Edit a copy to start it again."
             raise HTTPException(409, f"This design's status is “{self.job.status}”, so it has no curves. {remedy}")
         return stored_design(self.spec, self.job.result)
-
-    @property
-    def is_constant(self) -> bool:
-        """Whether every run holds its settings from start to end."""
-        return not any(np.ptp(own.coefficients) for run in self.design.runs for own in run.values())
 
     def _follow_up(self, job_id: int) -> Job:
         """A table cell's follow-up work waits until someone looks at it."""

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 from sqlmodel import col, select
 
 from curveplan.formats.measured.readings import Edit, Effect, Table
@@ -45,7 +46,7 @@ def _may_lengthen(source: OpenDesign) -> bool:
     is_used = any(
         desk.session.exec(own).first() for own in (by_paper, select(StoredDesign.id).filter_by(parent_id=row.id))
     )
-    return not is_used and source.is_constant
+    return not is_used and not any(np.ptp(own.coefficients) for run in source.design.runs for own in run.values())
 
 
 def lengthen_for(source: OpenDesign, upload: Upload, choices: Choices) -> None:

@@ -7,13 +7,14 @@ from functools import cached_property
 from sqlmodel import col, select
 
 from curveplan.analysis.life.cohorts import life_table
+from curveplan.analysis.words.treatments import held_settings
 from curveplan.formats.delimited import csv_bytes
 from curveplan.formats.measured.fitting import Gathered, gathered
 from curveplan.formats.measured.readings import Cell, Reading, Table
 from curveplan.formats.measured.tidy import tidy_rows
 from curveplan.formats.reading.columns import Choices, Role
 from curveplan.formats.reading.recorded import Setup
-from curveplan.formats.sheets import Unfitted, nothing_fitted
+from curveplan.formats.sheets import APPROXIMATE, Unfitted, nothing_fitted
 from curveplan.inference.observations import Experiment, Options
 from curveplan.model.errors import InputError, parse
 from curveplan.model.exposure import Histories
@@ -86,6 +87,8 @@ class TableFit:
         options = options.replace(response_kind=own.kind)
         experiment = Experiment(spec.replace(name="", kept_runs=None), Histories.of(spec, runs), seen, options)
         experiment.check()
+        if own.after and held_settings(experiment) is None:
+            own.inquiry.warn(APPROXIMATE)
         upload, choices = self.as_file(measure, own.after)
         details |= {
             "options": options.plain(),
@@ -123,9 +126,7 @@ class TableFit:
         return Options()
 
     def _gathered(self, measure: Reading) -> list[Gathered]:
-        """A stage's own length begins at another time for each individual, so only constant runs can give it."""
-        found = gathered(self.source.spec, self.table.readings, measure, self.unfinished)
-        return [own for own in found if not own.after or self.source.is_constant]
+        return gathered(self.source.spec, self.table.readings, measure, self.unfinished)
 
     def _saved(self, *rows: joining.Result) -> None:
         for row in rows:
@@ -160,16 +161,17 @@ class TableFit:
             except InputError as error:
                 unfitted.append(Unfitted(measure.measure, None, str(error)))
                 continue
-            lives += [life_table(own.measure, own.everyone) for own in found if own.everyone]
+            length = next(((own.after, own.everyone) for own in found if own.after), ("", None))
+            lives += [life_table(own.measure, own.everyone, *length) for own in found[:1] if own.everyone]
             for own in found:
+                name = f"{own.measure}, from {own.after}" if own.after else own.measure
+                title = "Share " * (own.kind != found[0].kind) + own.seen.name
                 try:
                     rows.append(row := self._analysis(measure, own, self._as_before(measure, own.kind)))
                 except InputError as error:
-                    unfitted.append(Unfitted(own.measure, own.kind, str(error)))
+                    unfitted.append(Unfitted(name, own.kind, str(error), title))
                     continue
-                title = "Share " * (own.kind != found[0].kind) + own.seen.name
                 row.name, row.details = f"{title[:55]}, in {source.row.name[:60]}", row.details | {"sheet": sheet.id}
-                name = f"{own.measure}, from {own.after}" if own.after else own.measure
                 parts.append(Part(row.id, name, own.kind, own.measure, title))
         if not parts:
             raise nothing_fitted(unfitted)
