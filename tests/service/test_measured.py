@@ -173,6 +173,7 @@ def test_the_next_round_has_the_first_rounds_readings_in_its_table_and_workbook(
     assert add(client, later, filled.getvalue(), name="round 2.xlsx") == (24, 72, 0)
     assert [len(values(client, own)) for own in (table, later, other)] == [72, 96, 72]
     assert ">Run 7, vial" in client.get(f"{page_of(later)}/enter").text, "the bench begins with the first new run"
+    assert f'{page_of(other)}" aria-describedby="stage-5"' in client.get(page_of(table)).text
     home = client.get("/").text
     assert [page_of(own) in home for own in (table, later, other)] == [False, False, True], "one line, for the latest"
     assert all(page_of(own) in client.get(page_of(other)).text for own in (table, later))

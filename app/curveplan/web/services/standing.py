@@ -192,11 +192,13 @@ def stages_of(desk: Desk, row: Titled) -> list[Stage]:
     sheet = row.details.get("sheet") if isinstance(row, StoredAnalysis) else None
     results, found = f"/s/{sheet}" if sheet else f"{home}/results", standing.results_state
     rehearsed = "Done" if standing.is_rehearsed else "Optional"
+    step = standing.step
+    later = (step.address, "Planned") if step.stage == "Next round" else (f"{home}/runs", "If needed")
     stages = [
         overview,
         Stage("Rehearse", f"{home}/rehearse", rehearsed, standing.is_rehearsed, part in ("rehearse", "r")),
         run,
         Stage("Results", results, found, found == "Done", part in ("results", "table", "a", "s")),
-        Stage("Next round", f"{home}/runs", "If needed", False, part == "runs"),
+        Stage("Next round", *later, False, part == "runs"),
     ]
-    return [own._replace(is_next=own.label == standing.step.stage) for own in stages]
+    return [own._replace(is_next=own.label == step.stage) for own in stages]
