@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from openpyxl import load_workbook
 
+from support.servers import until
 from support.sheets import STAGES, START, life_rows, life_sheet
 from support.specs import spec
 from support.tables import text
@@ -210,8 +211,8 @@ def test_a_table_gives_each_stages_own_length_and_field_dates_as_its_sheet_does(
         client.json(f"/api/analyses/{next(id for name, id in own.items() if ', from ' in name)}") for own in parts
     ]
     assert lengths[1]["answer"] == lengths[0]["answer"]
-    assert grown["life_tables"][1]["after"] == "Hatched"
-    assert grown["life_tables"][1]["lengths"] == whole["life_tables"][1]["lengths"]
+    assert grown["life_tables"][1]["after"] == "hatched"
+    assert grown["life_tables"][1]["own_medians"] == whole["life_tables"][1]["own_medians"]
     first = grown["analyses"][0]["id"]
     assert f"/a/{first}/next-round" in client.get(f"{page_of(table)}/runs").text, (
         "the first stage's, not the last fit's"
@@ -221,3 +222,22 @@ def test_a_table_gives_each_stages_own_length_and_field_dates_as_its_sheet_does(
         client.upload(f"/api/analyses/{next(iter(own.values()))}/field", weather).json()["stages"] for own in parts
     ]
     assert len(stages[1]) == len(stages[0]) > 1
+
+
+def test_under_changing_settings_a_stages_own_length_sees_them_from_its_start(client):
+    design, rng = client.solve(spec(runs=8, effort="quick"))["id"], np.random.default_rng(0)
+    rows = [
+        (run, k, (first := 12 * rng.integers(4, 9)), first + 12 * rng.integers(3, 9))
+        for run in range(1, 9)
+        for k in range(5)
+    ]
+    content = text("run,Larva,Pupated (h),Emerged (h)", rows)
+    roles = {"run": "run", "Larva": "individual", "Pupated (h)": "stage", "Emerged (h)": "stage"}
+    whole = client.upload(f"/api/designs/{design}/sheets", content, roles=json.dumps(roles)).json()
+    grown = client.json(f"/api/sheets/{fitted(client, f'/api/designs/{design}/table', over=True)['id']}")
+    ids = [own["analyses"][-1]["id"] for own in (whole, grown)]
+    again = client.post(f"/a/{ids[1]}", data={"model": "auto", "response_kind": "time"}).headers["location"][3:]
+    until(lambda: client.get(f"/api/analyses/{again}").is_success)
+    tests = [[own["p_value"] for own in client.json(f"/api/analyses/{each}")["tests"]] for each in (*ids, again)]
+    assert tests[1:] == [pytest.approx(tests[0], rel=1e-3)] * 2
+    assert ", from " in grown["analyses"][-1]["name"] and "average time" in str(grown["warnings"])

@@ -45,7 +45,7 @@ def _table_of(responses: Responses) -> Observations:
     )
 
 
-def _from_entry(spec: Spec, histories: Histories, entered: dict[int, float]) -> Histories:
+def from_entry(spec: Spec, histories: Histories, entered: dict[int, float]) -> Histories:
     """Each run's settings from this time on. After the run's end they hold their last value."""
 
     def shifted(run: int, values: Floats) -> Floats:
@@ -59,7 +59,7 @@ def _from_entry(spec: Spec, histories: Histories, entered: dict[int, float]) -> 
 def experiment_of(spec: Spec, runs: Sequence[Run], responses: Responses, options: Options) -> Experiment:
     """Raises InputError if it plainly cannot be fitted."""
     observations = responses.table or _table_of(responses)
-    histories = _from_entry(spec, Histories.of(spec, runs), responses.entered or {})
+    histories = from_entry(spec, Histories.of(spec, runs), responses.entered or {})
     experiment = Experiment(spec.replace(name="", kept_runs=None), histories, observations, options)
     experiment.check()
     return experiment

@@ -34,7 +34,7 @@ class _Entries(Entries):
 class Gathered:
     """What one analysis is of. `everyone` has each individual of a time to an event, even if its group is unknown.
 
-    A stage's own length counts from the one that it comes `after`.
+    A stage's own length counts from the one that it comes `after`, which each run `entered` at some average time.
     """
 
     measure: str
@@ -43,6 +43,7 @@ class Gathered:
     inquiry: Inquiry = field(default_factory=lambda: Inquiry({}, {}, False, [], []))
     everyone: Observations | None = None
     after: str = ""
+    entered: dict[int, float] = field(default_factory=dict)
     seen: Observations = field(init=False)
 
     def note(self, text: str) -> None:
@@ -180,6 +181,7 @@ def _stage_before(own: Sequence[Reading], every: Sequence[Reading]) -> dict[Plac
 def _own_length(spec: Spec, known: Known, own: Sequence[Reading], before: dict[Place | None, Reading]) -> Gathered:
     """The stage before came, on average, in the middle of the interval in which it was seen."""
     name, after, lengths = own[0].measure, next(iter(before.values())).measure, []
+    starts = defaultdict[int, list[tuple[float, float]]](list)
     for each in own:
         if (first := before.get(_individual(each))) is None:
             continue
@@ -190,8 +192,12 @@ def _own_length(spec: Spec, known: Known, own: Sequence[Reading], before: dict[P
         if first.time < each.time or (first.time == each.time and began >= since):  # else it was missed, or is later
             start = (began + first.time) / 2
             lengths.append(replace(each, time=each.time - start, since=max(since - start, 0)))
+            starts[each.run - 1].append((start, 1e-9 + (each.fate == "reached")))  # the rest count if none got there
     entries = _entries(spec, lengths, event_name(name, "time", after=after), spec.time_unit)
     found = Gathered(name, "time", known, everyone=entries.table, after=after)
+    for run, pairs in starts.items():
+        times, weights = zip(*pairs, strict=True)
+        found.entered[run] = float(np.average(times, weights=weights))
     if left_out := len(own) - len(lengths):
         found.note(f"Left out, with no time of {after} before it: {counted(left_out, 'individual')}.")
     return _settled(found, entries)

@@ -14,7 +14,7 @@ from sqlmodel import Session, col, select
 
 from curveplan.analysis.words.conclusion import FORMAT, Conclusion, stored_conclusion
 from curveplan.analysis.words.methods import methods, settings_text
-from curveplan.formats.measurements import experiment_of
+from curveplan.formats.measurements import experiment_of, from_entry
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.responses import Responses
@@ -178,7 +178,8 @@ class OpenFit:
             experiment, curves = replace(self.experiment, options=options), dict[str, Any]()
             if logged is not None:
                 runs, curves = curves_for(open_design(desk, old.design_id), logged, experiment.observations)
-                experiment = replace(experiment, histories=Histories.of(experiment.spec, runs))
+                spec, entered = experiment.spec, dict(old.details.get("entered", []))
+                experiment = replace(experiment, histories=from_entry(spec, Histories.of(spec, runs), entered))
             experiment.check()
             same = old.model_dump(include={"name", "summary", "design_id", "upload_id", "details", "arrays"})
             row = StoredAnalysis(**same, job_id=queue_fit(desk, experiment).id)

@@ -164,6 +164,7 @@ class _FitDetails(_FileDetails):
     response_basis: Basis | None = None
     sheet: _Id | None = None
     earlier: _Id | None = None
+    entered: list[tuple[int, float]] = Field(default_factory=list)
 
 
 def _need(condition: object, what: str) -> None:

@@ -12,6 +12,7 @@ from curveplan.formats.delimited import csv_bytes
 from curveplan.formats.measured.fitting import Gathered, gathered
 from curveplan.formats.measured.readings import Cell, Reading, Table
 from curveplan.formats.measured.tidy import tidy_rows
+from curveplan.formats.measurements import from_entry
 from curveplan.formats.reading.columns import Choices, Role
 from curveplan.formats.reading.recorded import Setup
 from curveplan.formats.sheets import APPROXIMATE, Unfitted, nothing_fitted
@@ -85,7 +86,8 @@ class TableFit:
         logged = has_real_runs(source) if self.logged is None else self.logged
         runs, details = curves_for(source, logged, seen)
         options = options.replace(response_kind=own.kind)
-        experiment = Experiment(spec.replace(name="", kept_runs=None), Histories.of(spec, runs), seen, options)
+        histories = from_entry(spec, Histories.of(spec, runs), own.entered)
+        experiment = Experiment(spec.replace(name="", kept_runs=None), histories, seen, options)
         experiment.check()
         if own.after and held_settings(experiment) is None:
             own.inquiry.warn(APPROXIMATE)
@@ -101,6 +103,7 @@ class TableFit:
             "notes": own.inquiry.notes,
             "warnings": own.inquiry.warnings + self._warnings(self._cells(measure, own.after)),
             "from_table": True,
+            "entered": [*own.entered.items()],
         }
         row = StoredAnalysis(
             name=f"Results of {source.row.name[:95]}",
