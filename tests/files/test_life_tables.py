@@ -45,6 +45,16 @@ LAYOUTS = {
         "Temp,ID,start_doy,hatch_doy,pupa_doy,death_doy",
         [(t, n, 355, *(own and (354 + own) % 365 + 1 for own in days)) for t, n, *days in LIVES],
     ),
+    "a start with a time of day": text(
+        "Temp,ID,Laid,Hatch,Pupa,Died", [(t, n, f"{on(0)} 15:30", *map(on, days)) for t, n, *days in LIVES]
+    ),
+    "blanks first, and letters": text(
+        "Died,Hatch,Pupa,Laid,Light,Temp.treatment",
+        [
+            (on(d), on(a), on(b), on(0), "H" * (n == 3), t)
+            for t, n, a, b, d in sorted(LIVES, key=lambda own: bool(own[4]))
+        ],
+    ),
     "deaths by stage": text(
         "Temp,ID,Start,Egg death,Hatch,Larval death,Pupation,Date extracted",
         [(t, n, on(0), on("" if a else d), on(a), on(a and d), on(b), on(300)) for t, n, a, b, d in LIVES],
@@ -124,6 +134,9 @@ TALLIES = {
         [(t, v, 4, "Inf", 4) for t, v, _ in DISHES],
     ),
     "headings from R": text("Temp,Dish,SDN,X1,X2,X3,X4", [(t, v, 10, *own) for t, v, own in DISHES]),
+    "day numbers": text(
+        "Temp,Dish,Sown,Date,Germinated,Seeds", [(t, v, 46447, 46447 + k, n, 10) for t, v, k, n in CHECKS]
+    ),
     "two totals": text("Temp,Dish,tot_seed,D1,D2,D3,D4,viable", [(t, v, 10, *own, v) for t, v, own in DISHES]),
 }
 
@@ -143,6 +156,20 @@ def test_those_that_leave_a_tally_are_counted(heading, fates):
         fates,
         {2},
     )
+
+
+def test_one_dish_over_its_total_does_not_stop_the_rest():
+    rows = [(*own, 5 if own[:2] == (16, 1) else 10) for own in CHECKS]
+    sheet = sheet_of(text("Temp,Dish,Day,Germinated,Sown", rows))
+    assert (sheet.measures[1].responses.table.totals[:2].tolist(), "than the total" in sheet.warnings[0]) == (
+        [6, 10],
+        True,
+    )
+
+
+def test_a_first_dish_in_which_none_germinated_is_no_heading():
+    table = sheet_of(text("Temp,Dish,Day,Germinated", "10,1,Inf,7", CHECKS)).measures[0].everyone
+    assert table.fate[table.run == 0].tolist() == [3] * 7
 
 
 def test_a_tally_needs_times():
@@ -177,6 +204,21 @@ def test_roles_that_only_other_columns_show(content, roles, kinds):
     sheet = sheet_of(content)
     assert " ".join(sheet.source.choices.roles.values()) == f"setting {roles}"
     assert " ".join(own.kind for own in sheet.measures) == kinds
+
+
+def test_each_count_has_its_own_total_and_two_words_are_a_share():
+    content = measured("Temp,Eggs,Hatched,Larvae,Pupated,Sex", lambda t, k: (30, t, 10, k, ("male", "female")[k > 1]))
+    roles = {"Temp": "setting", "Eggs": "total", "Larvae": "total", "Hatched": "response", "Pupated": "response"}
+    assert [{*own.totals} for own in tables_of(sheet_of(content, roles=roles)).values()] == [{30}, {10}]
+    (sex,) = sheet_of(content, roles={"Temp": "setting", "Sex": "response"}).measures
+    assert (sex.name, sex.title, sex.responses.table.values.mean()) == ("Sex", "Share female", 0.75)
+
+
+def test_a_yes_under_death_is_a_fate_and_a_wrong_year_is_named():
+    rows = [(t, on(0), on(b and b + 365 * (n == 2)), "no" if b else "yes") for t, n, _, b, _ in LIVES]
+    roles = {"Temp": "setting", "Laid": "start", "Pupa": "stage", "Dead": "death"}
+    table = (sheet := sheet_of(text("Temp,Laid,Pupa,Dead", rows), roles=roles)).measures[0].everyone
+    assert ({*table.fate[table.unfinished]}, "wrong year: row 3" in sheet.warnings[0]) == ({2}, True)
 
 
 def test_settings_keep_their_sign_and_their_swing():

@@ -4,6 +4,7 @@ import re
 
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.headings import read_heading, spaced, words_of
+from curveplan.formats.reading.notation.outcomes import first_of_two
 from curveplan.formats.reading.roles.words import says
 
 _BESIDE_STAGE = re.compile(
@@ -64,5 +65,7 @@ def name_and_unit(interpreter: Interpreter) -> tuple[str, str]:
     name = _plain(heading := _heading(interpreter))
     if interpreter.parts[0].event_role:
         return event_name(heading, interpreter.kind, interpreter.inquiry.said("use").get("after")), ""
+    if interpreter.kind == "proportion" and (word := first_of_two(interpreter.parts[0].responses[0])):
+        return f"Share {word if len(word) > 1 else word.upper()}", ""
     unit = interpreter.units.get("response") or read_heading(heading).unit
     return name[:1].upper() + name[1:] or "Response", "" if interpreter.kind == "proportion" and unit == "%" else unit

@@ -70,7 +70,7 @@ def likely_kind(interpreter: Interpreter) -> Kind:
 
 def _is_share(trial: Interpreter) -> bool:
     own, totals, rest = trial.responses, trial.columns("value", "total"), trial.columns("value", "failures")
-    if not own or outcomes.has_fractions(own[0]) or outcomes.is_yes_no(own[0]):
+    if not own or outcomes.has_fractions(own[0]) or outcomes.is_yes_no(own[0]) or outcomes.first_of_two(own[0]):
         return bool(own)
     if not (
         beside := [c for c in (*totals, *rest) if trial.choices.roles or says(c.meaning.words, "total", "failures")]

@@ -74,6 +74,11 @@ def dates_together(source: Interpreter, columns: list[Column]) -> list[Floats]:
     return np.split(minutes, len(columns))
 
 
+def since(began: Floats, minutes: Floats) -> Floats:
+    """Days are counted whole unless both have a time of day."""
+    return np.asarray(minutes - (began if np.nan_to_num(minutes % 1440).any() else began // 1440 * 1440))
+
+
 def _is_iso(column: Column) -> bool:
     return all(text[:4].isdecimal() for text in column.sample(1000))
 

@@ -190,6 +190,12 @@ def from_rows(source: Interpreter, entries: Entries) -> Entries:
     status, (seen, before, after) = found[:, 0].astype(int), found[:, 1:].T / MINUTES[source.spec.time_unit]
     status[_long_overdue(source, entries, status, seen)] = Fate.NEVER
     status[status == _UNSEEN] = Fate.WAITING
+    month = 30 * 1440 / MINUTES[source.spec.time_unit]
+    if (
+        0 < (is_late := seen > 11 * month).sum() <= 0.05 * len(seen)
+        and np.nanmax(seen[~is_late], initial=0) < 6 * month
+    ):
+        source.warn(f"Far later than all the rest, as with a wrong year: {entries.rows(is_late)}. Check the date.")
     is_reached, are_means = status == REACHED, not occurrence(entries.table.run).any()
     every = _between_checks(source, np.zeros(0) if are_means else np.r_[seen[is_reached], before])
     if (is_missed := is_reached & np.isnan(seen)).any():

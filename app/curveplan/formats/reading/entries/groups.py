@@ -24,7 +24,7 @@ from curveplan.model.arrays import Floats, Integers
 from curveplan.model.errors import InputError
 from curveplan.model.wording import counted
 
-_NO_LABEL = MISSING - {"none"}
+_NO_LABEL = MISSING - {"none"} | {"?"}
 
 
 class Noting(Protocol):

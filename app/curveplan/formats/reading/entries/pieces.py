@@ -104,8 +104,8 @@ def _began(whole: Piece, when: Floats, listed: Integers, is_own: bool, began: fl
     first, earliest = float(np.nanmin(written)), float(np.nanmin(when[listed])) if began is None else began
     if whole.part.known.purpose == "responses":
         # In a wide table, a run of a later round is blank until it begins.
-        is_later = np.nanmax(written) - earliest > 1.02 * whole.part.duration
-        return first if is_later and not is_own and began is None else earliest
+        is_wide = not is_own and began is None
+        return first if is_wide and np.nanmax(written) > earliest + 1.02 * whole.part.duration else earliest
     # A logger's rows of events lie between its ticks. A reading that failed lies on one.
     steps = np.diff(np.unique(written[:1000]))
     missed = (first - earliest) / np.median(steps) if len(steps) else 0

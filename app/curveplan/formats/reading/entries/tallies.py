@@ -24,22 +24,27 @@ def _new_counts(source: Interpreter, entries: Entries, series: Integers, totals:
     counts, is_checked, column = entries.table.values, np.isfinite(entries.table.times), entries.column(0)
     rises = np.where(is_checked, counts - previous(counts, series, 0), counts)
     falls = np.where(is_checked, previous(counts, series, np.fmax(totals, counts)) - counts, 0)
-    possible = [(NEW, counts)] * (not (running_sums(counts, series) > totals).any())
-    possible += [(SO_FAR, rises)] * bool((rises >= 0).all() and (rises != counts).any() and not (counts > totals).any())
-    is_left = (falls >= 0).all() and (rises != counts).any() and says(column.meaning.words, "left")
-    possible += [(Option("Those still left", {"counts": "left"}), falls)] * bool(is_left)
+    is_changing, possible = (rises != counts).any(), []
+    for option, new, is_possible in ((NEW, counts, True), (SO_FAR, rises, is_changing and (rises >= 0).all())):
+        # A few vials may have been given more than was meant.
+        if is_possible and len(np.unique(series[running_sums(new, series) > totals])) <= 0.1 * (series.max() + 1):
+            possible.append((option, new))
+    if is_left := is_changing and (falls >= 0).all() and says(column.meaning.words, "left"):
+        possible.append((Option("Those still left", {"counts": "left"}), falls))
     if not possible:
         first = int(np.argmax(running_sums(counts, series) > totals))
         raise InputError(
             f"{entries.place(first)}: the counts so far add up to more than the total, {totals[first]:g}. Correct one."
         )
-    name = entries.part(0).layout.quantity or column.name
-    options, is_sure = [own for own, _ in possible], is_left or len(possible) == 1
-    usual = len(options) - 1 if is_sure else None
+    name, options = entries.part(0).layout.quantity or column.name, [own for own, _ in possible]
+    usual = len(options) - 1 if is_left or len(options) == 1 else None
     option, new = possible[source.inquiry.decide(f"What does “{name}” count at each check?", options, usual)]
     source.note(f"“{name}” is read as a tally: {option.label.lower()}.")
     if option.choices["counts"] == "left":  # with no total, the first count is of all that began
         totals[:] = np.fmax(totals, largest(counts, series))
+    if (is_over := running_sums(new, series) > totals).any():
+        source.warn(f"More were counted than the total in {entries.rows(is_over, 3)}, so all of those got there.")
+        totals[:] = np.where(np.isnan(totals), np.nan, np.fmax(totals, np.bincount(series, new)[series]))
     return new, str(option.choices["counts"])
 
 

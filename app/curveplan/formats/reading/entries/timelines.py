@@ -10,7 +10,7 @@ import numpy as np
 
 from curveplan.formats.reading.columns import Outcome
 from curveplan.formats.reading.entries.clocks import stopwatch_minutes
-from curveplan.formats.reading.entries.dating import dates_together
+from curveplan.formats.reading.entries.dating import dates_together, since
 from curveplan.formats.reading.entries.timing import unit_minutes
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import outcomes, times
@@ -76,6 +76,7 @@ def _without_codes(part: Interpreter, column: Column) -> Column:
     values = rough_numbers(column)
     real = np.unique(values[(values > 0) & ~np.isin(values, (999, 9999))])
     is_apart = len(real) < 3 or real[0] > max(2.5 * np.median(np.diff(real)), np.median(real) / 5)
+    is_apart = is_apart and not says(column.meaning.words, "death")  # some do die at once
     codes = [-1, -9, -99, -999, -9999, *(own for own in (999, 9999) if own > 3 * real.max(initial=0))]
     if not (marked := np.isin(values, codes + [0] * bool(is_apart or (values == 0).mean() > 0.5))).any():
         return column
@@ -133,9 +134,7 @@ class Timeline:
             self.part.began = began
         else:
             dates, began = dates_together(self.part, [*columns.values()]), self.run_starts()
-            if not np.nan_to_num(np.array(dates) % 1440).any():  # dates with no time of day
-                began = began // 1440 * 1440
-        return {k: own - began for k, own in zip(columns, dates, strict=True)}
+        return {k: since(began, own) for k, own in zip(columns, dates, strict=True)}
 
     def _from_numbers(self, column: Column) -> Floats:
         """A time of day before the start's has passed midnight, and a day of the year long before it New Year."""

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from curveplan.formats.reading.entries.clocks import from_clocks
-from curveplan.formats.reading.entries.dating import dates_together, from_dates, since_start
+from curveplan.formats.reading.entries.dating import dates_together, from_dates, since, since_start
 from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import times
@@ -154,25 +154,15 @@ def row_minutes(source: Interpreter) -> Floats | None:
 def _minutes(source: Interpreter, time: Column, day: Column | None) -> Floats:
     kind, start = times.time_kind(time), source.column("start")
     if start and times.time_kind(day or time) == times.time_kind(start) == "dates":
-        began, taken = dates_together(source, [start.filled_down, day or time])
+        source.began, taken = dates_together(source, [start.filled_down, day or time])
         source.note(f"Times count from “{start.name}”.")
-        source.began = began
-        # Days are counted whole unless both columns have a time of day.
-        return (
-            taken
-            - began
-            + (source.timed(time, times.read_clocks) if day and kind and np.nan_to_num(began % 1440).any() else 0)
-        )
+        has_clocks = day and kind and np.nan_to_num(source.began % 1440).any()
+        return since(source.began, taken + (source.timed(time, times.read_clocks) if has_clocks else 0))
+    if start and times.counts_days(start) and times.counts_days(day or time):
+        source.note(f"Times count from “{start.name}”.")
+        return 1440 * (_numbers(source, day or time)[0] - _numbers(source, start.filled_down)[0])
     if day is not None:
-        clocks = source.timed(time, times.read_clocks) if kind else _hours_of_day(source, time)
-        if times.time_kind(day) == "dates":
-            return from_dates(source, day, clocks, source.groups)
-        days = _spelt_minutes(source, day, 1440) / 1440 if _is_spelt(day) else _numbers(source, day)[0]
-        if day.meaning.words == DAY_OF_YEAR:
-            return _from_days_of_year(source, days, clocks)
-        if 20_000 < np.nanmin(days, initial=np.inf) < 80_000:
-            return since_start(source, (days - 25569) * 1440 + clocks, np.nan)
-        return _from_day_numbers(source, days * 1440 + clocks)
+        return _from_day_and_clock(source, day, time)
     if kind == "dates":
         return from_dates(source, time, None, source.groups)
     if kind == "clocks":
@@ -180,6 +170,18 @@ def _minutes(source: Interpreter, time: Column, day: Column | None) -> Floats:
     if _is_spelt(time):
         return source.timed(time, lambda own: _spelt_minutes(source, own, time.meaning.minutes))
     return _from_numbers(source, time)
+
+
+def _from_day_and_clock(source: Interpreter, day: Column, time: Column) -> Floats:
+    clocks = source.timed(time, times.read_clocks) if times.time_kind(time) else _hours_of_day(source, time)
+    if times.time_kind(day) == "dates":
+        return from_dates(source, day, clocks, source.groups)
+    days = _spelt_minutes(source, day, 1440) / 1440 if _is_spelt(day) else _numbers(source, day)[0]
+    if day.meaning.words == DAY_OF_YEAR:
+        return _from_days_of_year(source, days, clocks)
+    if 20_000 < np.nanmin(days, initial=np.inf) < 80_000:
+        return since_start(source, (days - 25569) * 1440 + clocks, np.nan)
+    return _from_day_numbers(source, days * 1440 + clocks)
 
 
 def _is_spelt(column: Column) -> bool:

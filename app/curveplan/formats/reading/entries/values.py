@@ -74,6 +74,8 @@ def _counted(source: Interpreter, whole: Column, column: Column) -> Floats:
     """Successes may also be written as 7/10, as yes and no, or as a share."""
     is_share = is_percentage(source, whole)
     if source.kind == "proportion" and not source.has_events:
+        if word := outcomes.first_of_two(whole):
+            column = column.only(column.filled).respelt(lambda text: text and str(int(text.casefold() == word)))
         column = outcomes.fraction_parts(column)[0] if outcomes.has_fractions(whole) else outcomes.as_digits(column)
         is_share |= bool(np.nanmax(rough_numbers(column), initial=0) <= 1)
     values = counts_in(source, column, not is_share)

@@ -22,7 +22,7 @@ _BATCH = 20_000
 # A column with more distinct texts is a logger's stamps, which seldom come round again. Looking them up would take more
 # memory than they do, so the lookup starts afresh, and such a column may list a text twice.
 _MOST_LOOKED_UP = 300_000
-_VALUE = re.compile(r"[<>≥]? ?[-+]?[.,]?\d")
+_VALUE = re.compile(r"[<>≥]? ?[-+]?[.,]?\d|[Ii]nf$")
 
 
 def kind_of(text: str) -> int:

@@ -80,6 +80,12 @@ def is_yes_no(column: Column) -> bool:
     return bool(sample) and all(text in _YES_NO for text in sample) and {*sample} not in ({"f"}, {"x", "y"})
 
 
+def first_of_two(column: Column) -> str:
+    """The "alive" or "female" of a column that has two words, other than yes and no. Else empty."""
+    words = sorted({text.casefold() for text in column.sample(9)})
+    return words[0] if len(words) == 2 and not is_yes_no(column) and all(own[0].isalpha() for own in words) else ""
+
+
 def is_flag(column: Column) -> bool:
     """Whether it has only yes and no, or 1 and 0."""
     return bool(sample := column.sample(9)) and (is_yes_no(column) or set(sample) <= {"0", "1", "0.0", "1.0"})

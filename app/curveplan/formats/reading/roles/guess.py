@@ -169,6 +169,12 @@ def _idle_total(guess: _Guess) -> _Changes:
     return {k: "response" for k, own in totals.items() if not has_parts and len(own.sample(5)) > 4}
 
 
+def _two_words(guess: _Guess) -> _Changes:
+    """With nothing else measured, each one's sex, or whether it lived, is the result."""
+    worded = [k for k, own in guess.having("group", "ignore").items() if outcomes.first_of_two(own)]
+    return {} if guess.having("response", "stage", "tally") else dict.fromkeys(worded[-1:], "response")
+
+
 def _groups_or_settings(guess: _Guess) -> _Changes:
     """Labels that only rename the settings are no group. A humidity or a photoperiod is a chamber's second setting."""
     settings, found = [*guess.having("setting").values()], {}
@@ -184,7 +190,7 @@ def _groups_or_settings(guess: _Guess) -> _Changes:
 
 _AFTERTHOUGHTS = (
     _date_and_clock, _numbering, _bare_stages, _idle_dates, _deaths, _sightings, _time_and_status, _idle_total,
-    _groups_or_settings,
+    _two_words, _groups_or_settings,
 )  # fmt: skip
 
 

@@ -8,7 +8,7 @@ from curveplan.formats.reading.notation import outcomes, times
 from curveplan.formats.reading.notation.headings import temperature_unit
 from curveplan.formats.reading.notation.numbers import looks_numeric, rough_numbers
 from curveplan.formats.reading.roles.quantities import REPLICATE, is_counter
-from curveplan.formats.reading.roles.recognisers import Roles, is_dated
+from curveplan.formats.reading.roles.recognisers import Roles, is_dated, is_labelling
 from curveplan.formats.reading.roles.scoring import Evidence, Recogniser
 from curveplan.formats.reading.roles.words import PATTERNS, says
 from curveplan.formats.reading.tables.columns import Column
@@ -30,12 +30,12 @@ def _is_warm(column: Column) -> bool:
 def settings(evidence: Evidence, column: Column) -> Roles:
     """Few numbers that each come many times, under a heading that names a condition or a treatment."""
     words, sample = column.meaning.words, column.sample(caps.RUNS + 1)
-    if not 1 < len(sample) <= caps.RUNS or times.time_named(column.heading):
+    if not 1 < len(sample) <= caps.RUNS or times.time_named(column.heading) or not is_labelling(column):
         return
     is_repeated, is_few = 2 * len(sample) <= evidence.size, len(sample) <= min(12, evidence.size / 4)
     if sum(setting_in(text) is not None for text in sample) < 0.5 * len(sample):
         if _is_warm(column) and is_repeated:  # such as "25/15" or "warm", which are compared as categories
-            yield "setting", 5
+            yield "setting", 7
     elif _is_warm(column):
         rivals = (c for c in evidence.columns[:50] if _is_warm(c) or says(c.meaning.words, "treatment", "setpoint"))
         could_be_time = words == "t" and not column.meaning.unit and any(own is not column for own in rivals)
@@ -56,7 +56,8 @@ def occasions(evidence: Evidence, column: Column) -> Roles:
         return
     has_start = any(says(own.meaning.words, "interval's start") and looks_numeric(own) for own in evidence.columns[:50])
     has_end = any(says(own.meaning.words, "interval's end") and looks_numeric(own) for own in evidence.columns[:50])
-    is_about_time = says(heading.words, "about time") and not says(heading.words, "event", "stage", "death")
+    is_about_time = says(heading.words, "about time") or (heading.minutes and "exposure" in heading.words)
+    is_about_time = is_about_time and not says(heading.words, "event", "stage", "death")
     if has_start and has_end and says(heading.words, "interval's start", "interval's end"):
         yield "time" if says(heading.words, "interval's end") else "ignore", 7.5
     elif heading.role in ("time", "date"):
@@ -84,7 +85,7 @@ def _covers(evidence: Evidence, column: Column) -> bool:
 
 
 def _is_check(column: Column) -> bool:
-    return bool(times.time_named(column.heading) or re.fullmatch(r"X\d+", column.heading))
+    return bool(times.time_named(column.heading) or re.fullmatch(r"[Xx]\d+", column.heading))
 
 
 def _is_total(evidence: Evidence, column: Column) -> bool:
@@ -104,7 +105,7 @@ def _follows_a_cohort(evidence: Evidence, column: Column, time: Column) -> bool:
     if says(column.meaning.words, "left"):
         return bool((steps <= 0).all() and steps.any())
     sums = np.bincount(np.cumsum(np.r_[0, ~is_next]), values)
-    totals = [np.nanmax(rough_numbers(own)) for own in evidence.columns[:50] if _is_total(evidence, own)]
+    totals = [np.nanmax(rough_numbers(own), initial=0) for own in evidence.columns[:50] if _is_total(evidence, own)]
     return bool(is_next.any() and ((steps >= 0).all() or sums.max() <= max(totals, default=np.inf)))
 
 
@@ -125,7 +126,9 @@ def counts(evidence: Evidence, column: Column) -> Roles:
     if _is_total(evidence, column):
         yield "total", 6.8 + 0.2 * says(words, "total") + 1.5 * _covers(evidence, column)
     elif _is_check(column):
-        if any(_is_total(evidence, own) for own in evidence.columns[:8]) or says(words, "stage", "death"):
+        if any(_is_total(evidence, own) for own in (*evidence.columns[:8], *evidence.columns[-8:])) or says(
+            words, "stage", "death"
+        ):
             yield "tally", 6
     elif says(words, "event", "percent", "stage's name"):
         return

@@ -33,6 +33,11 @@ def is_dated(column: Column) -> bool:
     return times.time_kind(column.respelt(lambda text: text * any(map(str.isdecimal, text)))) == "dates"
 
 
+def is_labelling(column: Column) -> bool:
+    """Whether most rows have it, or it is written in the first and then where it changes."""
+    return bool(column.filled[0] or column.filled.mean() > 0.5)
+
+
 def designed_group(evidence: Evidence, column: Column) -> str | None:
     """The design's group that it is headed by, or else whose levels it has."""
     for name, levels in evidence.known.groups.items():
@@ -148,7 +153,7 @@ def labels(evidence: Evidence, column: Column) -> Roles:
         return
     if not is_numeric and re.match(r"(?i)(d|day|week|wk|t)?\W?\d", times.time_named(column.heading) or ""):
         yield "stage", 7.5  # what each was at that check
-    is_few = 1 < count <= min(caps.LEVELS, evidence.size / 4) and column.filled_down.filled.mean() > 0.5
+    is_few = 1 < count <= min(caps.LEVELS, evidence.size / 4) and is_labelling(column)
     if is_few and (says(words, "treatment", "state", "quantity") or not (is_numeric or outcomes.is_flag(column))):
         yield "group", 4
     is_unique = evidence.size > 8 and len(column.texts) > 0.9 * evidence.size

@@ -35,7 +35,18 @@ def placed(grid: Grid, roles: Roles) -> list[Role]:
     """Each column's role. A heading may be given in another case, or with spaces around it."""
     loose = {name.strip().casefold()[:80]: role for name, role in roles.items()}
     exact = cast(Roles, {**roles, **grid.roles})
-    return [exact.get(column.name) or loose.get(column.name.casefold(), "ignore") for column in grid.columns]
+    found = [exact.get(column.name) or loose.get(column.name.casefold(), "ignore") for column in grid.columns]
+    if "time" in found:
+        return found
+    # A yes or no says whether, and not when.
+    flagged: dict[Role, Role] = {"death": "fate" if "stage" in found else "response", "stage": "response"}
+    pairs = zip(grid.columns, found, strict=True)
+    return [flagged[role] if role in flagged and _says_whether(own) else role for own, role in pairs]
+
+
+def _says_whether(column: Column) -> bool:
+    is_flag = outcomes.is_yes_no(column) or (outcomes.is_flag(column) and len(column.sample(2)) > 1)
+    return is_flag and not time_named(column.heading)
 
 
 def has_sightings(column: Column) -> bool:
@@ -105,10 +116,16 @@ def targets(grid: Grid, roles: Roles) -> list[Target]:
 def sheet_layout(grid: Grid, roles: Roles, wanted: str | None) -> Layout:
     """For the response called `wanted`, or else the first. A time serves only those that were measured then."""
     found = targets(grid, roles)
-    target = next((own for own in found if own.name == wanted), found[0] if found else Target("", "response", []))
+    target = next((each for each in found if each.name == wanted), found[0] if found else Target("", "response", []))
     unused = ("response", "tally", *_UNUSED[target.role])
-    layout = [assignment_of("ignore" if role in unused else role) for role in placed(grid, roles)]
+    own = placed(grid, roles)
+    layout = [assignment_of("ignore" if role in unused else role) for role in own]
+    totals = [k for k, each in enumerate(layout) if each.variable == "total"]
+    if len(totals) > 1 and len(target.places) == 1:  # each comes before its counts, or each after them
+        is_before = totals[0] < found[0].places[0]
+        nearest = min(totals, key=lambda k: ((k < target.places[0]) != is_before, abs(k - target.places[0])))
+        layout = [Assignment() if k in totals and k != nearest else each for k, each in enumerate(layout)]
     for k in target.places:
         layout[k] = assignment_of(target.role).replace(variable="response")
-    others = [k for k, own in enumerate(layout) if own == Assignment()]
+    others = [k for k, each in enumerate(layout) if each == Assignment()]
     return Layout(layout, target.name, tuple((k, "") for k in others))

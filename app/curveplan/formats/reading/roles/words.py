@@ -34,7 +34,7 @@ _WHOLE = {
     rf"|t(emp(erature)?)? {_ASSAY}|measured at",
     "stage's name": rf"{_STAGE_NAMES}|event( type)?|milestone|phase",
     "bare stage": rf"\w*({_STAGES})\w*( \d)?|death|died",
-    "kin": rf"(species|strain|genotype|variety|cultivar|population|clone|line){_NUMBERED}",
+    "kin": rf"(species|taxa|taxon|strain|genotype|variety|cultivar|population|clone|line){_NUMBERED}",
     "group": r"sex|gender|(larval |adult )?(diet|food|feed|medium|substrate|host( plant)?)( type)?"
     r"|morph|ecotype|accession|provenance|origin|isolate|lineage|infection",
     "life stage": r"(eggs?|embryo\w*|larva[el]?|pupa[el]?|nymph\w*|juveniles?)( (stage|days?))?",

@@ -107,7 +107,7 @@ def _seen(part: Interpreter, places: list[int]) -> _Seen:
 def _begins(seen: _Seen, stage: str) -> bool:
     """Whether most were in this stage already at the start, or when the checks began."""
     earliest = np.fmin.reduce([*seen.first.values()]) if seen.every else 0
-    return bool((seen.first[stage] <= earliest).mean() > 0.5)
+    return bool((seen.first[stage] <= earliest).mean() > 0.5 or not (seen.first[stage] > 0).any())
 
 
 def _spread(seen: _Seen, stages: list[str], heading: str, roles: dict[str, str]) -> Grid:

@@ -1,7 +1,6 @@
 """Find the tables among a sheet's rows. Every row ends up in one, or is listed as lying outside them."""
 
 import re
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -46,7 +45,7 @@ class Block:
     sideways: bool = False
 
 
-def find_blocks(cells: Cells, known: Collection[str]) -> list[Block]:
+def find_blocks(cells: Cells, known: set[str]) -> list[Block]:
     """`known` are the words of headings to expect, beside run and time."""
     rows = np.flatnonzero(cells.values + cells.words).astype(np.int32)
     if not len(rows):
@@ -91,7 +90,7 @@ def _describes_file(texts: list[str]) -> bool:
 class _Finder:
     """`rows` are the sheet's filled rows. A position is a place among them."""
 
-    def __init__(self, cells: Cells, known: Collection[str], rows: Integers) -> None:
+    def __init__(self, cells: Cells, known: set[str], rows: Integers) -> None:
         self.cells, self.known, self.rows = cells, known, rows
         self.filled = cells.values + cells.words
         is_total = cells.rows_where(
@@ -116,10 +115,12 @@ class _Finder:
             _role(text) in ("time", "date") and _DATE.match(self.cells.text(below[-1], k))
             for k, text in enumerate(texts)
         )
-        texts = [t for k, t in enumerate(texts) if t and (not len(below) or self.cells.kinds_at(k, below).any())]
-        headings = [read_heading(text) for text in texts if kind_of(text) == WORD]
-        known = len({h.role or h.words for h in headings if h.role or h.words in self.known})
-        return known + is_over_dates, len(texts), len(headings)
+        topping = {k: t for k, t in enumerate(texts) if t and (not len(below) or self.cells.kinds_at(k, below).any())}
+        headings = {k: read_heading(text) for k, text in topping.items() if kind_of(text) == WORD}
+        # An H or a Y heads hours or responses only if it has numbers under it.
+        named = [own for k, own in headings.items() if len(texts[k]) > 1 or not k or self._holds_values(k, below)]
+        known = len({own.role or own.words for own in named if own.role or own.words in self.known})
+        return known + is_over_dates, len(topping), len(headings)
 
     def _are_flags(self, row: int, below: Integers) -> bool:
         """Whether the row has a yes or no, such as Y, over more of them. A "y" over numbers is a heading."""
@@ -206,37 +207,46 @@ class _Finder:
         return found
 
     def _key_columns(self, row: int) -> list[int]:
-        """Those that say when or which run, times first. Failing that, the first column."""
+        """Those that say when or which run, times first. Failing that, an expected one, or the first."""
         texts = self.cells.row(row)
         roles = [_role(text) for text in texts]
-        return [k for key in KEY_ROLES for k, role in enumerate(roles) if role == key] or [
-            next(k for k, text in enumerate(texts) if kind_of(text) != BLANK)
-        ]
+        keys = [k for key in KEY_ROLES for k, role in enumerate(roles) if role == key]
+        keys = keys or [k for k, text in enumerate(texts) if read_heading(text).words in self.known - {"response"}][:1]
+        return keys or [next(k for k, text in enumerate(texts) if kind_of(text) != BLANK)]
 
     def _holds_values(self, column: int, rows: Integers) -> bool:
         kinds = self.cells.kinds_at(column, rows[:400])
         return bool((kinds == VALUE).sum() > (kinds == WORD).sum())
 
     def _stack(self, rows: Integers) -> int:
-        """How many rows the headings take: those above the first that has a run or a time."""
+        """How many rows the headings take: those above the first of data."""
         cells, keys = self.cells, self._key_columns(rows[0])
         body = rows[1:400][cells.values[rows[1:400]] > 0]
-        numeric = [k for k in keys if self._holds_values(k, body[len(body) // 2 :])]
+        are_numbers = {k: self._holds_values(k, body[len(body) // 2 :]) for k in keys}
         for count, row in enumerate(rows[1 : min(_STACK, len(rows) - 1)], start=1):
-            texts = cells.row(row)
-            own = [cells.text(row, k) for k in keys]
-            if not cells.values[row]:
-                is_data = not len(body) or any(re.search(r"\d", text) for text in own)
-                is_data |= any(text and text.casefold() in MISSING - {"-", "--"} for text in texts)
-            else:
-                is_data = any(
-                    text for k, text in zip(keys, own, strict=True) if k not in numeric or kind_of(text) == VALUE
-                )
-                is_data |= not numeric and kind_of(texts[0]) != BLANK
-                is_data |= any(own) and any(re.fullmatch(r"-?\d+[.,]\d+", text) for text in texts)
-            if is_data or self._are_flags(row, rows[count + 1 :]) or (self.is_lone[row] and run_in_heading(texts[0])):
+            is_title = self.is_lone[row] and run_in_heading(cells.text(row, 0))
+            if (
+                not len(body)
+                or is_title
+                or self._are_flags(row, rows[count + 1 :])
+                or self._is_data(row, are_numbers, body)
+            ):
                 return count
         return max(1, min(_STACK, len(rows) - 1))
+
+    def _is_data(self, row: int, are_numbers: dict[int, bool], body: Integers) -> bool:
+        """Whether it has a run or a time, or a date over other dates. `are_numbers` has each key column's kind."""
+        cells, texts = self.cells, self.cells.row(row)
+        keys = {k: text for k in are_numbers if (text := cells.text(row, k))}
+        if not cells.values[row]:
+            is_missing = any(text and text.casefold() in MISSING - {"-", "--"} for text in texts)
+            return is_missing or any(re.search(r"\d", text) for text in keys.values())
+        return (
+            any(not are_numbers[k] or kind_of(text) == VALUE for k, text in keys.items())
+            or (not any(are_numbers.values()) and kind_of(texts[0]) != BLANK)
+            or (bool(keys) and any(re.fullmatch(r"-?\d+[.,]\d+", text) for text in texts))
+            or any(_DATE.match(text) and _DATE.match(cells.text(body[-1], k)) for k, text in enumerate(texts))
+        )
 
     def _is_sideways(self, rows: Integers) -> bool:
         """Times run along the first row, and each row below is one well or run."""
