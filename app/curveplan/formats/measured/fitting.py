@@ -8,8 +8,8 @@ import numpy as np
 
 from curveplan.formats.measured.readings import Place, Reading
 from curveplan.formats.reading.columns import Kind, Known
-from curveplan.formats.reading.entries.events import share_reached
 from curveplan.formats.reading.entries.groups import within_groups, without_blanks
+from curveplan.formats.reading.entries.shares import share_reached
 from curveplan.formats.reading.entries.table import Entries
 from curveplan.formats.reading.names import event_name
 from curveplan.formats.reading.notation.headings import natural

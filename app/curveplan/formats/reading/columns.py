@@ -35,6 +35,10 @@ class Variable(NamedTuple):
     unit: str = ""
     levels: list[str] | None = None
 
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
 
 class Assignment(Strict):
     """One column's meaning. A value column names its variable, and in a wide table its run or that run's label."""

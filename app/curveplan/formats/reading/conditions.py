@@ -1,32 +1,21 @@
 """Which conditions a file gives, when there is no design to say."""
 
 import re
-from typing import NamedTuple
 
+from curveplan.formats.reading.columns import Variable
 from curveplan.formats.reading.designs import has_segments
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.headings import level_of, read_heading, temperature_unit
 from curveplan.formats.reading.notation.numbers import looks_numeric
-from curveplan.formats.reading.roles.quantities import Quantity, is_unit_column, quantities_in
+from curveplan.formats.reading.roles.quantities import is_unit_column, quantities_in
 from curveplan.formats.reading.roles.scoring import Evidence
 from curveplan.formats.reading.roles.variables import could_be_factor, fit
 from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.columns import Column
 from curveplan.model import caps
 
-
-class Condition(NamedTuple):
-    """A factor, before its range is known."""
-
-    name: str
-    unit: str = ""
-    levels: list[str] | None = None
-
-    @property
-    def label(self) -> str:
-        return f"{self.name} ({self.unit})" if self.unit else self.name
-
-
+# A factor, before its range is known.
+Condition = Variable
 TEMPERATURE = Condition("Temperature", "°C")
 
 
@@ -39,14 +28,22 @@ def condition_named(heading: str) -> Condition:
     return Condition(name, _plain(read_heading(heading).unit.partition("(")[0], 30))
 
 
-def _measured(groups: list[Quantity], probe: Interpreter) -> list[Condition]:
-    warm = [own for own in groups if fit(own, *TEMPERATURE[:2]) >= 2]
-    others = [
-        own for own in groups if fit(own, *TEMPERATURE[:2]) < 2 and own.heading.words and own.heading.role != "response"
-    ]
-    is_any = len(groups) == 1 or not probe.columns("time")
-    found = [TEMPERATURE._replace(unit=temperature_unit(own.heading.unit) or "°C") for own in warm]
-    return found + [condition_named(own.name) for own in others if is_any or own.heading.unit or own.says("condition")]
+def _has_numbers(column: Column) -> bool:
+    return looks_numeric(column) and not is_unit_column(column)
+
+
+def _measured(evidence: Evidence, has_times: bool) -> list[Condition]:
+    """Among the columns of numbers, temperatures first."""
+    numeric = [k for k in evidence.free if _has_numbers(evidence.columns[k])]
+    groups = [own for own in quantities_in(evidence, numeric) if could_be_factor(own) and not own.says("beside")]
+    warm, others = [], []
+    for own in groups:
+        is_likely = len(groups) == 1 or not has_times or own.heading.unit or own.says("condition")
+        if fit(own, *TEMPERATURE[:2]) >= 2:
+            warm.append(TEMPERATURE._replace(unit=temperature_unit(own.heading.unit) or "°C"))
+        elif is_likely and own.heading.words and own.heading.role != "response":
+            others.append(condition_named(own.name))
+    return warm + others
 
 
 def levels_in(column: Column) -> list[str]:
@@ -57,19 +54,11 @@ def levels_in(column: Column) -> list[str]:
 
 def _is_category(column: Column, probe: Interpreter) -> bool:
     """Setpoints may have a few labels that several runs share."""
-    levels = levels_in(column)
-    if (
-        probe.known.purpose != "curves"
-        or not probe.columns("run")
-        or says(column.meaning.words, "remark", "bookkeeping")
-    ):
+    if says(column.meaning.words, "remark", "bookkeeping") or _has_numbers(column):
         return False
-    is_shared = 1 < len(levels) <= min(caps.LEVELS, len(set(probe.groups.tolist())) / 2)
-    return (
-        is_shared
-        and all(own == _plain(own, 60) for own in levels)
-        and not column.with_texts([*map(level_of, column.texts)]).varies_within(probe.groups)
-    )
+    is_shared = 1 < len(levels := levels_in(column)) <= min(caps.LEVELS, len(set(probe.groups.tolist())) / 2)
+    is_plain = all(own == _plain(own, 60) for own in levels)
+    return is_shared and is_plain and not column.respelt(level_of).varies_within(probe.groups)
 
 
 def conditions_in(probe: Interpreter) -> list[Condition]:
@@ -78,15 +67,11 @@ def conditions_in(probe: Interpreter) -> list[Condition]:
     if has_segments(probe):
         names = next(column for column in columns if column.meaning.words == "factor").sample(caps.FACTORS)
         return [Condition(_plain(name, 60), "°C" * name.casefold().startswith("temp")) for name in names]
-    evidence = Evidence(
-        columns, probe.known, {k: a for k, a in enumerate(probe.assignments) if a.role not in ("value", "ignore")}
-    )
-    numeric = [k for k in evidence.free if looks_numeric(columns[k]) and not is_unit_column(columns[k])]
-    found = _measured(
-        [own for own in quantities_in(evidence, numeric) if could_be_factor(own) and not own.says("beside")], probe
-    )
-    worded = [columns[k] for k in evidence.free if k not in numeric and _is_category(columns[k], probe)]
-    found += [condition_named(column.heading)._replace(unit="", levels=levels_in(column)) for column in worded]
+    keys = {k: own for k, own in enumerate(probe.assignments) if own.role not in ("value", "ignore")}
+    found = _measured(evidence := Evidence(columns, probe.known, keys), bool(probe.columns("time")))
+    for column in (columns[k] for k in evidence.free if probe.known.purpose == "curves" and probe.columns("run")):
+        if _is_category(column, probe):
+            found.append(condition_named(column.heading)._replace(unit="", levels=levels_in(column)))
     distinct: dict[str, Condition] = {}
     for own in found:
         distinct.setdefault(own.name.casefold(), own)

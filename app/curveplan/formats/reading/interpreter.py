@@ -282,9 +282,8 @@ class Interpreter:
         """To leave out the cells with these texts, unless they are most of the column."""
         if 2 * count > max(column.filled.sum(), 2) and (len(texts) > 3 or count == column.filled.sum()):
             raise fault
-        options = [
-            Option(f"Leave out the {counted(count, 'cell')} with {quoted(texts, last='or')}", {"missing": texts})
-        ]
+        label = f"Leave out the {counted(count, 'cell')} with {quoted(texts, last='or')}"
+        options = [Option(label, {"missing": texts})]
         others = [own for own in self.columns("value") if own.index != column.index]
         words = [*dict.fromkeys(t for own in others for t in own.sample(2000) if not is_number(t) and t not in texts)]
         if 0 < len(words) <= _MOST_BAD_TEXTS:

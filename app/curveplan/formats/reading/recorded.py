@@ -46,6 +46,11 @@ class Setup(Strict):
     duration: Positive | None = None
     time_unit: TimeUnit | None = None
 
+    def applied_to(self, found: Condition) -> Condition:
+        said = (self.factor or "").strip()
+        name = found.name if said.casefold() in ("", found.name.casefold()) else said
+        return found._replace(name=name, unit=found.unit if self.unit is None else self.unit.strip())
+
 
 @dataclass(frozen=True)
 class Recorded:
@@ -86,10 +91,8 @@ def open_recorded(
 
     found = conditions_in(opened([TEMPERATURE]))
     said = (setup.factor or "").strip()
-    first = next((own for own in found if said.casefold() in ("", own.name.casefold())), None)
-    others = [own for own in (found if first else found[1:]) if own is not first]
-    first = first or (found[0] if found else TEMPERATURE)._replace(name=said or TEMPERATURE.name)
-    first = first if setup.unit is None else first._replace(unit=setup.unit.strip())
+    first, *others = sorted(found, key=lambda own: own.name.casefold() != said.casefold()) or [TEMPERATURE]
+    first = setup.applied_to(first)
     wanted = [own.name for own in others if record == "curves"] if setup.others is None else setup.others
     if unknown := set(wanted) - {own.name for own in found}:
         raise InputError(f"The files have no condition called “{min(unknown)}”. Leave it out.", "others")
@@ -99,15 +102,17 @@ def open_recorded(
     return interpreter, others
 
 
+def check_enough(runs: int, remedy: str, *field: str) -> None:
+    if runs < _FEWEST_RUNS:
+        need = f"Runs are the replicates, so at least {_FEWEST_RUNS} are needed."
+        raise InputError(f"This gives {counted(runs, 'run')}. {need} {remedy}", *field)
+
+
 def read_recorded(interpreter: Interpreter, setup: Setup) -> Recorded:
     is_logged = interpreter.known.purpose == "logs"
     points = read_unplanned(interpreter) if is_logged else read_setpoints(interpreter)
     places = {number: n for n, number in enumerate(sorted({number for number, _ in points}), start=1)}
-    if len(places) < _FEWEST_RUNS:
-        raise InputError(
-            f"This gives {counted(len(places), 'run')}. Runs are the replicates, so at least {_FEWEST_RUNS} are "
-            "needed. Send the files of all the runs together."
-        )
+    check_enough(len(places), "Send the files of all the runs together.")
     points = {(places[number], name): own for (number, name), own in points.items()}
     if lacking := [(n, f.name) for n in places.values() for f in interpreter.spec.factors if (n, f.name) not in points]:
         raise InputError(

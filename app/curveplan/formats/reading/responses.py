@@ -8,7 +8,7 @@ from curveplan.analysis.readings import Readings
 from curveplan.formats.reading.columns import Kind
 from curveplan.formats.reading.entries import events, groups, tallies, zeros
 from curveplan.formats.reading.entries.series import OVERRUN, gather
-from curveplan.formats.reading.entries.shares import as_shares
+from curveplan.formats.reading.entries.shares import as_shares, share_reached
 from curveplan.formats.reading.entries.table import Entries
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.names import name_and_unit
@@ -58,9 +58,8 @@ def likely_kind(interpreter: Interpreter) -> Kind:
     heading = trial.layout.quantity or (own[0].heading if own else "")
     is_count &= says(read_heading(heading).words, "counted") and not says(heading.casefold(), "percent")
     is_event = any(map(_is_event_time, own or trial.columns("time"))) and not (own and is_timed)
-    is_unmeasured = not own or {k for k, a in enumerate(trial.assignments) if a.variable} <= {
-        *dict(trial.layout.reasons)
-    }
+    doubted = dict(trial.layout.reasons)
+    is_unmeasured = not own or all(k in doubted for k, each in enumerate(trial.assignments) if each.variable)
     trial.expect("time")
     if is_event or (is_unmeasured and trial.responses and trial.columns("start")):
         return "time"
@@ -125,7 +124,7 @@ def read_entries(interpreter: Interpreter, kind: Kind) -> Entries:
 
 def responses_of(interpreter: Interpreter, entries: Entries) -> Responses:
     if len(entries) and interpreter.kind == "proportion" and interpreter.shown.has_events:
-        entries = events.share_reached(interpreter, entries)
+        entries = share_reached(interpreter, entries)
     if not len(entries) or not len(entries := groups.without_blanks(interpreter, entries)):
         raise InputError("Every row is left out, so there is nothing to analyse. Check the columns.")
     table = entries.table
@@ -160,12 +159,10 @@ def _note_starts(interpreter: Interpreter, entries: Entries) -> None:
     """Each run began with its first row. A later one missed the start of its programme, which the fit does not know."""
     if not len(entries) or any(part.began is None for part in interpreter.parts):
         return
-    began, run = entries.looked_up(lambda part, _, own: np.asarray(part.began)[entries.row[own]]), entries.table.run
-    first = smallest(began, run)
+    began, run = entries.looked_up(lambda part, _, own: np.asarray(part.began)[own.row]), entries.table.run
+    first, planned = smallest(began, run), interpreter.known.planned
     interpreter.starts = dict(zip((run + 1).tolist(), first.tolist(), strict=True))
-    changing = [
-        n for n, own in enumerate(interpreter.known.planned) if any(np.ptp(c.coefficients) for c in own.values())
-    ]
+    changing = [n for n, own in enumerate(planned) if any(np.ptp(each.coefficients) for each in own.values())]
     if (late := np.isin(run, changing) & (began - first > 0.02 * interpreter.duration)).any():
         interpreter.warn(
             f"Some started later than the rest of a run whose conditions changed: {entries.rows(late)}. The fit gives "

@@ -155,18 +155,13 @@ def _in_their_year(source: Interpreter, minutes: Floats) -> Floats:
         leap = 2024 - any(is_next)
         months = [own.month + 12 * later for own, later in zip(dates, is_next, strict=True)]
         is_unclear = not has_leap_day and any(months[0] <= february < months[-1] for february in (2, 14))
-        text, years = "These dates have no year. How long was February?", {leap + 1: "28 days"}
-        year = (
-            source.inquiry.pick(text, "year", years | {leap: "29 days: a leap year"}, None, False)
-            if is_unclear
-            else leap
-        )
+        labels = {leap + 1: "28 days", leap: "29 days: a leap year"}
+        text = "These dates have no year. How long was February?"
+        year = source.inquiry.pick(text, "year", labels, remember=False) if is_unclear else leap
     if has_leap_day and not calendar.isleap(year + any(is_next)):
         year = 2024 - any(is_next)
-    moved = [
-        (own.replace(year=year + later) - times.EPOCH.date()).days for own, later in zip(dates, is_next, strict=True)
-    ]
-    return np.asarray(np.array(moved)[which] * 1440 + minutes % 1440)
+    moved = [own.replace(year=year + later) - times.EPOCH.date() for own, later in zip(dates, is_next, strict=True)]
+    return np.asarray(np.array([own.days for own in moved])[which] * 1440 + minutes % 1440)
 
 
 def since_start(source: Interpreter, minutes: Floats, offsets: Floats | float) -> Floats:

@@ -71,10 +71,8 @@ def in_degrees(
     source: Interpreter, column: Column, variable: Variable, values: Floats, stated: str | None, units: Column | None
 ) -> Floats:
     """The scale is what the file says, and else the design's. It is doubted if the readings fit only another."""
-    values, wanted = (
-        values / _parts_of_degree(source, column, variable, values),
-        temperature_unit(variable.unit) or "°C",
-    )
+    values = values / _parts_of_degree(source, column, variable, values)
+    wanted = temperature_unit(variable.unit) or "°C"
     scales = [temperature_unit(text) for text in units.texts] if units else []
     if units and len(set(scales) - {None}) > 1 and not source.choices.temperature_unit:
         source.note(f"{variable.name} is converted to {wanted} row by row, as column {units.letter} says.")

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from curveplan.formats.reading.entries.groups import Noting, vials_of
 from curveplan.formats.reading.entries.table import Entries
 from curveplan.formats.reading.entries.timelines import CODES, LEFT_OUT, REACHED, UNSAID, Timeline, ask_fate
 from curveplan.formats.reading.interpreter import Interpreter
@@ -18,7 +17,7 @@ from curveplan.inference.observations import Fate
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES
-from curveplan.model.wording import counted, run_list
+from curveplan.model.wording import run_list
 
 # Beside the codes of `timelines`: why a row cannot be used.
 _OUT_OF_ORDER, _NO_START, _BLANK = -4, -5, -6
@@ -35,9 +34,9 @@ _REASONS = {
 def _without_repeats(source: Interpreter, entries: Entries) -> Entries:
     """If many labels come again, they count within something that the sheet does not give."""
 
-    def blanks(part: Interpreter, column: Column, own: Integers) -> Floats:
+    def blanks(part: Interpreter, column: Column, own: Entries) -> Floats:
         others = sum(~each.filled for each in (*part.columns("death"), *part.columns("fate")))
-        return np.asarray(10.0 * ~column.filled + others)[entries.row[own]]
+        return np.asarray(10.0 * ~column.filled + others)[own.row]
 
     table = entries.table
     if table.individual is None:
@@ -120,26 +119,26 @@ def _long_overdue(source: Interpreter, entries: Entries, status: Integers, seen:
     return np.asarray(overdue)
 
 
-def _history(part: Interpreter, column: Column, rows: Integers, runs: Integers) -> Floats:
+def _history(part: Interpreter, column: Column, own: Entries) -> Floats:
     """Shape (rows, 4): the code, and the minutes of the event or last sight, and of the stages before and after."""
 
     def starts() -> Floats:
         began = np.full(part.grid.size, np.nan)
-        began[rows] = _run_starts(part, runs)
+        began[own.row] = _run_starts(part, own.table.run)
         return began
 
-    line, target, is_read = Timeline(part, starts), column.index, np.isin(np.arange(part.grid.size), rows)
+    line, target, is_read = Timeline(part, starts), column.index, np.isin(np.arange(part.grid.size), own.row)
     status = _status(line, target)
     if (blank := is_read & (status == UNSAID)).any():
         status[blank] = _blank_means(line, column, blank)
     seen = np.where(np.isnan(line.minutes[target]) & (status >= 0), line.died(target), line.minutes[target])
     after = part.inquiry.said("use").get("after")
     before = next((line.reached(k) for k in line.stages if line.columns[k].name == after), line.before(target))
-    last = np.nanmax([own[is_read & (status != _OUT_OF_ORDER)] for own in line.minutes.values()], initial=0)
+    last = np.nan_to_num([each[is_read & (status != _OUT_OF_ORDER)] for each in line.minutes.values()]).max(initial=0)
     part.last_event = max(part.last_event, float(last) / MINUTES[part.spec.time_unit])
     if target in line.stages[1:]:
         part.stage_before = line.columns[line.stages[line.stages.index(target) - 1]].name
-    return np.column_stack([status, seen, before, line.after(target)])[rows]
+    return np.column_stack([status, seen, before, line.after(target)])[own.row]
 
 
 def _between_checks(source: Interpreter, times: Floats) -> float:
@@ -166,20 +165,10 @@ def _between_checks(source: Interpreter, times: Floats) -> float:
     return every
 
 
-def _mean_by_run(runs: Integers, times: Floats, are_preferred: Flags) -> dict[int, float]:
-    """Of the preferred ones, if a run has any."""
-    weights = 1e-9 + are_preferred
-    return {
-        run: float(np.average(times[runs == run], weights=weights[runs == run])) for run in np.unique(runs).tolist()
-    }
-
-
 def from_rows(source: Interpreter, entries: Entries) -> Entries:
     """With `since`, `unfinished` and `fate`."""
     entries = _without_repeats(source, entries)
-    found = entries.looked_up(
-        lambda part, column, own: _history(part, column, entries.row[own], entries.table.run[own])
-    )
+    found = entries.looked_up(_history)
     source.dated |= any(part.dated for part in source.parts)
     for code, reason in _REASONS.items():
         if (unusable := found[:, 0] == code).any():
@@ -212,7 +201,8 @@ def from_rows(source: Interpreter, entries: Entries) -> Entries:
         values, since = values - before + every / 2, since - before + every / 2
         entries, known = entries.without(np.isnan(before), f"no time of {earlier}"), np.isfinite(before)
         status, values, since = status[known], values[known], since[known]
-        source.entered = _mean_by_run(entries.table.run, (before[known] - every / 2).clip(0), status == REACHED)
+        entered, runs = (before[known] - every / 2).clip(0), entries.table.run
+        source.entered = {run: float(entered[runs == run].mean()) for run in np.unique(runs).tolist()}
     return finished(source, entries, status, values, since, every)
 
 
@@ -227,23 +217,3 @@ def finished(
     found = entries.changed(times=np.full(len(entries), source.spec.duration), values=values, unfinished=unfinished)
     fate = np.where(unfinished, status, Fate.WAITING)
     return replace(found.changed(since=since if (since < values).any() else None, fate=fate), has_times=False)
-
-
-def share_reached(source: Noting, entries: Entries) -> Entries:
-    """For each vial, how many reached the stage, of those that were not lost."""
-    table = entries.table
-    if unknown := [
-        name for name, own in table.groups.items() if not own.codes.all() and name not in source.known.groups
-    ]:
-        source.note(f"The share is not split by {' or '.join(unknown)}, which is not known for every individual.")
-    entries = entries.changed(groups={name: own for name, own in table.groups.items() if name not in unknown})
-    is_lost = np.asarray(table.unfinished) & (table.fate == Fate.LOST)
-    entries = entries.without(is_lost, "an individual that was lost")
-    vials, waiting = vials_of(entries.table), np.asarray(entries.table.unfinished)
-    if (count := int((waiting & (entries.table.fate == Fate.WAITING)).sum())) > 0:
-        source.note(
-            f"The share is of those that had got there by the end. {counted(count, 'individual')} still might have."
-        )
-    shares = entries.picked(np.unique(vials, return_index=True)[1])
-    counts = {"values": np.bincount(vials, ~waiting), "totals": np.bincount(vials).astype(float)}
-    return shares.changed(**counts, unfinished=None, since=None, fate=None, individual=None)

@@ -1,7 +1,7 @@
 """Each entry's groups, vial and individual."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -54,12 +54,12 @@ def _labels(entries: Entries, pick: Callable[[Interpreter], Column | None]) -> L
     """As written. The first name is the blank."""
     names = {"": 0}
 
-    def read(part: Interpreter, _: Column, own: Integers) -> Floats:
+    def read(part: Interpreter, _: Column, own: Entries) -> Floats:
         if (column := pick(part)) is None:
             return np.zeros(len(own))
         column = _written_out(column)
         codes = column.each(lambda text: 0 if text.casefold() in _NO_LABEL else names.setdefault(text, len(names)))
-        return codes[entries.row[own]]
+        return codes[own.row]
 
     codes = entries.looked_up(read).astype(int)
     return Labels(list(names), codes) if codes.any() else None
@@ -96,13 +96,9 @@ def _checked(source: Interpreter, entries: Entries, name: str) -> Entries:
         return entries
     texts, first = labels.names[len(declared) + 1 :], int(np.argmax(strange))
     column = _group_columns(entries.part(first))[name]
-    fault = column.fault(
-        int(entries.row[first]), f"is not one of the design's levels: {quoted(declared, 8)}. Correct it."
-    )
-    rows = counted(int(strange.sum()), "row")
-    source.inquiry.decide(
-        str(fault), [Option(f"Leave out the {rows} with {quoted(texts, last='or')}", {"missing": texts})]
-    )
+    problem = f"is not one of the design's levels: {quoted(declared, 8)}. Correct it."
+    label = f"Leave out the {counted(int(strange.sum()), 'row')} with {quoted(texts, last='or')}"
+    source.inquiry.decide(str(column.fault(int(entries.row[first]), problem)), [Option(label, {"missing": texts})])
     source.warn(f"Left out for a {name} that the design does not have: {entries.rows(strange)}.")
     return entries.without(strange, f"a {name} that the design does not have")
 
@@ -124,10 +120,8 @@ def with_labels(source: Interpreter, entries: Entries) -> Entries:
             entries = _checked(source, entries, name) if declared else entries
     vial, individual = (_labels(entries, lambda part: part.column(role)) for role in ("vial", "individual"))  # noqa: B023
     vial = _merged(source, "the vials", vial) if vial else _from_run_labels(entries)
-    return entries.changed(
-        vial=vial and within_groups(vial, entries.table),
-        individual=individual and within_groups(_merged(source, "the individuals", individual), entries.table),
-    )
+    individual = individual and within_groups(_merged(source, "the individuals", individual), entries.table)
+    return entries.changed(vial=vial and within_groups(vial, entries.table), individual=individual)
 
 
 def _from_run_labels(entries: Entries) -> Labels | None:
@@ -190,40 +184,50 @@ def _doubt_rare(source: Noting, entries: Entries, name: str, labels: Labels) -> 
         source.inquiry.warn(f"{name} is {texts} only in {rows}, yet is compared as a group. Check the spelling.")
 
 
+def unsplit(source: Noting, entries: Entries, names: Iterable[str]) -> Entries:
+    """A share cannot be split by a group that is blank for some, as sex is for those that died young."""
+    groups = entries.table.groups
+    if unknown := [name for name in names if not groups[name].codes.all() and name not in source.known.groups]:
+        source.note(f"The share is not split by {' or '.join(unknown)}, which is not known for every individual.")
+    return entries.changed(groups={name: own for name, own in groups.items() if name not in unknown})
+
+
+def _with_known(source: Noting, entries: Entries, name: str) -> Entries:
+    """Without the entries that lack this group, or else without the group."""
+    labels = entries.table.groups[name]
+    blank, levels = labels.codes == 0, len(np.unique(labels.codes[labels.codes > 0]))
+    if name not in source.known.groups and (blank.mean() > 0.5 or levels < 2):
+        source.note(f"{name} is not compared, as it is the same in all rows or blank in most.")
+        return entries.changed(groups={key: own for key, own in entries.table.groups.items() if key != name})
+    if (count := len(labels.names) - 1) > caps.GROUP_LEVELS:
+        raise InputError(f"{name} has {count:,} labels, and a group can have {caps.GROUP_LEVELS}. Ignore it.")
+    if blank.any():
+        source.inquiry.warn(f"Left out for having no {name}: {entries.rows(blank)}.")
+    return entries.without(blank, f"a blank {name}")
+
+
 def without_blanks(source: Noting, entries: Entries) -> Entries:
     """Without the entries whose group is not known, and the labels that tell nothing."""
-    for name, labels in entries.table.groups.items():
-        if entries.table.unfinished is not None and says(words_of(name), "known later"):
+    known_later = [name for name in entries.table.groups if says(words_of(name), "known later")]
+    if entries.table.totals is not None:
+        entries = unsplit(source, entries, known_later)
+    for name in entries.table.groups:
+        if entries.table.unfinished is not None and name in known_later:
             entries = _shared_out(source, entries, name)
-        blank, is_declared = entries.table.groups[name].codes == 0, name in source.known.groups
-        if entries.table.totals is not None and not is_declared and blank.any() and says(words_of(name), "known later"):
-            source.note(f"The share is not split by {name}, which is not known for every individual.")
-            entries = entries.changed(groups={key: own for key, own in entries.table.groups.items() if key != name})
-        elif not is_declared and (blank.mean() > 0.5 or len(np.unique(labels.codes[labels.codes > 0])) < 2):
-            source.note(f"{name} is not compared, as it is the same in all rows or blank in most.")
-            entries = entries.changed(groups={key: own for key, own in entries.table.groups.items() if key != name})
-        elif len(labels.names) > caps.GROUP_LEVELS + 1:
-            raise InputError(
-                f"{name} has {len(labels.names) - 1:,} labels, and a group can have {caps.GROUP_LEVELS}. Ignore it."
-            )
-        elif blank.any():
-            source.inquiry.warn(f"Left out for having no {name}: {entries.rows(blank)}.")
-            entries = entries.without(blank, f"a blank {name}")
+        entries = _with_known(source, entries, name)
     table = entries.table
     groups = {name: _used(own, source.known.groups.get(name, ())) for name, own in table.groups.items()}
     for name, own in groups.items():
         source.note(f"{name} is read as groups: {quoted(own.names, 6)}.")
         _doubt_rare(source, entries, name, own)
-    found = entries.changed(
-        groups=groups, vial=_telling(table.vial, table), individual=_telling(table.individual, table)
-    )
-    if found.table.vial or groups:
-        each = np.bincount(table.run[np.unique(vials_of(found.table), return_index=True)[1]])
-        if each.max() > caps.VIALS_PER_RUN or each.sum() > caps.VIALS:
-            raise InputError(
-                f"This gives {each.sum():,} vials, and up to {each.max():,} in a run. There can be {caps.VIALS:,}, and "
-                f"{caps.VIALS_PER_RUN:,} in a run. Check the columns of vials and groups."
-            )
+    vial, individual = _telling(table.vial, table), _telling(table.individual, table)
+    found = entries.changed(groups=groups, vial=vial, individual=individual)
+    each = np.bincount(table.run[np.unique(vials_of(found.table), return_index=True)[1]])
+    if (vial or groups) and (each.max() > caps.VIALS_PER_RUN or each.sum() > caps.VIALS):
+        raise InputError(
+            f"This gives {each.sum():,} vials, and up to {each.max():,} in a run. There can be {caps.VIALS:,}, and "
+            f"{caps.VIALS_PER_RUN:,} in a run. Check the columns of vials and groups."
+        )
     return found
 
 

@@ -37,17 +37,23 @@ def _headings(part: Interpreter) -> tuple[str, ...]:
     return tuple(column.heading for column in part.grid.columns)
 
 
+def _headed_like(models: list[Interpreter], parts: list[Interpreter]) -> list[Interpreter]:
+    headings = {*map(_headings, models)}
+    return [part for part in parts if _headings(part) in headings]
+
+
 def _likeliest(source: Interpreter, parts: list[Interpreter]) -> list[Interpreter]:
     """The tables that have most of what is needed, and those with the same headings."""
-    alike = Counter(map(_headings, parts))
-    ranks, said = {part: _promise(part, alike[_headings(part)] > 1) for part in parts}, source.choices.tables or []
-    favourite = [p for p in parts if p.grid.sheet and p.grid.sheet == FAVOURITE_SHEETS[source.known.purpose]]
-    if any(ranks[part][0] for part in favourite) and not said:
-        return [part for part in parts if _headings(part) in map(_headings, favourite)]
-    if not (top := max(ranks.values()))[0]:
+    alike, said = Counter(map(_headings, parts)), source.choices.tables or []
+    ranks = {part: _promise(part, alike[_headings(part)] > 1) for part in parts}
+    likely = [part for part in parts if ranks[part][0]]
+    if not likely:
         return [next((part for part in parts if part.grid is source.grid), parts[0])]
-    best = {_headings(part) for part in parts if ranks[part] == top}
-    return [part for part in parts if (ranks[part][0] and _headings(part) in best) or part.grid.name in said]
+    favourite, top = FAVOURITE_SHEETS[source.known.purpose] or None, max(ranks.values())
+    if not said and (best := [part for part in likely if part.grid.sheet == favourite]):
+        return _headed_like(best, parts)
+    chosen = _headed_like([part for part in likely if ranks[part] == top], likely)
+    return [part for part in parts if part in chosen or part.grid.name in said]
 
 
 def _account(source: Interpreter, parts: list[Interpreter], is_chosen: bool) -> None:

@@ -134,14 +134,14 @@ def _runs(source: Interpreter, pieces: list[Piece], labels: list[str], any_label
         inquiry.warn(f"This is taken as run {distinct[0]}, from the file's name or title.")
     if any_labels:
         return number_labels(distinct, inquiry)
-    named = {**source.known.run_names, **{label: 0 for label, run in inquiry.said("runs").items() if not run}}
+    return _known_runs(source, pieces, labels)
+
+
+def _known_runs(source: Interpreter, pieces: list[Piece], labels: list[str]) -> RunMap:
+    distinct, first = list(dict.fromkeys(labels)), pieces[0].part
+    named = {**source.known.run_names, **{label: 0 for label, run in source.inquiry.said("runs").items() if not run}}
     if source.choices.roles and named.keys() >= {*distinct}:  # the runs were read from this very sheet
         return {label: named[label] for label in distinct}
-    return _design_runs(source, pieces, labels)
-
-
-def _design_runs(source: Interpreter, pieces: list[Piece], labels: list[str]) -> RunMap:
-    distinct, first = list(dict.fromkeys(labels)), pieces[0].part
 
     def place(label: str) -> str:
         piece = pieces[labels.index(label)]
@@ -236,10 +236,8 @@ def _known_starts(source: Interpreter, firsts: dict[int, float], lasts: dict[int
         return {}
     if not any(minute % 1440 for minute in (*firsts.values(), *lasts.values())):  # dates with no time of day
         starts = {run: minute // 1440 * 1440 for run, minute in starts.items()}
-    overruns = {
-        run: max(starts[run] - firsts[run], lasts[run] - starts[run] - duration) for run in starts.keys() & firsts
-    }
-    return {run: starts[run] for run in sorted(overruns) if overruns[run] <= OVERRUN * duration}
+    beyond = {n: max(start - firsts[n], lasts[n] - start - duration) for n, start in starts.items() if n in firsts}
+    return {run: starts[run] for run in beyond if beyond[run] <= OVERRUN * duration}
 
 
 def _joined(source: Interpreter, found: Gathered, run: int, name: str) -> Series:

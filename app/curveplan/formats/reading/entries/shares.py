@@ -1,8 +1,8 @@
-"""Counts out of a total, and whether each is of the new ones or of all so far."""
+"""Counts out of a total: as written, new or so far, or from those that reached a stage."""
 
 import numpy as np
 
-from curveplan.formats.reading.entries.groups import series_of
+from curveplan.formats.reading.entries.groups import Noting, series_of, unsplit, vials_of
 from curveplan.formats.reading.entries.table import Entries
 from curveplan.formats.reading.entries.values import counts_in, is_percentage
 from curveplan.formats.reading.interpreter import Interpreter
@@ -10,6 +10,7 @@ from curveplan.formats.reading.notation import outcomes
 from curveplan.formats.reading.questions import Option
 from curveplan.formats.reading.tables.columns import Column
 from curveplan.formats.reading.tables.grouped import largest, running_sums
+from curveplan.inference.observations import Fate
 from curveplan.model.arrays import Floats, Integers
 from curveplan.model.errors import InputError
 from curveplan.model.wording import counted
@@ -31,8 +32,9 @@ def counts_at(part: Interpreter, column: Column, rows: Integers) -> Floats:
     return counts_in(part, column.only(np.isin(np.arange(part.grid.size), rows)))[rows]
 
 
-def _out_of(part: Interpreter, column: Column, rows: Integers, values: Floats) -> Floats:
+def _out_of(part: Interpreter, column: Column, own: Entries) -> Floats:
     """Successes and totals, shape (rows, 2)."""
+    rows, values = own.row, own.table.values
     total = outcomes.fraction_parts(column)[1] if outcomes.has_fractions(column) else partner(part, column, "total")
     whole = 100 if is_percentage(part, column) else int((values % 1).any())
     other = total or (None if whole else partner(part, column, "failures"))
@@ -56,9 +58,7 @@ def _out_of(part: Interpreter, column: Column, rows: Integers, values: Floats) -
 
 
 def as_shares(source: Interpreter, entries: Entries) -> Entries:
-    values, totals = entries.looked_up(
-        lambda part, column, own: _out_of(part, column, entries.row[own], entries.table.values[own])
-    ).T
+    values, totals = entries.looked_up(_out_of).T
     if empty := int((totals == 0).sum()):
         source.note(f"Left out, as there were none to count: {counted(empty, 'row')} with a total of 0.")
     entries = entries.changed(values=values, totals=totals).without(totals == 0, "a total of 0")
@@ -82,3 +82,18 @@ def _so_far(source: Interpreter, entries: Entries) -> Entries:
         return entries
     source.note("The counts are of new ones at each check, so they are added up.")
     return entries.changed(values=sums, totals=totals)
+
+
+def share_reached(source: Noting, entries: Entries) -> Entries:
+    """For each vial, how many reached the stage, of those that were not lost."""
+    entries = unsplit(source, entries, entries.table.groups)
+    is_lost = np.asarray(entries.table.unfinished) & (entries.table.fate == Fate.LOST)
+    entries = entries.without(is_lost, "an individual that was lost")
+    vials, waiting = vials_of(entries.table), np.asarray(entries.table.unfinished)
+    if (count := int((waiting & (entries.table.fate == Fate.WAITING)).sum())) > 0:
+        source.note(
+            f"The share is of those that had got there by the end. {counted(count, 'individual')} still might have."
+        )
+    shares = entries.picked(np.unique(vials, return_index=True)[1])
+    counts = {"values": np.bincount(vials, ~waiting), "totals": np.bincount(vials).astype(float)}
+    return shares.changed(**counts, unfinished=None, since=None, fate=None, individual=None)

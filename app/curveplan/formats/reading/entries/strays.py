@@ -89,10 +89,8 @@ def _left_out(source: Interpreter, column: Column, written: Floats, far: Floats,
     if not len(far):
         return np.zeros(len(written), dtype=bool)
     flagged, texts = np.isin(written, far), [f"{value:g}" for value in far]
-    first, labels = (
-        column.place(int(np.argmax(flagged))),
-        {"leave out": "Leave them out as error codes", "keep": "Keep them"},
-    )
+    first = column.place(int(np.argmax(flagged)))
+    labels = {"leave out": "Leave them out as error codes", "keep": "Keep them"}
     text = f"Readings of {quoted(texts)} are far from all the others. The first: {first}. Are they real?"
     if source.inquiry.pick(text, "error_codes", labels, "leave out" if is_sure else None, remember=False) == "keep":
         return np.zeros(len(written), dtype=bool)

@@ -71,11 +71,11 @@ class Entries:
         more = [f"{len(numbers) - most:,} more"] * (len(numbers) > most)
         return f"{'rows' if numbers[1:] else 'row'} {listed([*numbers[:most], *more])}"
 
-    def looked_up(self, read: Callable[[Interpreter, Column, Integers], Floats]) -> Floats:
+    def looked_up(self, read: Callable[[Interpreter, Column, "Entries"], Floats]) -> Floats:
         """What `read` gives for each entry. It gets a table, its column of readings, and the entries from that."""
         sources = [(own.part, own.column.index) for own in self.pieces]
         first = {key: k for k, key in reversed([*enumerate(sources)])}
         which = np.array([first[key] for key in sources])[self.piece]
         places = [np.flatnonzero(which == k) for k in np.unique(which)]
-        found = [read((own := self.pieces[self.piece[each[0]]]).part, own.column, each) for each in places]
+        found = [read(self.part(own[0]), self.column(own[0]), self.picked(own)) for own in places]
         return np.asarray(np.concatenate(found)[np.argsort(np.concatenate(places))])

@@ -51,9 +51,9 @@ def _new_counts(source: Interpreter, entries: Entries, series: Integers, totals:
 def tally_counts(source: Interpreter, entries: Entries) -> tuple[Floats, Floats, str]:
     """The new ones at each check, its vial's total or NaN, and what the file counted: "new", "so far" or "left"."""
 
-    def totals_at(part: Interpreter, column: Column, own: Integers) -> Floats:
+    def totals_at(part: Interpreter, column: Column, own: Entries) -> Floats:
         total = partner(part, column, "total")
-        return counts_at(part, total, entries.row[own]) if total else np.full(len(own), np.nan)
+        return counts_at(part, total, own.row) if total else np.full(len(own), np.nan)
 
     totals = largest(entries.looked_up(totals_at), series := series_of(entries.table))
     counts, way = _new_counts(source, entries, series, totals)
@@ -63,11 +63,11 @@ def tally_counts(source: Interpreter, entries: Entries) -> tuple[Floats, Floats,
 def _leavers(entries: Entries, fate: Fate) -> Floats:
     """How many were lost, or died, at each check, if other columns count them."""
 
-    def counts(part: Interpreter, _: Column, own: Integers) -> Floats:
+    def counts(part: Interpreter, _: Column, own: Entries) -> Floats:
         fates = [each for each in part.columns("fate") if not says(each.meaning.words, "left", "stage")]
         dead = part.columns("death") + [each for each in fates if says(each.meaning.words, "death")]
         columns = dead if fate == Fate.DIED else [each for each in fates if not says(each.meaning.words, "death")]
-        found = [counts_at(part, each, entries.row[own]) for each in columns if outcomes.is_whole(each)]
+        found = [counts_at(part, each, own.row) for each in columns if outcomes.is_whole(each)]
         return np.asarray(np.nansum([np.zeros(len(own)), *found], axis=0))
 
     return entries.looked_up(counts)
@@ -85,12 +85,8 @@ def from_tally(source: Interpreter, entries: Entries) -> Entries:
     rest = np.where(is_checked, 0, counts) + unseen * (places == largest(places, series))
     last = np.nan_to_num(largest(np.where(is_checked, times, np.nan), series), nan=source.spec.duration)
     # Shape (checks, 4): how many came to each of these ends, and when. All die in the end.
-    ends = (
-        REACHED,
-        Fate.LOST,
-        Fate.DIED,
-        Fate.WAITING if says(entries.column(0).meaning.words, "death", "left") else Fate.NEVER,
-    )
+    is_dying = says(entries.column(0).meaning.words, "death", "left")
+    ends = REACHED, Fate.LOST, Fate.DIED, Fate.WAITING if is_dying else Fate.NEVER
     sizes = np.column_stack([counts * is_checked, lost, died, rest]).astype(int)
     when = np.column_stack([*[np.fmin(times, last)] * 3, last])
     if sizes.sum() > caps.INDIVIDUALS:

@@ -80,9 +80,8 @@ def _without_codes(part: Interpreter, column: Column) -> Column:
     codes = [-1, -9, -99, -999, -9999, *(own for own in (999, 9999) if own > 3 * real.max(initial=0))]
     if not (marked := np.isin(values, codes + [0] * bool(is_apart or (values == 0).mean() > 0.5))).any():
         return column
-    found = (
-        f"“{column.name}” has {quoted(column.only(marked).sample(), last='or')} in {counted(int(marked.sum()), 'row')}"
-    )
+    rows = counted(int(marked.sum()), "row")
+    found = f"“{column.name}” has {quoted(column.only(marked).sample(), last='or')} in {rows}"
     labels = {"leave out": "A mark for no time, as a blank is", "keep": "A real time"}
     usual = "leave out" if part.choices.roles else None
     if part.inquiry.pick(f"{found}. What is that?", "error_codes", labels, usual) == "keep":
@@ -96,12 +95,10 @@ def _flag_meaning(part: Interpreter, column: Column, words: str) -> Outcome | No
     known = outcomes.fate_among(words) or ("reached" if says(words, "stage") else None)
     if known and not words.startswith("no "):  # which may be short for "number"
         return known
-    meanings: dict[str, Outcome | None] = {"reached": "reached", "waiting": "waiting", "neither": None}
-    labels = "They got there", "They had not got there yet", "Something else"
-    options = [
-        Option(label, {"use": {f"flag {column.letter}": key}}) for key, label in zip(meanings, labels, strict=True)
-    ]
-    return [*meanings.values()][part.inquiry.decide(f"What does 1 or yes mean under “{column.name}”?", options)]
+    labels = {"reached": "They got there", "waiting": "They had not got there yet", "neither": "Something else"}
+    options = [Option(label, {"use": {f"flag {column.letter}": key}}) for key, label in labels.items()]
+    meanings: list[Outcome | None] = ["reached", "waiting", None]
+    return meanings[part.inquiry.decide(f"What does 1 or yes mean under “{column.name}”?", options)]
 
 
 @dataclass

@@ -69,9 +69,8 @@ def without_false_zeros(source: Interpreter, entries: Entries) -> Entries:
     if not flags.any() or (is_real and not source.choices.drop_zeros):
         return entries
     if is_whole:
-        is_sure = (
-            flags.sum() == 1 and not any(own[-1] for own in by_run) and (bool(table.unit) or table.name == "Response")
-        )
+        is_measured = bool(table.unit) or table.name == "Response"
+        is_sure = flags.sum() == 1 and not any(own[-1] for own in by_run) and is_measured
     else:
         is_rare = (table.values[table.times > table.times.min()] == 0).sum() <= max(2, 0.02 * len(flags))
         is_sure = is_rare and not is_counted and not any(len(own) > 1 and own[-2:].all() for own in by_run)

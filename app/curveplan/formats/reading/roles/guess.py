@@ -114,9 +114,8 @@ def _deaths(guess: _Guess) -> _Changes:
     """Under any heading, dates that are there just where a stage is not are deaths. Alone, a death is the stage."""
     if any(says(own.meaning.words, "stage") for own in guess.having("tally").values()):
         counts = {k: own for k, own in guess.having("tally", "response", "failures").items() if outcomes.is_whole(own)}
-        return {
-            k: "death" for k, own in counts.items() if says(own.meaning.words, "dying") and _could_be_new(own, guess)
-        }
+        dead = [k for k, own in counts.items() if says(own.meaning.words, "dying") and _could_be_new(own, guess)]
+        return dict.fromkeys(dead, "death")
     if not (stages := guess.having("stage")):
         return dict.fromkeys(guess.having("death"), "stage")
     for k, column in stages.items() if len(stages) > 1 and not guess.having("death") else []:

@@ -8,9 +8,9 @@ import numpy as np
 
 from curveplan.formats.reading.columns import Known
 from curveplan.formats.reading.files.cells import encoded
-from curveplan.formats.reading.notation.headings import MISSING, natural, read_heading, run_number, words_of
+from curveplan.formats.reading.notation.headings import natural, read_heading, run_number, words_of
 from curveplan.formats.reading.questions import Inquiry, Option, Question, QuestionError, merged, quoted
-from curveplan.formats.reading.tables.columns import Column
+from curveplan.formats.reading.tables.columns import Column, group_codes
 from curveplan.model import caps
 from curveplan.model.errors import InputError
 from curveplan.model.wording import counted
@@ -43,21 +43,19 @@ def run_in_name(name: str) -> int | None:
 
 def row_labels(columns: Sequence[Column]) -> Column:
     """Each row's label. One that takes several columns has their headings too, as in "Round 2 / Chamber 1"."""
-    if len(columns) == 1:
-        return columns[0].filled_down
     parts = [column.filled_down for column in columns]
-    _, firsts, codes = np.unique(
-        np.stack([part.codes for part in parts]), axis=1, return_index=True, return_inverse=True
-    )
-    cells = [[(part.name, part.text_at(row)) for part in parts] for row in firsts]
-    texts = [
-        ""
-        if any(text.casefold() in MISSING for _, text in own)
-        else JOINER.join(f"{name} {text}" if text[0].isdecimal() else text for name, text in own)
-        for own in cells
-    ]
-    distinct, places = encoded(texts)
-    return replace(parts[-1], texts=distinct, codes=places[codes.ravel()])
+    if len(parts) == 1:
+        return parts[0]
+
+    def label(row: int) -> str:
+        if not all(part.filled[row] for part in parts):
+            return ""
+        cells = ((part.name, part.text_at(row)) for part in parts)
+        return JOINER.join(f"{name} {text}" if text[0].isdecimal() else text for name, text in cells)
+
+    codes = group_codes(parts, len(parts[0].codes))
+    distinct, places = encoded(map(label, np.unique(codes, return_index=True)[1]))
+    return replace(parts[-1], texts=distinct, codes=places[codes])
 
 
 def _numbers(label: str) -> list[int]:
@@ -140,24 +138,22 @@ def _proposals(labels: Sequence[str], known: Known, chambers: int | None) -> Ite
         yield from ((f"Run {n}", {labels[0]: n}) for n in range(1, known.runs + 1))
 
 
+def _shown(found: RunMap, known: Known) -> str:
+    """Such as "A1 → 1, A2 → 2, A3 → 3, …, B4 → 8"."""
+    names = {run: name[:30] for name, run in known.run_names.items()}
+    short = {label: label if len(label) < 44 else f"{label[:20]}…{label[-20:]}" for label in found}
+    pairs = [f"{short[label]} → {names.get(run, run or 'left out')}" for label, run in found.items()]
+    first = 1 if len(pairs[0]) > 30 else 3
+    return ", ".join(pairs if len(pairs) < first + 2 else [*pairs[:first], "…", pairs[-1]])
+
+
 def _options(labels: Sequence[str], known: Known, chambers: int | None) -> list[Option]:
     blanks = {label: 0 for label in labels if _NOT_A_RUN.fullmatch(words_of(label))}
-    options: list[Option] = []
-    names = {run: name[:30] for name, run in known.run_names.items()}
+    options, without = list[Option](), f", without {quoted([*blanks])}" * bool(blanks)
     for name, found in _proposals([label for label in labels if label not in blanks] or labels, known, chambers):
-        named = int(name != _BY_NAME)
-        if not found or not all(named <= run <= known.runs for run in found.values()):
-            continue
-        if all(option.choices["runs"] != blanks | found for option in options):
-            pairs = [
-                f"{label if len(label) < 44 else label[:20] + '…' + label[-20:]} → {names.get(run, run or 'left out')}"
-                for label, run in found.items()
-            ]
-            first = 1 if len(pairs[0]) > 30 else 3
-            shown = ", ".join(pairs if len(pairs) < first + 2 else [*pairs[:first], "…", pairs[-1]])
-            options.append(
-                Option(f"{name}: {shown}" + f", without {quoted([*blanks])}" * bool(blanks), {"runs": blanks | found})
-            )
+        is_valid = found and all(int(name != _BY_NAME) <= run <= known.runs for run in found.values())
+        if found and is_valid and all(option.choices["runs"] != blanks | found for option in options):
+            options.append(Option(f"{name}: {_shown(found, known)}{without}", {"runs": blanks | found}))
     return options
 
 
@@ -193,9 +189,8 @@ def map_labels(
 ) -> RunMap:
     """Each label's run. `heading` is that of their column, if any, and `place` says where a label first appears."""
     _check_labels(labels, known, said := inquiry.said("runs"), place)
-    clear = {
-        label: run for label, run in _clear(labels, known, chambers, heading, inquiry).items() if label not in said
-    }
+    clear = _clear(labels, known, chambers, heading, inquiry)
+    clear = {label: run for label, run in clear.items() if label not in said}
     clear |= _clear([label for label in labels if label not in said], known, chambers, heading, inquiry) if said else {}
     if len(clear) == len(labels) and all(run_number(label) == run for label, run in clear.items()):
         return clear

@@ -144,24 +144,31 @@ def _is_share(column: Column) -> bool:
     return says(" ".join([column.heading.casefold(), *column.sample(3)]), "percent") or bool(is_fraction)
 
 
+def _is_count(own: Quantity) -> bool:
+    is_other = own.says("bookkeeping", "climate") or own.heading.unit or outcomes.is_flag(own.column)
+    return outcomes.is_whole(own.column) and not is_other and not _is_share(own.column)
+
+
 def _unnamed_total(groups: list[Quantity], failures: Quantity | None, inquiry: Inquiry) -> dict[str, Quantity]:
-    """Beside a percentage, a count is its total. Of two counts, one may be the total or only the rest."""
-    shares = [own for own in groups if _is_share(own.column)]
-    counts = [own for own in groups if outcomes.is_whole(own.column) and not own.says("bookkeeping", "climate")]
-    counts = [own for own in counts if not (own.heading.unit or _is_share(own.column) or outcomes.is_flag(own.column))]
-    if shares and (stock := [own for own in counts if own.says("stock") or len(groups) == 2]):
+    """Beside a percentage, a count is its total."""
+    counts = [*filter(_is_count, groups)]
+    stock = [own for own in counts if own.says("stock") or len(groups) == 2]
+    if stock and any(_is_share(own.column) for own in groups):
         return {"total": stock[0]}
-    if len(counts) != 2:
-        return {}
+    return _total_or_rest(counts, failures, inquiry) if len(counts) == 2 else {}
+
+
+def _total_or_rest(counts: list[Quantity], failures: Quantity | None, inquiry: Inquiry) -> dict[str, Quantity]:
+    """Of two counts, one that is never the smaller may be the total, or only the rest."""
     gaps = np.nan_to_num(rough_numbers(counts[0].column) - rough_numbers(counts[1].column))
     smaller, larger = counts if gaps.max() <= 0 else counts[::-1]
     if gaps.min() < 0 < gaps.max() or larger is failures or (failures and larger.says("left", "stage")):
         return {}
-    rest, is_plain = failures or counts[1], larger.says("stock") or smaller.says("left", "stage")
+    is_plain = larger.says("stock") or smaller.says("left", "stage")
     options = [Option(f"“{smaller.name}” out of “{larger.name}”", {"use": {"total": larger.name}})]
     options.append(Option("Two outcomes, which add up to the total", {"use": {"total": ""}}))
     if inquiry.decide(f"What are “{counts[0].name}” and “{counts[1].name}”?", options, 0 if is_plain else None):
-        return {"failures": rest}
+        return {"failures": failures or counts[1]}
     if is_plain:
         inquiry.warn(f"“{larger.name}” is taken as the total, since it is never the smaller number.")
     return {"total": larger}

@@ -27,47 +27,53 @@ def _is_warm(column: Column) -> bool:
     return says(column.meaning.words, "temperature") or bool(temperature_unit(column.meaning.unit))
 
 
+def _temperatures(evidence: Evidence, column: Column, is_repeated: bool, is_few: bool) -> Roles:
+    """Of several, one is the setting. An assay's or the night's may be a group. A bare "t" may be the time."""
+    words = column.meaning.words
+    rivals = (c for c in evidence.columns[:50] if _is_warm(c) or says(c.meaning.words, "treatment", "setpoint"))
+    could_be_time = words == "t" and not column.meaning.unit and any(own is not column for own in rivals)
+    yield "setting", 9 - 4 * could_be_time - 3 * says(words, "state", "actual") - says(words, "night") + is_repeated
+    if (is_few or says(words, "night")) and not says(words, "actual", "bound") and words != "t":
+        yield "group", 4.5
+
+
 def settings(evidence: Evidence, column: Column) -> Roles:
     """Few numbers that each come many times, under a heading that names a condition or a treatment."""
     words, sample = column.meaning.words, column.sample(caps.RUNS + 1)
     if not 1 < len(sample) <= caps.RUNS or times.time_named(column.heading) or not is_labelling(column):
         return
     is_repeated, is_few = 2 * len(sample) <= evidence.size, len(sample) <= min(12, evidence.size / 4)
-    if sum(setting_in(text) is not None for text in sample) < 0.5 * len(sample):
-        if _is_warm(column) and is_repeated:  # such as "25/15" or "warm", which are compared as categories
-            yield "setting", 7
-    elif _is_warm(column):
-        rivals = (c for c in evidence.columns[:50] if _is_warm(c) or says(c.meaning.words, "treatment", "setpoint"))
-        could_be_time = words == "t" and not column.meaning.unit and any(own is not column for own in rivals)
-        yield "setting", 9 - 4 * could_be_time - 3 * says(words, "state", "actual") - says(words, "night") + is_repeated
-        if (is_few or says(words, "night")) and not says(words, "actual", "bound") and words != "t":
-            yield "group", 4.5
-    elif says(words, "treatment", "setpoint") and is_repeated:
-        yield "setting", 8
-    elif says(words, "condition") and is_repeated:
-        yield "setting", 6
-        if is_few and len(sample) <= 6:
-            yield "group", 4.5
+    has_numbers = sum(setting_in(text) is not None for text in sample) >= 0.5 * len(sample)
+    if _is_warm(column) and has_numbers:
+        yield from _temperatures(evidence, column, is_repeated, is_few)
+    elif _is_warm(column) and is_repeated:  # such as "25/15" or "warm", which are compared as categories
+        yield "setting", 7
+    elif has_numbers and is_repeated and says(words, "treatment", "setpoint", "condition"):
+        yield "setting", 8 if says(words, "treatment", "setpoint") else 6
+        yield "group", 4.5 * (is_few and len(sample) <= 6 and says(words, "condition"))
+
+
+def intervals(evidence: Evidence, column: Column) -> Roles:
+    """Of the two ends of each interval, the later is the check."""
+    cues = "interval's start", "interval's end"
+    ends = [own for own in evidence.columns[:50] if says(own.meaning.words, *cues) and looks_numeric(own)]
+    if says(column.meaning.words, *cues) and all(any(says(own.meaning.words, cue) for own in ends) for cue in cues):
+        yield "time" if says(column.meaning.words, "interval's end") else "ignore", 7.5
 
 
 def occasions(evidence: Evidence, column: Column) -> Roles:
-    heading = column.meaning
+    heading, words = column.meaning, column.meaning.words
+    is_about_time = says(words, "about time") or (heading.minutes and "exposure" in words)
     if times.time_named(column.heading):
         return
-    has_start = any(says(own.meaning.words, "interval's start") and looks_numeric(own) for own in evidence.columns[:50])
-    has_end = any(says(own.meaning.words, "interval's end") and looks_numeric(own) for own in evidence.columns[:50])
-    is_about_time = says(heading.words, "about time") or (heading.minutes and "exposure" in heading.words)
-    is_about_time = is_about_time and not says(heading.words, "event", "stage", "death")
-    if has_start and has_end and says(heading.words, "interval's start", "interval's end"):
-        yield "time" if says(heading.words, "interval's end") else "ignore", 7.5
-    elif heading.role in ("time", "date"):
+    if heading.role in ("time", "date"):
         yield "time", 8 if heading.role == "time" else 7
-    elif is_dated(column) and re.search(r"measur|weigh|sampl|check|count|obs|scor|read|census", heading.words):
-        yield "time", 7
-    elif heading.words == "tag" and looks_numeric(column) and 3 * len(column.texts) < evidence.size:
+    elif is_dated(column):
+        yield "time", 7 * says(words, "checking")
+    elif words == "tag" and looks_numeric(column) and 3 * len(column.texts) < evidence.size:
         yield "time", 4  # German for a day, unless it is an animal's
-    elif is_about_time and looks_numeric(column) and not says(heading.words, "temperature", "condition"):
-        yield "time", 6
+    elif is_about_time and looks_numeric(column):
+        yield "time", 6 * (not says(words, "event", "stage", "death", "temperature", "condition"))
 
 
 def _is_count(column: Column) -> bool:
@@ -110,7 +116,10 @@ def _follows_a_cohort(evidence: Evidence, column: Column, time: Column) -> bool:
 
 
 def _is_tally(evidence: Evidence, column: Column) -> bool:
-    timing = [own for own in evidence.columns[:50] if "time" in dict(occasions(evidence, own))]
+    found = {
+        k: dict([*occasions(evidence, own), *intervals(evidence, own)]) for k, own in enumerate(evidence.columns[:50])
+    }
+    timing = [evidence.columns[k] for k, own in found.items() if own.get("time") and not own.get("ignore")]
     if not timing or is_dated(column):
         return False
     if evidence.known.kind == "time" or any(outcomes.is_never(t) for own in timing for t in own.texts[:2000]):
@@ -171,4 +180,4 @@ def summaries(evidence: Evidence, column: Column) -> Roles:
         yield "ignore", 6.5
 
 
-ALL: list[Recogniser] = [settings, occasions, counts, failures, responses, circumstances, summaries]
+ALL: list[Recogniser] = [settings, intervals, occasions, counts, failures, responses, circumstances, summaries]

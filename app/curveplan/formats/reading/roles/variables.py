@@ -94,9 +94,8 @@ def rated_as_response(groups: list[Quantity], evidence: Evidence) -> list[Rated]
         objections = _OBJECTIONS[: 1 if own.heading.words == "response" else None]
         reason, count = next(((text, n) for text, n, holds in objections if holds(own, groups, evidence)), ("", 0))
         doubts.append(count + (count == 1 and _is_fixed(own, groups, evidence)))
-        rated.append(
-            Rated(own, CLEAR * (2 * own.says("the response") + own.says("a value")) - _DOUBT * doubts[-1], reason)
-        )
+        score = CLEAR * (2 * own.says("the response") + own.says("a value")) - _DOUBT * doubts[-1]
+        rated.append(Rated(own, score, reason))
     least = min(doubts, default=0)
     return [
         own._replace(is_likely=count == least and (count < 3 or own.quantity.heading.role == "response"))
@@ -206,10 +205,8 @@ def _could_be_replicates(likely: list[Quantity], evidence: Evidence) -> bool:
 def _as_runs(evidence: Evidence, members: dict[int, str]) -> dict[int, str]:
     """Each column's heading as a run's label, if nothing else can tell the runs apart."""
     known, names = evidence.known, [evidence.columns[k].name for k in members]
-    is_placed = (
-        evidence.having("run") or known.has_run or not known.is_alone or known.runs == 1 or any(members.values())
-    )
-    if is_placed or len(members) < 2 or not evidence.having("time"):
+    is_placed = evidence.having("run") or known.has_run or not known.is_alone or known.runs == 1
+    if is_placed or any(members.values()) or len(members) < 2 or not evidence.having("time"):
         return {}
     columns = {k: evidence.columns[k] for k in members}
     return {k: own.name + f" ({own.letter})" * (names.count(own.name) > 1) for k, own in columns.items()}

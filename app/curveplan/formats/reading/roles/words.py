@@ -15,7 +15,8 @@ _PUT_IN = "tested|treated|examined|screened|sown|exposed|introduced|incubated|pl
 _SWING = r"fluctuat|amplitude|\bdtr\b"
 # These must be all of the heading, less its unit.
 _WHOLE = {
-    "remark": r"notes?|comments?|remarks?|operator|observer|recorder|initials|by|status|flags?|simulated|source|data",
+    "remark": r"notes?|comments?|remarks?|operator|observer|recorder|scorer|technician|person|who|initials|(\w+ )?by"
+    r"|status|flags?|simulated|source|data",
     "bookkeeping": r"no|nr|id|index|row|place|year|yr|unnamed.*|alarm.*|serial.*|s n|wavelength|.* (id|nr)"
     r"|(animal|larva|individual|subject|sample|specimen|plant|rep(licate)?|round|chamber|block|batch|record|scan|cycle"
     r"|well|plate|dish|vial|tray|pot|tank|cup|exp(eriment)?)( ?(id|no|nr|number|#))?",
@@ -23,7 +24,7 @@ _WHOLE = {
     r"( (no|number))?",
     "label": r"(id|sample|well|tank|group|label|name|condition|line|regime|profile|program(me)?|logger|inc)( id| no)?",
     "round": r"(round|batch|block|exp(eriment)?)( (id|no|nr|number))?",
-    "place": r"place|position|spot",
+    "place": r"place|position|spot|shelf|side",
     "unit": r"(\w+ )?(units?|uom|einheit|scale)",
     "the response": r"responses?|y",
     "a value": r"values?|result",
@@ -73,6 +74,7 @@ _WITHIN = {
     r"|time ?(af|after|end))\b",
     "interval's start": r"^(time ?(bef\w*|from|start)|start|from)$",
     "interval's end": r"^(time ?(af|after|end|to)|end|to)$",
+    "checking": r"measur|weigh|sampl|check|count|obs|scor|read|census",
     "night": r"night",
     "individuals": r"\b(rep(licate)?|animal|larva|individual|plant|specimen)s?\b",
     "counted": r"count|number|\b(n|no|num)\b|offspring|eggs|colonies|cfu|fronds|leaves|seeds|progeny|alive|dead|deaths"

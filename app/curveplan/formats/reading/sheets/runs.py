@@ -81,15 +81,10 @@ def _numeric_condition(source: Interpreter, column: Column, setup: Setup) -> Con
     is_unnamed = not is_warm and not found.unit and (not words or says(words, "treatment", "setpoint"))
     if is_warm or is_unnamed:
         found = TEMPERATURE._replace(unit=scale or TEMPERATURE.unit)
-    found = _as_set_up(found, setup)
+    found = setup.applied_to(found)
     if is_unnamed and not setup.factor:
         source.warn(f"The sheet does not name the condition. It is taken to be {found.label}.")
     return found
-
-
-def _as_set_up(found: Condition, setup: Setup) -> Condition:
-    unit = found.unit if setup.unit is None else setup.unit
-    return Condition((setup.factor or "").strip() or found.name, unit.strip())
 
 
 def _conditions(source: Interpreter, parts: list[Interpreter], setup: Setup, has_logs: bool) -> list[Condition]:
@@ -106,7 +101,7 @@ def _conditions(source: Interpreter, parts: list[Interpreter], setup: Setup, has
             raise InputError(f"“{own.name}” has no numbers, and over {caps.LEVELS} labels. Check its role.", "roles")
         is_taken = named.name in (other.name for other in found)  # as with a day and a night temperature
         found.append(named._replace(name=f"{own.name} {k + 1}") if is_taken else named)
-    return found or [_as_set_up(TEMPERATURE, setup)]
+    return found or [setup.applied_to(TEMPERATURE)]
 
 
 def _row_settings(source: Interpreter, column: Column, condition: Condition) -> Floats:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from curveplan.formats.reading.columns import Role
 from curveplan.formats.reading.entries.timing import row_minutes, row_starts, times_of_headings
 from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.interpreter import Interpreter
@@ -76,17 +77,22 @@ def _minutes(part: Interpreter, columns: list[Column], who: Integers) -> Floats:
     return np.round(minutes / 1440) * 1440 if is_daily else minutes  # the hour of a daily check says little
 
 
+def _individuals(part: Interpreter, columns: list[Column]) -> Integers:
+    """A number for each row. With flags, or a column for each check, a row may be an individual by itself."""
+    if not part.columns("individual"):
+        if len(columns) == 1 and not outcomes.is_flag(columns[0]):
+            raise InputError(
+                f"“{columns[0].name}” names stages. Mark the column that tells individuals apart.", "roles"
+            )
+        return np.arange(part.grid.size)
+    labels = [own for role in ("run", "setting", "vial", "individual", "group") for own in part.columns(role)]
+    return group_codes([own for own in labels if not says(own.meaning.words, "known later")], part.grid.size)
+
+
 def _seen(part: Interpreter, places: list[int]) -> _Seen:
     columns = [part.grid.columns[k] for k in places]
     columns = [outcomes.as_digits(own) if outcomes.is_flag(own) else own for own in columns]
-    labels = [own for role in ("run", "setting", "vial", "individual") for own in part.columns(role)]
-    groups = [own for own in part.columns("group") if not says(own.meaning.words, "known later")]
-    if part.columns("individual"):
-        who = group_codes(labels + groups, part.grid.size)
-    elif len(columns) > 1 or outcomes.is_flag(columns[0]):
-        who = np.arange(part.grid.size)
-    else:
-        raise InputError(f"“{columns[0].name}” names stages. Mark the column that tells individuals apart.", "roles")
+    who = _individuals(part, columns)
     minutes, count = _minutes(part, columns, who), who.max() + 1
     first, last = dict[str, Floats](), np.full(count, np.nan)
     for column, when in zip(columns, minutes, strict=True):
@@ -122,10 +128,7 @@ def _spread(seen: _Seen, stages: list[str], heading: str, roles: dict[str, str])
     ends = [cells(seen.first.get(_DIED, nobody)), cells(seen.first.get(_LOST, nobody), "lost ")]
     ends.append(cells(seen.last if seen.every or _ALIVE in seen.first else nobody, ">"))
     made = {heading.format(own, unit_name(size)): ("stage", cells(seen.first.get(own, nobody))) for own in stages}
-    made[f"Time to death ({unit_name(size)})"] = (
-        "death",
-        [died or lost or rest for died, lost, rest in zip(*ends, strict=True)],
-    )
+    made[f"Time to death ({unit_name(size)})"] = "death", [a or b or c for a, b, c in zip(*ends, strict=True)]
     columns = [*part.grid.columns]
     for name, (_, texts) in made.items():
         distinct, codes = encoded(texts)
@@ -133,26 +136,39 @@ def _spread(seen: _Seen, stages: list[str], heading: str, roles: dict[str, str])
     return replace(part.grid, columns=columns, roles=roles | {name: role for name, (role, _) in made.items()})
 
 
+def _used_up(grid: Grid, roles: list[Role], places: list[int]) -> tuple[dict[str, str], bool]:
+    """New roles for the columns that the stages are made from, and whether their times are the stages' lengths.
+
+    With no column of times, the one other column that is marked as a stage has them.
+    """
+    found = {grid.columns[k].name: "ignore" for k in places}
+    others = [own for own, role in zip(grid.columns, roles, strict=True) if role == "stage" and own.name not in found]
+    if "time" in roles or not others:
+        return found, False
+    if are_lengths := says(others[0].meaning.words, "length"):  # which do not say when anything was measured
+        found |= {own.name: "ignore" for own, role in zip(grid.columns, roles, strict=True) if role == "response"}
+    return found | {others[0].name: "time"}, are_lengths
+
+
+def _stages_among(seen: list[_Seen]) -> list[str]:
+    names = dict.fromkeys(name for own in seen for name in own.first if name not in (_DIED, _LOST, _ALIVE))
+    return [name for name in names if not any(name in own.first and _begins(own, name) for own in seen)]
+
+
 def with_stages(source: Interpreter) -> Interpreter:
     """The same if no column that is marked as a stage or a death has sightings in place of times."""
     grid, roles = source.grid, placed(source.grid, source.choices.roles or {})
     if not (places := sighted(grid.columns, dict(enumerate(roles)))):
         return source
-    names = [own.name for own in grid.columns]
-    timed = [k for k, role in enumerate(roles) if role == "stage" and k not in places and "time" not in roles][:1]
-    are_lengths = any(says(grid.columns[k].meaning.words, "length") for k in timed)
-    kept = {names[k]: "time" for k in timed} | {names[k]: "ignore" for k in places}
-    kept |= {name: "ignore" for name, role in zip(names, roles, strict=True) if role == "response" and are_lengths}
-    trial = {name: "ignore" for name, role in zip(names, roles, strict=True) if role in ("stage", "death")} | kept
-    parts = [source.part(replace(own, roles=trial), len(source.tables) == 1) for own in source.tables]
+    (used, are_lengths), names = _used_up(grid, roles, places), [own.name for own in grid.columns]
+    untimed = {name: "ignore" for name, role in zip(names, roles, strict=True) if role in ("stage", "death")}
+    parts = [source.part(replace(own, roles=untimed | used), len(source.tables) == 1) for own in source.tables]
     for part in parts:
         part.settle()
     seen = [_seen(part, places) for part in parts if [own.name for own in part.grid.columns] == names]
-    stages = [name for own in seen for name in own.first if name not in (_DIED, _LOST, _ALIVE)]
-    stages = [name for name in dict.fromkeys(stages) if not any(name in s.first and _begins(s, name) for s in seen)]
     source.note(f"Each individual's stages and end are taken from {quoted([names[k] for k in places])}.")
     heading = "{} duration ({})" if are_lengths else "Time to {} ({})"
-    spread = {own.part.grid.name: _spread(own, stages, heading, kept) for own in seen}
+    spread = {own.part.grid.name: _spread(own, _stages_among(seen), heading, used) for own in seen}
     found = source.with_choices()
     found.known = replace(source.known, between_checks=max(own.every for own in seen))
     found.grid, found.tables = spread[grid.name], [spread.get(own.name, own) for own in source.tables]

@@ -7,6 +7,7 @@ import numpy as np
 
 from curveplan.analysis.quality.loggers import Logs
 from curveplan.analysis.readings import Readings
+from curveplan.formats.reading import recorded
 from curveplan.formats.reading.columns import Choices
 from curveplan.formats.reading.conditions import TEMPERATURE
 from curveplan.formats.reading.entries.series import RUN_START
@@ -16,15 +17,7 @@ from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.numbers import looks_numeric
 from curveplan.formats.reading.purposes import open_tables
 from curveplan.formats.reading.questions import Option, Question, QuestionError, quoted
-from curveplan.formats.reading.recorded import (
-    Recorded,
-    Setup,
-    TimeUnit,
-    logged_runs,
-    placeholder,
-    recorded_of,
-    usual_unit,
-)
+from curveplan.formats.reading.recorded import Recorded, Setup, TimeUnit
 from curveplan.formats.reading.roles.guess import guess_roles
 from curveplan.formats.reading.roles.sheet import check_headings, check_targets, placed
 from curveplan.formats.reading.sheets.measures import Measure, Measures, read_measures
@@ -36,7 +29,7 @@ from curveplan.formats.reading.tables.stacking import by_temperature
 from curveplan.model.curves import Curve
 from curveplan.model.errors import InputError
 from curveplan.model.spec import MINUTES, Spec
-from curveplan.model.wording import counted, run_list
+from curveplan.model.wording import run_list
 
 # Words by which a sheet's row of headings is known, beside those for runs and times.
 EXPECTED = ("Temperature", "Temp", "Temperatur", "Temperatura", "Température")
@@ -81,13 +74,10 @@ class Sheet:
 
 def _told_apart(grid: Grid) -> Grid:
     """Roles go by headings, so a second "Date" gets its letter. Numbers under one heading are replicates."""
-    names = [column.heading for column in grid.columns]
-    columns = [
-        replace(own, heading=f"{own.heading} {own.letter}", lines=())
-        if own.heading and own.heading in names[:k] and not looks_numeric(own)
-        else own
-        for k, own in enumerate(grid.columns)
-    ]
+    names, columns = [column.heading for column in grid.columns], [*grid.columns]
+    for k, own in enumerate(columns):
+        if own.heading and own.heading in names[:k] and not looks_numeric(own):
+            columns[k] = replace(own, heading=f"{own.heading} {own.letter}", lines=())
     return replace(grid, columns=columns)
 
 
@@ -96,7 +86,7 @@ def open_sheet(tables: Tables, choices: Choices, name: str = "") -> Interpreter:
     stacked = [_told_apart(by_temperature(own)) for own in tables.grids]
     if {*(choices.roles or ())} <= {column.name for own in stacked for column in own.columns}:
         tables = tables._replace(grids=stacked)
-    source = open_tables(tables, "responses", placeholder([TEMPERATURE]), choices, name)
+    source = open_tables(tables, "responses", recorded.placeholder([TEMPERATURE]), choices, name)
     return replace(source, open_ended=True, known=replace(source.known, runs=0, factors=()))
 
 
@@ -130,15 +120,12 @@ def read_sheet(source: Interpreter, setup: Setup, logs: Tables | None = None, lo
 def _with_own_runs(source: Interpreter, setup: Setup, logs: Tables | None, log_name: str) -> Sheet:
     source = source.with_choices(settings="apart" if are_settings_apart(source) else "together")
     runs = read_runs(source, setup, has_logs=logs is not None)
-    if len(runs.settings) < 3:
-        raise InputError(
-            f"This gives {counted(len(runs.settings), 'run')}. Runs are the replicates, so at least 3 are needed. "
-            "Check the columns of chambers and settings.",
-            "roles",
-        )
+    recorded.check_enough(len(runs.settings), "Check the columns of chambers and settings.", "roles")
     source.known = replace(source.known, runs=len(runs.settings), run_names=runs.labels)
-    source.spec = placeholder(runs.conditions).replace(name=setup.name, runs=len(runs.settings))
-    seen = _first_look(source, setup.time_unit or "d")
+    source.spec = recorded.placeholder(runs.conditions).replace(name=setup.name, runs=len(runs.settings))
+    trial = source.given(source.choices)  # a first look, which finds how long the runs were
+    trial.spec = source.spec.replace(time_unit=setup.time_unit or "d", duration=_ENDLESS)
+    seen = read_measures(trial, is_whole=False)
     unit, duration = _timescale(source, setup, seen)
     source.spec = source.spec.replace(time_unit=unit)
     log_reading, points = _read_logs(source, runs, logs, log_name) if logs else (None, {})
@@ -146,9 +133,11 @@ def _with_own_runs(source: Interpreter, setup: Setup, logs: Tables | None, log_n
     if not (duration := duration or max((float(own.times[-1]) for own in points.values()), default=0)):
         source.note(f"The sheet has no times, so the runs are given a length of 1 {unit}. You can give the real one.")
     source.spec = source.spec.replace(duration=duration or 1)
-    recorded = _recorded(source, runs, *(logged_runs(log_reading, source.spec, points) if log_reading else ({}, {})))
-    source.known = replace(source.known, planned=recorded.runs)
-    return replace(_sheet(source, read_measures(source)), recorded=recorded, log_reading=log_reading)
+    whole = _recorded(
+        source, runs, *(recorded.logged_runs(log_reading, source.spec, points) if log_reading else ({}, {}))
+    )
+    source.known = replace(source.known, planned=whole.runs)
+    return replace(_sheet(source, read_measures(source)), recorded=whole, log_reading=log_reading)
 
 
 def _sheet(source: Interpreter, measures: Measures) -> Sheet:
@@ -161,21 +150,16 @@ def _check_design(spec: Spec, setup: Setup) -> None:
             raise InputError(f"The design's {key.replace('_', ' ')} is {own}. Leave it out.", "setup", key)
 
 
-def _first_look(source: Interpreter, unit: TimeUnit) -> Measures:
-    trial = source.given(source.choices)
-    trial.spec = source.spec.replace(time_unit=unit, duration=_ENDLESS)
-    return read_measures(trial, is_whole=False)
-
-
 def _timescale(source: Interpreter, setup: Setup, seen: Measures) -> tuple[TimeUnit, float]:
     """The unit of time, and the duration or else 0."""
-    readings = [source, *(own.reading for own in seen.found)]
-    if not setup.time_unit and any(UNNAMED_UNIT in own.inquiry.topics for own in readings):
+    readings, last = [source, *(own.reading for own in seen.found)], seen.last_time
+    if setup.time_unit:
+        return setup.time_unit, setup.duration or float(f"{last:.12g}")
+    if any(UNNAMED_UNIT in own.inquiry.topics for own in readings):
         source.warn("The sheet's times name no unit, and are taken as days. Check the unit of time.")
-    unit = setup.time_unit or (
-        usual_unit({*chain(*(own.time_units for own in readings))}, 24 * seen.last_time) if seen.last_time else "d"
-    )
-    return unit, setup.duration or float(f"{seen.last_time * MINUTES[setup.time_unit or 'd'] / MINUTES[unit]:.12g}")
+    written = {*chain(*(own.time_units for own in readings))}
+    unit = recorded.usual_unit(written, 24 * last) if last % 1 or (last and written) else "d"
+    return unit, setup.duration or float(f"{last * 1440 / MINUTES[unit]:.12g}")
 
 
 def _read_logs(source: Interpreter, runs: SheetRuns, logs: Tables, name: str) -> tuple[Interpreter, _Points]:
@@ -221,4 +205,4 @@ def _recorded(source: Interpreter, runs: SheetRuns, logged: Logs, curves: dict[t
             options = [Option(f"Leave out {quoted(lacking)}", {"runs": dict.fromkeys(lacking, 0)})]
             raise QuestionError(source.inquiry.question(text, options))
     whole = [{factor.name: curves[n, factor.name] for factor in spec.factors} for n in range(spec.runs)]
-    return recorded_of(source, spec, whole, logged, runs.labels)
+    return recorded.recorded_of(source, spec, whole, logged, runs.labels)

@@ -20,7 +20,7 @@ from curveplan.model.errors import InputError
 
 # How far down a sheet the first headings may be, and how many rows they may take.
 _HEAD, _STACK = 300, 10
-_TOTALS = re.compile(r"(grand )?totals?|sum|mean|average|avg|median|sd|stdev|end( of .*)?", re.I)
+_TOTALS = re.compile(r"((grand )?totals?|sum|mean|average|avg|median|sd|stdev|end( of .*)?):*|(# |//)(?s:.*)", re.I)
 # These could also name a treatment, so they mark a summary only among numbers.
 _SUMMARIES = re.compile(
     r"(totals?|sum|mean|average|avg|median|sd|st(an)?d(ard)?\.? ?(dev|err)\w*|sem?|min(imum)?|max(imum)?|lowest|highest"
@@ -93,9 +93,7 @@ class _Finder:
     def __init__(self, cells: Cells, known: set[str], rows: Integers) -> None:
         self.cells, self.known, self.rows = cells, known, rows
         self.filled = cells.values + cells.words
-        is_total = cells.rows_where(
-            lambda t: t.startswith(("# ", "//")) or _TOTALS.fullmatch(t.rstrip(":")), leading=True
-        )
+        is_total = cells.rows_where(_TOTALS.fullmatch, leading=True)
         self.is_lone = (self.filled == 1) & (cells.words == 1)
         if len(cells.texts[0]) <= 2000:  # a line such as "24 h" is a title too
             is_time = np.array([bool((own := time_in_heading(text)) and own[1]) for text in cells.texts[0]])
@@ -105,22 +103,26 @@ class _Finder:
 
     def _score(self, position: int) -> tuple[int, int, int]:
         """Known words, cells and words, counting only those with something under them."""
-        row, below = self.rows[position], self.rows[position + 1 : position + 13]
-        if self.filled[row] < 2 or not self.cells.words[row] or self._are_flags(row, below):
+        cells, row, below = self.cells, self.rows[position], self.rows[position + 1 : position + 13]
+        if self.filled[row] < 2 or not cells.words[row] or self._are_flags(row, below):
             return 0, 0, 0
-        texts = self.cells.row(row)[:50]
-        if self.cells.values[row] <= self.cells.words[row] and _describes_file(texts):
+        texts = cells.row(row)[:50]
+        if cells.values[row] <= cells.words[row] and _describes_file(texts):
             return 0, 0, 0
-        is_over_dates = len(below) > 0 and any(
-            _role(text) in ("time", "date") and _DATE.match(self.cells.text(below[-1], k))
-            for k, text in enumerate(texts)
-        )
-        topping = {k: t for k, t in enumerate(texts) if t and (not len(below) or self.cells.kinds_at(k, below).any())}
-        headings = {k: read_heading(text) for k, text in topping.items() if kind_of(text) == WORD}
-        # An H or a Y heads hours or responses only if it has numbers under it.
-        named = [own for k, own in headings.items() if len(texts[k]) > 1 or not k or self._holds_values(k, below)]
-        known = len({own.role or own.words for own in named if own.role or own.words in self.known})
-        return known + is_over_dates, len(topping), len(headings)
+        topping = {
+            k: text for k, text in enumerate(texts) if text and (not len(below) or cells.kinds_at(k, below).any())
+        }
+        words = {k: text for k, text in topping.items() if kind_of(text) == WORD}
+        return self._known_among(words, below), len(topping), len(words)
+
+    def _known_among(self, words: dict[int, str], below: Integers) -> int:
+        """An H or a Y heads hours or responses only over numbers. A heading over dates counts twice."""
+        named = [
+            read_heading(text) for k, text in words.items() if len(text) > 1 or not k or self._holds_values(k, below)
+        ]
+        timing = [k for k, text in words.items() if _role(text) in ("time", "date") and len(below)]
+        is_over_dates = any(_DATE.match(self.cells.text(below[-1], k)) for k in timing)
+        return len({own.role or own.words for own in named if own.role or own.words in self.known}) + is_over_dates
 
     def _are_flags(self, row: int, below: Integers) -> bool:
         """Whether the row has a yes or no, such as Y, over more of them. A "y" over numbers is a heading."""
@@ -135,12 +137,9 @@ class _Finder:
         scores = [self._score(position) for position in range(len(head))]
         best = max(range(len(head)), key=scores.__getitem__)
         widths = self.filled[head]
-        usual = np.median(
-            widths[best + 1 : best + 80][self.cells.values[head[best + 1 : best + 80]] > 0].tolist() or [0]
-        )
-        is_among_data = (
-            best > 0 and bool(self.cells.values[head[best]]) and self._same_kinds(head[best], head[best - 1])
-        )
+        under = head[best + 1 : best + 80]
+        usual = np.median(self.filled[under[self.cells.values[under] > 0]].tolist() or [0])
+        is_among_data = best > 0 and self._same_kinds(head[best], head[best - 1])
         if scores[best][0] > 1 or (scores[best][0] == 1 and widths[best] >= 0.4 * usual and not is_among_data):
             return best, True
         return self._above_the_numbers(head)
@@ -166,9 +165,8 @@ class _Finder:
         return len(named) > 2 and not any(_DATE.match(self.cells.text(row, named[1])) for row in below)
 
     def _begin_alike(self, row: int, other: int) -> bool:
-        return other - row == 1 and all(
-            kind_of(self.cells.text(row, k)) == kind_of(self.cells.text(other, k)) for k in (0, 1)
-        )
+        kinds = [[kind_of(self.cells.text(own, k)) for k in (0, 1)] for own in (row, other)]
+        return other - row == 1 and kinds[0] == kinds[1]
 
     def _same_kinds(self, row: int, other: int) -> bool:
         """Both are rows of data, with their words and values in the same places."""
@@ -180,31 +178,26 @@ class _Finder:
         model = cells.row(rows[first])
         lead = next(k for k, text in enumerate(model) if kind_of(text) != BLANK)
         repeats = (cells.codes_at(lead, rows) == cells.codes[lead][rows[first]]) & (kind_of(model[lead]) == WORD)
-        apart = cells.after_gap[rows] | np.r_[True, self.filled[rows[:-1]] == 1]
-        wordy = (cells.values[rows] == 0) & np.r_[True, cells.values[rows[:-1]] > 0]
+        apart, no_values = cells.after_gap[rows] | np.r_[True, self.filled[rows[:-1]] == 1], cells.values[rows] == 0
         keyed = cells.rows_where(lambda text: _role(text) in KEY_ROLES, leading=True)[rows]
-        possible = np.flatnonzero(
-            (repeats | (apart & (keyed | (cells.values[rows] == 0))) | (wordy & keyed)) & (self.filled[rows] > 1)
-        )
-        stack_end = first + self._stack(rows[first:])
-        found = []
-        for position in possible[:100_000].tolist():
+        possible = repeats | (apart & (keyed | no_values)) | (keyed & no_values & np.r_[True, ~no_values[:-1]])
+        stack_end, found = first + self._stack(rows[first:]), []
+        for position in np.flatnonzero(possible & (self.filled[rows] > 1))[:100_000].tolist():
             texts = cells.row(rows[position])
             if first <= position < stack_end or any(text and text.casefold() in MISSING for text in texts):
                 continue
-            if texts == model:
-                found.append(position)
-                continue
-            below = rows[position + 1 : min(position + _STACK, first if position < first else len(rows))]
-            if (cells.values[below] >= min(2, self.filled[rows[position]] - 1)).sum() < (2 if position < first else 1):
-                continue
-            score = self._score(position)[0]
-            is_set_off = apart[position] and (
-                score > 0 or (position > first and cells.after_gap[rows[position]] and not keyed[position])
-            )
-            if score > 1 or is_set_off or (repeats[position] and score > 0):
+            # How many known words it needs.
+            is_set_off = position > first and cells.after_gap[rows[position]] and not keyed[position]
+            least = 0 if is_set_off else 1 if apart[position] or repeats[position] else 2
+            if texts == model or (self._has_data_below(position, first) and self._score(position)[0] >= least):
                 found.append(position)
         return found
+
+    def _has_data_below(self, position: int, first: int) -> bool:
+        """A table above the `first` headings needs two rows."""
+        below = self.rows[position + 1 : min(position + _STACK, first if position < first else len(self.rows))]
+        needed = min(2, self.filled[self.rows[position]] - 1)
+        return bool((self.cells.values[below] >= needed).sum() >= (2 if position < first else 1))
 
     def _key_columns(self, row: int) -> list[int]:
         """Those that say when or which run, times first. Failing that, an expected one, or the first."""
@@ -311,20 +304,16 @@ class _Finder:
     def _restarts(self, block: Block, row: int, previous: int) -> bool:
         """Whether the times begin again at this row."""
         column = self._key_columns(block.headings[0] if len(block.headings) else block.body[0])[0]
-        return (
-            self.cells.text(row, column) == self.cells.text(block.body[0], column) != self.cells.text(previous, column)
-        )
+        now, first, before = (self.cells.text(own, column) for own in (row, block.body[0], previous))
+        return now == first != before
 
     def joined(self, parts: list[Block]) -> list[Block]:
         """Headings that merely repeat, as on each page of a report, do not start a new table."""
         cells, groups = self.cells, [[parts[0]]]
         for part in parts[1:]:
             last, top = groups[-1][-1], groups[-1][0]
-            same = (
-                not part.sideways
-                and len(top.headings) > 0
-                and cells.row(part.headings[0]) == cells.row(top.headings[0])
-            )
+            same = not part.sideways and len(top.headings) > 0
+            same = same and cells.row(part.headings[0]) == cells.row(top.headings[0])
             if same and len(part.body) and len(top.body) and len(last.body):
                 same = title_of(cells, part) in ("", title_of(cells, top))
                 run_too = cells.row(part.body[0])[:1] == cells.row(top.body[0])[:1]
