@@ -85,15 +85,17 @@ class Part:
     def rows(self, spec: Spec, histories: Histories, cells: int, end: float, run: Integers, times: Floats) -> Floats:
         """For `run[i]` at `times[i]`: shape (len(times), contrasts × doses × s functions × t functions)."""
         names, rates = spec.terms[self.term].factors, self.ageing.of(spec, histories) if self.ageing else None
-        dose = self.doses.at(histories.summed(spec, names[0])) if self.doses else histories.coded(spec, names)[:, None]
-        exposure = histories.averaged(dose if rates is None else dose * rates[:, None], cells, end)
+        settings = histories.summed(spec, names[0]) if self.doses else histories.coded(spec, names)
+        kept, alike = _distinct(settings, *([] if rates is None else [rates]))
+        dose, own = self.doses.at(settings[kept]) if self.doses else settings[kept, None], alike[run]
         if rates is None:
-            rows = self.integrals(exposure, end, run, times)
-        elif self.growth:
-            rows = self._with_growth(exposure, histories.averaged(rates, cells, end), end, run, times)
+            rows = self.integrals(histories.averaged(dose, cells, end), end, own, times)
         else:
-            steps = histories.averaged(rates, cells, end) * end / cells
-            rows = self.integrals(exposure, end, run, times, steps.cumsum(axis=1) - steps / 2)
+            exposure, rates = (histories.averaged(each, cells, end) for each in (dose * rates[kept, None], rates[kept]))
+            if self.growth:
+                rows = self._with_growth(exposure, rates, end, own, times)
+            else:
+                rows = self.integrals(exposure, end, own, times, (rates.cumsum(axis=1) - rates / 2) * end / cells)
         return row_products(histories.contrasts(spec, names)[run], rows)
 
     def _with_growth(self, exposure: Floats, rates: Floats, end: float, run: Integers, times: Floats) -> Floats:
@@ -120,6 +122,14 @@ class Part:
             along = (exposure[n, :, None] * functions[0 if ages is None else n]).reshape(-1, len(starts))
             rows[own] = (along @ weights[index[own]]).reshape(len(own), -1)
         return rows
+
+
+def _distinct(*tables: Floats) -> tuple[Integers, Integers]:
+    """The rows that differ in any of the tables, and each row's place among them. Groups share theirs."""
+    rows = np.hstack(tables)
+    places: dict[bytes, int] = {}
+    alike = np.array([places.setdefault(row.tobytes(), len(places)) for row in rows])
+    return np.unique(alike, return_index=True)[1], alike
 
 
 def row_products(first: Floats, second: Floats) -> Floats:
