@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
+from curveplan.analysis.words.conclusion import conclusion_of
 from curveplan.inference.conclude import conclude, judge
+from curveplan.inference.observations import Observations
 from curveplan.inference.prediction import predict
 from curveplan.inference.result import Result
 from curveplan.model.curves import Curve
@@ -66,6 +68,35 @@ def test_curves_in_a_few_constant_runs_are_followed(organism, runs, most):
     result = conclude(organism.experiment(runs))
     misses = organism.misses(result, np.linspace(*organism.span, runs))[0]
     assert result.development and np.sqrt(np.mean(misses**2)) < most
+
+
+@pytest.mark.parametrize("times", [(), (80, 160, 240)], ids=["at the end", "on curves"])
+def test_a_hump_has_its_top_named_though_the_design_has_a_square(times):
+    plain = specs.spec(terms=[specs.term(specs.FLAT), specs.term(specs.FLAT, HEAT, HEAT)])
+    world = PLAIN.but(plain=plain, held=SIX, times=times, dose=lambda x: -((x - 22.5) ** 2), run_pace=0)
+    conclusion = world.but(effects={HEAT: always(0.0005)}).conclusion()
+    (shape,), result = conclusion.result.shapes, conclusion.result
+    assert max(result.p_value(0, "effect"), result.p_value(1, "effect")) < 0.01
+    assert shape.kind == "hump" and holds(shape.at, 22.5)
+    assert "curvature" not in " ".join(conclusion.answer.sentences)
+
+
+def test_a_response_that_follows_the_setting_at_once_is_found():
+    active = growth.Growth((15, 30), lambda x, t: x + 0 * t, lambda x: np.arange(48.0, 241, 48), 4, 8, gain=0.04)
+    assert sum(judge(active.experiment(8, seed)).p_values[0, "effect"] < 0.05 for seed in range(8)) == 8
+
+
+def test_a_few_early_deaths_and_no_later_ones_show_neither_an_effect_nor_a_median():
+    def experiment(seed, shares):
+        died = np.random.default_rng(seed).uniform(size=240) < np.repeat(shares, 40)
+        seen = Observations(np.arange(240) // 40, 0 * died, np.where(died, 48.0, 240), None, ~died, since=240.0 * ~died)
+        return growth.held_experiment(SIX, seen, 240, "time")
+
+    verdicts = [judge(experiment(seed, [0.15] * 6)) for seed in range(10)]
+    assert all(own.fitted.has_settled for own in verdicts)
+    assert sum(own.p_values[0, "effect"] < 0.05 for own in verdicts) <= 1
+    sentences = conclusion_of(experiment(0, np.linspace(0.03, 0.4, 6))).answer.sentences
+    assert sentences[-1] == "In every run fewer than half got there, so the data show no median time."
 
 
 def test_runs_that_are_far_apart_but_too_few_for_the_test_are_described_as_they_were():

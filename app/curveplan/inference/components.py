@@ -6,7 +6,7 @@ spread is 1. The priors were tuned on simulations, and `benchmarks/error_rates.p
 
 import numpy as np
 
-from curveplan.inference.cells import Cells
+from curveplan.inference.cells import Cells, firsts
 from curveplan.inference.layout import Layout
 from curveplan.inference.mixed import Component, Length, Unknown
 from curveplan.inference.parts import Part, row_products
@@ -43,6 +43,15 @@ def is_category(spec: Spec, term: int) -> bool:
     return len(spec.terms[term].factors) == len(categories_in(spec, term)) == 1
 
 
+def _differ_at_once(cells: Cells) -> bool:
+    """Whether the runs' first readings are at least half as far apart as their averages. Settings play no part."""
+    first = firsts(cells.series)
+    at_first, overall = (
+        np.bincount(cells.run[own], cells.mean[own]) / np.bincount(cells.run[own]) for own in (first, slice(None))
+    )
+    return bool(at_first.std() > overall.std() / 2)
+
+
 def parts_of(layout: Layout) -> list[Part]:
     """A steady part for every term that the runs vary, and a timing part where they can show one."""
     spec, supports, end, has_curves = layout.spec, layout.supports, layout.end, layout.has_curves
@@ -55,7 +64,9 @@ def parts_of(layout: Layout) -> list[Part]:
     parts = []
     for k, (term, support) in enumerate(zip(spec.terms, supports, strict=True)):
         if support.is_varied:
-            from_start = has_curves and categories_in(spec, k) == term.factors
+            # A response such as activity follows a constant setting from the first reading on.
+            is_at_once = has_curves and not support.timing and _differ_at_once(layout.cells)
+            from_start = is_at_once or (has_curves and categories_in(spec, k) == term.factors)
             parts.append(Part(k, "steady", Waves(0, end, 1), across, from_start))
         if support.timing:
             parts.append(Part(k, "timing", along_s, lag))

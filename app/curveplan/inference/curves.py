@@ -62,8 +62,7 @@ def _shaped(verdict: Verdict, term: int) -> tuple[Verdict, Evidence | None, Evid
         if is_clear(min(in_time.p_value, axes.in_age.p_value)):
             fitted, gain = axes.chosen(fitted)
             verdict = replace(verdict, fitted=fitted, age_gains=verdict.age_gains | {term: gain})
-    # A design with a square of its own has that tested as it asked.
-    has_square = 2 * layout.spec.terms[term].factors in [own.factors for own in layout.spec.terms]
+    has_square = term in layout.squares and fitted.part(layout.squares[term], "steady", "timing")
     if term not in layout.bendable or layout.spare(term) < 1 or has_square:
         return verdict, timing, None
     bending = Bending(fitted, term, has_window=is_clear(timing.p_value if timing else None))
@@ -79,21 +78,30 @@ def _under_clock(fitted: Estimation, term: int, own: Evidence | None, clock: Gai
     return {(term, "effect"): effect, (term, "beyond"): own if fitted.layout.spare(term) > 1 else None}
 
 
+def _before_shapes(verdict: Verdict, has_clock: bool) -> Verdict:
+    """With the squares tested, and under a clock in constant runs, with an effect on size that follows growth."""
+    layout, straight = verdict.fitted.layout, verdict.fitted
+    for k in layout.squares.values():
+        timing = _dropping(straight, k, only_timing=True)
+        verdict = verdict.with_square(k, {(k, "effect"): _effect_on_curves(straight, k, timing), (k, "timing"): timing})
+    for k in layout.clock_terms if has_clock else []:
+        if not layout.supports[k].timing and layout.spec.terms[k].factors == [layout.clock_factor]:
+            verdict = replace(verdict, fitted=on_growth(verdict.fitted, k))
+    return verdict
+
+
 def judge_curves(layout: Layout, progress: Progress) -> Verdict:
     past = fit_past(layout)
     progress(0.2)
     found = None if layout.options.model == "past" else _with_clock(past)
-    straight, clock = found if isinstance(found, tuple) else (past, None)
-    verdict, terms = Verdict.start(straight, found if isinstance(found, str) else None), len(layout.spec.terms)
-    timings, curvatures = {}, {}
-    for k in layout.clock_terms if clock else []:
-        if not layout.supports[k].timing and layout.spec.terms[k].factors == [layout.clock_factor]:
-            verdict = replace(verdict, fitted=(straight := on_growth(straight, k)))
+    first_fit, clock = found if isinstance(found, tuple) else (past, None)
+    verdict = _before_shapes(Verdict.start(first_fit, found if isinstance(found, str) else None), clock is not None)
+    straight, terms, timings, curvatures = verdict.fitted, len(layout.spec.terms), {}, {}
     for k in layout.settings_terms:
         progress(0.4 + 0.3 * k / terms)
         verdict, timings[k], curvatures[k] = _shaped(verdict, k)
     fitted = verdict.fitted
-    for k in range(terms):
+    for k in sorted({*range(terms)} - {*layout.squares.values()}):
         progress(0.7 + 0.3 * k / terms)
         timing = first = timings.get(k)
         if fitted is not straight or k not in timings:

@@ -82,6 +82,12 @@ class Layout:
         tried = {k: self.tried(self.spec.terms[k].factors[0]) for k in self.settings_terms}
         return [k for k, settings in tried.items() if not is_hollow(np.histogram(settings, 120)[0])]
 
+    @cached_property
+    def squares(self) -> dict[int, int]:
+        """For each of those that the design gave a square, that term. A shape can take its place."""
+        names = [term.factors for term in self.spec.terms]
+        return {k: names.index(2 * names[k]) for k in self.bendable if 2 * names[k] in names}
+
     def holds_middle(self, name: str) -> bool:
         """Whether any run spent most of its time in the middle seven tenths of a factor's settings.
 

@@ -15,6 +15,8 @@ from curveplan.model.arrays import Floats, Integers
 Law = Literal["normal", "logistic", "weibull"]
 # The spread of pace between individuals, where there is one in each cell or all were found at the same check.
 _LEAST = 0.02
+# Deaths that come at random, at any age, spread by 1.3. A few early deaths and no later ones would give no bound.
+_MOST = 1.5
 # The log likelihood by which another law must beat the normal.
 _EVIDENCE = 3.0
 # In z, for derivatives by differences.
@@ -91,7 +93,7 @@ class Lives:
             tried = [self.likelihoods(Spread(law, spread.size * np.exp(u)), offsets).sum() for u in (-0.01, 0, 0.01)]
             score = (tried[2] - tried[0]) / 0.02
             step = score / max((2 * tried[1] - tried[0] - tried[2]) / 1e-4, 2 * abs(score), 1e-9)
-            before, spread = spread, Spread(law, max(spread.size * float(np.exp(step)), least))
+            before, spread = spread, Spread(law, float(np.clip(spread.size * np.exp(step), least, max(least, _MOST))))
             if abs(np.log(spread.size / before.size)) < 0.003:
                 break
         return float(self.likelihoods(spread, offsets).sum()), spread

@@ -38,7 +38,8 @@ def _event_fit(layout: Layout) -> tuple[Estimation, NoClock | None, Tests]:
 def _with_shapes(verdict: Verdict) -> Verdict:
     """Where runs differ in several terms, or one's hump would be noise in the tests of the others."""
     layout = verdict.fitted.layout
-    if sum(support.is_varied for k, support in enumerate(layout.supports) if k not in layout.within) > 1:
+    apart = {*layout.within, *layout.squares.values()}
+    if sum(support.is_varied for k, support in enumerate(layout.supports) if k not in apart) > 1:
         for k in layout.bendable:
             if verdict.fitted.part(k, "steady") and layout.spare(k) > 1:
                 bending = Bending(verdict.fitted, k, has_window=False)
@@ -72,8 +73,11 @@ def judge_singles(layout: Layout, progress: Progress) -> Verdict:
             None if layout.options.model == "past" else why_no_clock(layout),
             {},
         )
-    verdict = _with_shapes(Verdict.start(straight, no_clock).with_tests(tests))
-    for k in range(len(layout.supports)):
+    verdict = Verdict.start(straight, no_clock).with_tests(tests)
+    for k in layout.squares.values():
+        verdict = verdict.with_square(k, _tests(straight, straight, k))
+    verdict = _with_shapes(verdict)
+    for k in sorted({*range(len(layout.supports))} - {*layout.squares.values()}):
         progress(0.4 + 0.6 * k / len(layout.supports))
         verdict = verdict.with_tests(_tests(verdict.fitted, straight, k))
     for k in layout.settings_terms if straight.structure.clock else []:

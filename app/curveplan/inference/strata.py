@@ -125,7 +125,8 @@ class Strata:
         Other terms' straight effects and the blocks are fixed. Their curves and windows are part of the error.
         """
         fitted, layout, solution = self.fitted, self.fitted.layout, self.fitted.solution
-        others = [k for k, own in enumerate(layout.supports) if own.average and k != term and k not in layout.within]
+        apart = {term, layout.squares.get(term), *layout.within}
+        others = [k for k, own in enumerate(layout.supports) if own.average and k not in apart]
         level = np.exp(solution.values[Source.RUN_LEVEL]) + self._means(self._contribution([term])).var()
         covariance, fixed = (
             np.diag(level + 1 / self._precisions.sum(axis=1)),
@@ -155,7 +156,8 @@ class Strata:
         if term not in layout.bendable:
             return None, np.full(copies := len(layout.supports[term].usual), 1 / copies)
         own, tried = probes(is_fine=is_fine), layout.tried(layout.spec.terms[term].factors[0])
-        own = own if layout.spare(term) > 1 else own[:1]  # a parabola goes through any three runs
+        if layout.spare(term) + (term in layout.squares) < 2:  # a parabola goes through any three runs
+            own = own[:1]
         priors = np.array([probe.prior for probe in own])
         priors[0] *= 8 if self.as_rates and is_fine else 1
         return Doses.over(tried, np.vstack([probe.values for probe in own])), priors / priors.sum()

@@ -8,6 +8,7 @@ from curveplan.inference.checks import is_clear
 from curveplan.inference.estimation import Estimation
 from curveplan.inference.hypotheses import Evidence
 from curveplan.inference.layout import Layout
+from curveplan.inference.refits import refit
 from curveplan.inference.result import NoClock, Question
 from curveplan.inference.support import Support
 from curveplan.model.arrays import Floats
@@ -48,6 +49,13 @@ class Verdict:
         return replace(
             self, comparisons=tests, p_values={key: own.p_value if own else None for key, own in tests.items()}
         )
+
+    def with_square(self, term: int, tests: Tests) -> "Verdict":
+        """A square is tested as asked, and then gives way to its factor's shape, unless its timing is clear."""
+        tested = self.with_tests(tests)
+        if is_clear(tested.p_values[term, "timing"]) or not self.fitted.part(term, "steady", "timing"):
+            return tested
+        return replace(tested, fitted=refit(self.fitted, term, []))
 
     @property
     def spec(self) -> Spec:

@@ -318,13 +318,25 @@ def _others(result: Result, told: set[int]) -> list[str]:
     groups: dict[str, list[str]] = {}
     for k, term in enumerate(result.spec.terms):
         p, timing = result.p_value(k, "effect"), result.p_value(k, "timing")
-        if k not in told:
+        if k not in told and not _is_covered(result, k):
             note = f"; its timing too, {p_text(timing)}" if is_clear(p) and is_clear(timing) else ""
             heading = "Also clear:" if is_clear(p) else "These runs cannot tell about"
             if p is not None and p >= LEVEL and is_ruled_out(result, k, "effect"):
                 heading = "Little or no effect:"
             groups.setdefault(heading, []).append(_named(term.factors) + ("" if p is None else f" ({p_text(p)}{note})"))
     return [" ".join(f"{heading} {', '.join(labels)}." for heading, labels in sorted(groups.items()))] * bool(groups)
+
+
+def _is_covered(result: Result, term: int) -> bool:
+    """Whether it is a square that gave way to its factor's shape or clock, and has nothing to add to their sentence."""
+    names, terms = result.spec.terms[term].factors, [own.factors for own in result.spec.terms]
+    if (
+        names != 2 * names[:1]
+        or names[:1] not in terms
+        or any(p.term == term for p in result.posterior.structure.parts)
+    ):
+        return False
+    return is_clear(result.p_value(terms.index(names[:1]), "effect")) or not is_clear(result.p_value(term, "effect"))
 
 
 def _asides(result: Result, leading: int, differences: list[Difference]) -> dict[int, list[str]]:

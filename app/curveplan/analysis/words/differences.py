@@ -9,6 +9,7 @@ import numpy as np
 from curveplan.analysis.words.phrases import change_unit_of
 from curveplan.analysis.words.process import process_of
 from curveplan.analysis.words.questions import held_histories, quotable_times
+from curveplan.inference.checks import is_clear
 from curveplan.inference.levels import landmark_draws, pace_draws, size_draws
 from curveplan.inference.prediction import draws
 from curveplan.inference.rates import Interval
@@ -89,7 +90,7 @@ def _in_response(result: Result, factor: Factor, codes: Integers) -> list[Differ
     found = draws(result, histories, times, unshrunk=True, between_vials=factor.name in result.groups)
     last = int(np.flatnonzero(np.isfinite(found[:, :, 0]).all(axis=0)).max(initial=0))
     values, time = found[:, last], None if result.is_single else float(times[last])
-    if result.scale != "logit" and (values[np.isfinite(values)] > 0).all() and np.nanmin(result.measured.mean) >= 0:
+    if result.scale != "logit" and (values[np.isfinite(values)] > 0).all() and not (result.measured.mean < 0).any():
         return _compared(factor, codes, "response", values, "%", time)
     scale, unit = change_unit_of(result)
     return _compared(factor, codes, "response", scale * values, unit.replace("%", "percentage points"), time)
@@ -119,5 +120,7 @@ def differences_of(result: Result) -> list[Difference]:
         if factor.levels and len(term.factors) == 1 and result.p_value(k, "effect") is not None:
             codes = measured_levels(result, factor)
             paces = _in_development(result, factor, codes) if result.development else []
-            found += paces or _in_response(result, factor, codes)
+            # A pace and a size can trade off, so that neither is clear though the response plainly differs.
+            is_told = any(own.is_clear for own in paces) or not is_clear(result.p_value(k, "effect"))
+            found += paces if paces and is_told else paces + _in_response(result, factor, codes)
     return found

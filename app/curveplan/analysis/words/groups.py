@@ -66,7 +66,7 @@ def difference_text(result: Result, own: Difference) -> str:
 
 def are_alike(result: Result, found: list[Difference]) -> bool:
     """Whether the intervals of one factor's differences rule out all but small ones."""
-    whole = float(np.nanmax(abs(result.measured.fitted)))
+    whole = float(np.nanmax(abs(result.measured.fitted), initial=1e-300))
     shares = [
         own.reach / (100 if own.unit == "%" or result.scale == "logit" else whole)
         for own in found

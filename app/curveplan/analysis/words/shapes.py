@@ -89,6 +89,8 @@ def shape_text(result: Result, term: int, *, rises: bool | None = None) -> str:
 
 def profile_sentence(result: Result, factor: Factor) -> list[str]:
     """For constant runs: the response at both ends of the range, and at a peak or a dip between them."""
+    if not _has_result(result).any():
+        return ["In every run fewer than half got there, so the data show no median time."]
     settings, clock = held_range(result, factor), result.development
     for turn in filter(None, [*(own.at for own in result.shapes), clock.optimum if clock else None]):
         if settings[1] < turn.value < settings[-2]:  # so that it is quoted where the other sentence puts it
