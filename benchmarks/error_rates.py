@@ -84,6 +84,8 @@ NULLS = {
     "Pupation: timing": (PUPATION, BOTH[1:]),
     "Pupation, no effect": (PUPATION.but(rate=lambda x: 0 * x + 1 / 250), BOTH),
     "Groups, final mass: diet, interaction": (SPLIT, OF_DIET),
+    "Groups, a shared hump: diet, interaction": (
+        SPLIT.but(dose=truths.hump(24), effects={HEAT: always(0.0005)}), OF_DIET),
     "Groups, survival from few to most: diet, interaction": (
         SPLIT.but(kind="proportion", baseline=0.5, animals=20, run_drift=0.3, vial_level=0.3,
                   effects={HEAT: always(-0.002)}), OF_DIET),

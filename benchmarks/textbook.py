@@ -114,6 +114,8 @@ TRAITS = {
     "A weak effect, in such chambers: a line in logs": Trait(
         "count", lambda rng, x, *a: 20 * np.exp(0.03 * x), _generalised(1, np.exp), 0.3, 0.25),
     "Photosynthesis: Brière": Trait("amount", _peaked, _briere, 0.2, 0.06),
+    "Respiration over decades: a parabola in logs": Trait(
+        "amount", lambda *a: _peaked(*a) ** 2, _polynomial(2, np.log, np.exp), 0.25, 0.06),
     "Speed: a parabola": Trait("amount", _bell, _polynomial(2), 0.2, 0.06),
     "Eggs: a Poisson parabola": Trait("count", lambda *a: 120 * _bell(*a), _generalised(2, np.exp), 0.5, 0.1),
     "Survival, less at both ends: a logistic parabola": Trait(

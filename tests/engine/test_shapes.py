@@ -99,6 +99,12 @@ def test_a_few_early_deaths_and_no_later_ones_show_neither_an_effect_nor_a_media
     assert sentences[-1] == "In every run fewer than half got there, so the data show no median time."
 
 
+def test_an_amount_that_spans_decades_is_found_as_it_would_be_on_the_log_scale():
+    means, run = np.array([4, 14, 40, 130, 480, 640, 90]), np.arange(35) // 5
+    seen = Observations(run, 0 * run + 100.0, means[run] * np.random.default_rng(0).lognormal(0, 0.25, 35))
+    assert judge(growth.held_experiment(range(8, 39, 5), seen, 100, "amount")).p_values[0, "effect"] < 0.01
+
+
 def test_runs_that_are_far_apart_but_too_few_for_the_test_are_described_as_they_were():
     world = FINAL.but(kind="proportion", held=(20, 22, 24, 26), animals=40, baseline=0, run_drift=0)
     zigzag = world.but(dose=lambda x: np.where(np.isin(x.round(), (20, 24)), -1, 1), effects={HEAT: always(0.05)})

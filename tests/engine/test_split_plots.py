@@ -1,5 +1,6 @@
 """Several groups in each chamber, categories with a pace of their own, and events that are seen only at checks."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -41,14 +42,25 @@ def held(*settings, **levels):
 
 
 def test_a_balanced_split_plot_gets_the_textbook_f_test():
-    experiment = SPLIT.experiment()
+    experiment = SPLIT.but(diets={"Liver": {}, "Muscle": {"effects": {"Temperature": always(0.002)}}}).experiment()
     y = experiment.observations.values.reshape(6, 2, 2, -1).mean(axis=3)
     y, x = y - y.mean(axis=(1, 2), keepdims=True), (np.array(SIX) - 22.5)[:, None, None]
     diet, tilt = y.mean(axis=(0, 2), keepdims=True), x * (x * y).mean(axis=(0, 2), keepdims=True) / (x**2).mean()
     error = ((y - diet - tilt) ** 2).sum() / 16
     expected = [fisher.sf(((own + 0 * y) ** 2).sum() / error, 1, 16) for own in (diet, tilt)]
     found = labelled(judge(experiment))
-    assert [found["Diet"], found["Diet × Temperature"]] == pytest.approx(expected, rel=1e-4)
+    # The interaction pays for having been looked for as a curve too.
+    assert [found["Diet"], found["Diet × Temperature"] / 1.5] == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_specialist_and_a_generalist_differ_though_their_slopes_do_not():
+    narrow = {"dose": lambda x: 25 - (x - 22.5) ** 2, "effects": {"Temperature": always(0.0008)}}
+    world = SPLIT.but(diets={"Liver": {}, "Muscle": narrow}, run_drift=0.5)
+    conclusion = world.conclusion()
+    assert conclusion.result.p_value(2, "effect") < 0.001
+    found = predict(conclusion.result, held(15, 21, 30, Diet=[1, 1, 1])).mean[:, 0]
+    assert found == pytest.approx([world.on("Muscle").expected(world.runs[n])[0] for n in (0, 2, 5)], abs=1.5)
+    assert re.search(r"respond differently .* from (15 to 22.5|22.5 to 30) °C", " ".join(conclusion.answer.sentences))
 
 
 @pytest.mark.parametrize("kind", ["amount", "count", "proportion"])

@@ -201,7 +201,7 @@ def test_groups_differ_by_so_much_or_are_alike_within_so_much():
     assert re.search(
         r"L1, L2 and L3 are alike in Mass, within ±[123]%", said(grouped(levels=3, group_size=0, **QUIET))[1]
     )
-    noisy = grouped(1, group_size=0, **QUIET | {"vial_spread": 10})
+    noisy = grouped(2, group_size=0, **QUIET | {"vial_spread": 10})
     assert "cannot tell whether Diet matters" in said(noisy)[1]
 
 

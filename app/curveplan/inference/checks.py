@@ -76,7 +76,7 @@ def is_plain(fitted: Estimation, bare: Solution) -> bool:
 
     A test can miss that, since it assumes nothing of chambers. Their rate is still what they were run for.
     """
-    return len(fitted.cells.measured) <= 8 and not fitted.layout.has_timing and chance_left(fitted, bare) > 2
+    return len(fitted.cells.measured) <= 10 and not fitted.layout.has_timing and chance_left(fitted, bare) > 2
 
 
 def run_misses(fitted: Estimation) -> Floats:

@@ -7,7 +7,7 @@ spread is 1. The priors were tuned on simulations, and `benchmarks/error_rates.p
 import numpy as np
 
 from curveplan.inference.cells import Cells, firsts
-from curveplan.inference.layout import Layout
+from curveplan.inference.layout import MANY_LEVELS, Layout
 from curveplan.inference.mixed import Component, Length, Unknown
 from curveplan.inference.parts import Part, row_products
 from curveplan.inference.structure import BEND_WAVES, Block, Mean, Modifier, Structure
@@ -18,8 +18,6 @@ from curveplan.model.spec import Spec
 
 # Columns for all the timing parts together, which bounds the work. Models with many terms get coarser surfaces.
 _COLUMNS = 600
-# A category with more levels has too few readings of each to bend its rate curve, and would cost too much.
-MANY_LEVELS = 24
 # The variance of a fixed effect: five times the response's spread is as good as no prior.
 FLAT = 25.0
 # That of the logarithm of a level's pace or size: twice the average is nothing odd.

@@ -9,6 +9,7 @@ from scipy.linalg import orth
 
 from curveplan.inference.cells import Cells, crossed, firsts, gather
 from curveplan.inference.observations import Experiment, Labels, Observations, Options
+from curveplan.inference.parts import with_numbers
 from curveplan.inference.support import Support, constant_support, support_of
 from curveplan.model.arrays import Floats, Integers
 from curveplan.model.blocks import block_directions
@@ -19,6 +20,8 @@ from curveplan.model.wording import counted
 
 # Columns for one interaction of two categories. One with more is left to the variation between vials.
 _MOST_COPIES = 250
+# A category with more levels has too few readings of each to give it a curve of its own, and would cost too much.
+MANY_LEVELS = 24
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,13 @@ class Layout:
         """For each of those that the design gave a square, that term. A shape can take its place."""
         names = [term.factors for term in self.spec.terms]
         return {k: names.index(2 * names[k]) for k in self.bendable if 2 * names[k] in names}
+
+    @cached_property
+    def bendable_by_group(self) -> list[int]:
+        """The terms within runs that cross one of their factors with a category of a few levels."""
+        names = [self.spec.terms[k].factors for k in self.bendable]
+        own = [k for k in self.within if self.supports[k].average and len(self.supports[k].usual) < MANY_LEVELS]
+        return [k for k in own if with_numbers(self.spec, k) in names]
 
     def holds_middle(self, name: str) -> bool:
         """Whether any run spent most of its time in the middle seven tenths of a factor's settings.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from curveplan.inference.components import MANY_LEVELS
 from curveplan.inference.estimation import Estimation
+from curveplan.inference.layout import MANY_LEVELS
 from curveplan.inference.peaks import Interval
 from curveplan.inference.posterior import Posterior
 from curveplan.inference.rates import development_of, drawn_landmarks, own_logs, with_milestone

@@ -85,7 +85,9 @@ class Part:
     def rows(self, spec: Spec, histories: Histories, cells: int, end: float, run: Integers, times: Floats) -> Floats:
         """For `run[i]` at `times[i]`: shape (len(times), contrasts × doses × s functions × t functions)."""
         names, rates = spec.terms[self.term].factors, self.ageing.of(spec, histories) if self.ageing else None
-        settings = histories.summed(spec, names[0]) if self.doses else histories.coded(spec, names)
+        settings = (
+            histories.summed(spec, with_numbers(spec, self.term)[0]) if self.doses else histories.coded(spec, names)
+        )
         kept, alike = _distinct(settings, *([] if rates is None else [rates]))
         dose, own = self.doses.at(settings[kept]) if self.doses else settings[kept, None], alike[run]
         if rates is None:
@@ -122,6 +124,11 @@ class Part:
             along = (exposure[n, :, None] * functions[0 if ages is None else n]).reshape(-1, len(starts))
             rows[own] = (along @ weights[index[own]]).reshape(len(own), -1)
         return rows
+
+
+def with_numbers(spec: Spec, term: int) -> list[str]:
+    """A term's factors that are not categories."""
+    return [name for name in spec.terms[term].factors if not spec.factor(name).levels]
 
 
 def _distinct(*tables: Floats) -> tuple[Integers, Integers]:

@@ -8,9 +8,9 @@ from curveplan.inference.checks import LEVEL, is_clear, is_plain
 from curveplan.inference.clock import fit_development, rate_varies
 from curveplan.inference.estimation import Estimation, fit_past
 from curveplan.inference.events import event_structure, fit_events
-from curveplan.inference.hypotheses import strongest
+from curveplan.inference.hypotheses import Evidence, strongest
 from curveplan.inference.layout import Layout
-from curveplan.inference.refits import without_pattern
+from curveplan.inference.refits import refit, without_pattern
 from curveplan.inference.result import NoClock
 from curveplan.inference.strata import Strata
 from curveplan.inference.verdict import Progress, Tests, Verdict, why_no_clock
@@ -21,7 +21,7 @@ def _event_fit(layout: Layout) -> tuple[Estimation, NoClock | None, Tests]:
     structure, own = event_structure(layout, None), layout.terms_of(layout.clock_factor)
     bare = fit_events(layout, replace(structure, parts=[part for part in structure.parts if part.term not in own]))
     # With no effect the two scales are all but one test, so each pays little.
-    scales = Strata(bare), Strata(bare, as_rates=True)
+    scales = Strata(bare), Strata(bare, scale="rates")
     tests: Tests = {(k, "effect"): strongest(*((1.2, own.effect(k)) for own in scales)) for k in layout.clock_terms}
     reason = None if layout.options.model == "past" else why_no_clock(layout)
     if layout.options.model != "past" and not reason and layout.clock_factor:
@@ -36,7 +36,10 @@ def _event_fit(layout: Layout) -> tuple[Estimation, NoClock | None, Tests]:
 
 
 def _with_shapes(verdict: Verdict) -> Verdict:
-    """Where runs differ in several terms, or one's hump would be noise in the tests of the others."""
+    """Where runs differ in several terms, or one's hump would be noise in the tests of the others.
+
+    Groups get curves of their own where there is a hint that they differ by more than a line.
+    """
     layout = verdict.fitted.layout
     apart = {*layout.within, *layout.squares.values()}
     if sum(support.is_varied for k, support in enumerate(layout.supports) if k not in apart) > 1:
@@ -44,7 +47,20 @@ def _with_shapes(verdict: Verdict) -> Verdict:
             if verdict.fitted.part(k, "steady") and layout.spare(k) > 1:
                 bending = Bending(verdict.fitted, k, has_window=False)
                 verdict = verdict.with_shape(k, *bending.bent(bending.curvature()))
+    for k in layout.bendable_by_group:
+        strata, steady = Strata(verdict.fitted), verdict.fitted.part(k, "steady")
+        if steady and (bend := strata.bend(k)) and bend.p_value < 2 * LEVEL:
+            verdict = replace(verdict, fitted=refit(verdict.fitted, k, [steady, strata.curved(k)]))
     return verdict
+
+
+def _effect(strata: Strata, term: int) -> Evidence | None:
+    """Amounts that span more than fivefold are also looked at as a textbook would, on the log scale."""
+    layout, means = strata.fitted.layout, strata.fitted.cells.mean
+    is_amount = (layout.options.response_kind, layout.options.scale) == ("amount", "linear")
+    if not is_amount or term in layout.within or not 0 < 5 * means.min() < means.max():
+        return strata.effect(term)
+    return strongest((1.6, strata.effect(term)), (1.6, replace(strata, scale="logs").effect(term)))
 
 
 def _tests(fitted: Estimation, straight: Estimation, term: int) -> Tests:
@@ -60,7 +76,7 @@ def _tests(fitted: Estimation, straight: Estimation, term: int) -> Tests:
     elif base is not None:
         tests |= {(term, "effect"): strata.effect(term), (term, "beyond"): strata.effect(term, strata.best_dose(base))}
     elif not (layout.is_event and term in layout.clock_terms):
-        tests[term, "effect"] = strata.effect(term) if support.is_varied else None
+        tests[term, "effect"] = _effect(strata, term) if support.is_varied else None
     return tests
 
 

@@ -4,18 +4,19 @@ A term that differs only between runs is tested on the runs' means, and one that
 Each stratum's size of error is its own residual, so with equal numbers and normal errors the tests are exact.
 """
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from curveplan.inference.ages import window_parts
-from curveplan.inference.doses import Doses, probes
+from curveplan.inference.doses import CURVATURE, Doses, probes
 from curveplan.inference.estimation import Estimation
 from curveplan.inference.hypotheses import Evidence, strongest
 from curveplan.inference.links import HAZARDS, Hazard, scale_of, smoothed, to_response, unit_variance
-from curveplan.inference.parts import Part
+from curveplan.inference.parts import Part, with_numbers
 from curveplan.inference.scans import Anova, Scan, TimingScan
 from curveplan.inference.structure import Block
 from curveplan.inference.variation import Source
@@ -36,12 +37,13 @@ def _possible(test: Anova | Scan) -> Evidence | None:
 class Strata:
     """Of a fit that has one cell for each series. A proportion can be looked at as a `hazard` instead.
 
-    Events in a fit with a constant rate can be looked at `as_rates`, on which scale development is mostly straight.
+    The runs' means can be looked at on another `scale`: events in a fit with a constant rate as "rates", on which
+    development is mostly straight, and amounts as "logs".
     """
 
     fitted: Estimation
     hazard: Hazard | None = None
-    as_rates: bool = False
+    scale: Literal["own", "rates", "logs"] = "own"
 
     @cached_property
     def y(self) -> Floats:
@@ -84,8 +86,17 @@ class Strata:
         found = [c.columns for c in own if c.name in (f"{role} {term}" for role in ("steady", "pace", "tilt"))]
         return np.concatenate(found, axis=2) if found else self._flat(term)
 
-    def within(self, term: int) -> Evidence | None:
-        """Main effects are tested without the interactions, which are still taken out of the error."""
+    def curved(self, term: int, count: int | None = None) -> Part:
+        """What the first `count` doses of curvature would add to a group's term with a factor."""
+        layout, whole = self.fitted.layout, Waves(0, self.fitted.structure.end, 1)
+        doses = Doses.over(layout.tried(with_numbers(layout.spec, term)[0]), CURVATURE[:count])
+        return Part(term, "curved", whole, whole, doses=doses)
+
+    def _anova(self, term: int) -> tuple[Anova, Callable[..., Floats]]:
+        """Of a term within runs, and what whitens further columns for it.
+
+        Main effects are tested without the interactions, which are still taken out of the error.
+        """
         layout, cells = self.fitted.layout, self.fitted.cells
         between = [k for k in [None, *range(len(layout.spec.terms))] if k not in layout.within]
         whitener, kept = np.linalg.inv(np.linalg.cholesky(self._covariance(cells.run))), cells.present
@@ -106,7 +117,28 @@ class Strata:
         # Vials that all finished between the same two checks agree exactly, which must not pass for a small error.
         least = float(layout.is_event and layout.seen.since is not None)
         columns = whitened(runs, *rivals), whitened(self._first_order(term)), whitened(*later)
-        return _possible(Anova(np.nonzero(kept)[0], y, *columns, least))
+        return Anova(np.nonzero(kept)[0], y, *columns, least), whitened
+
+    def bend(self, term: int) -> Evidence | None:
+        """That the groups' curves differ by no more than a line."""
+        line, whitened = self._anova(term)
+        beyond = replace(line, fixed=np.hstack([line.fixed, line.tested]))
+        columns = (whitened(self.fitted.columns(self.curved(term, count))) for count in (1, None))
+        return strongest(*((1.7, _possible(replace(beyond, tested=own))) for own in columns))
+
+    def within(self, term: int) -> Evidence | None:
+        """Groups may differ by a line, by a parabola, or in any way at all, as in a two-way analysis of variance.
+
+        The three tests overlap, and in simulations these penalties kept them to 5% together.
+        """
+        line, whitened = self._anova(term)
+        if term not in self.fitted.layout.bendable_by_group:
+            return _possible(line)
+        columns = (
+            whitened(self._first_order(term), self.fitted.columns(self.curved(term, count))) for count in (1, None)
+        )
+        parabola, curve = (_possible(replace(line, tested=own)) for own in columns)
+        return strongest((1.5, _possible(line)), (3.5, parabola), (4, curve))
 
     @cached_property
     def _precisions(self) -> Floats:
@@ -148,7 +180,11 @@ class Strata:
         sizes, directions = np.linalg.eigh(covariance)
         whitener = directions / np.sqrt(sizes.clip(1e-12 * sizes[-1])) @ directions.T
         y = self._means(self.y - self._contribution(layout.within))
-        return whitener, whitener @ (np.exp(y - y.max()) if self.as_rates else y), whitener @ np.hstack(fixed)
+        if self.scale == "logs":
+            y = np.log(
+                np.maximum(amounts := fitted.structure.centre + fitted.structure.spread * y, 1e-6 * amounts.max())
+            )
+        return whitener, whitener @ (np.exp(y - y.max()) if self.scale == "rates" else y), whitener @ np.hstack(fixed)
 
     def _doses(self, term: int, *, is_fine: bool) -> tuple[Doses | None, Floats]:
         """The shapes to look for, and their priors. A term with no shape has its own columns, all alike."""
@@ -159,7 +195,7 @@ class Strata:
         if layout.spare(term) + (term in layout.squares) < 2:  # a parabola goes through any three runs
             own = own[:1]
         priors = np.array([probe.prior for probe in own])
-        priors[0] *= 8 if self.as_rates and is_fine else 1
+        priors[0] *= 8 if self.scale == "rates" and is_fine else 1
         return Doses.over(tried, np.vstack([probe.values for probe in own])), priors / priors.sum()
 
     def _windows(self, term: int, doses: Doses | None) -> Floats:

@@ -24,6 +24,7 @@ from curveplan.inference.checks import is_clear
 from curveplan.inference.prediction import change
 from curveplan.inference.rates import Interval
 from curveplan.inference.result import Result
+from curveplan.model.arrays import Floats
 from curveplan.model.spec import Factor
 from curveplan.model.wording import listed
 
@@ -144,16 +145,16 @@ def _landmarks(result: Result, group: Factor, factor: Factor, found: list[Differ
     return difference_text(result, own)
 
 
-def _at_both_ends(result: Result, group: Factor, factor: Factor) -> str | None:
-    """The two levels that the setting changes most differently."""
-    ends, found = held_range(result, factor)[[0, -1]], {}
+def _between(result: Result, group: Factor, factor: Factor, ends: Floats) -> tuple[float, str]:
+    """The two levels that going between these settings changes most differently: by how much, and in words."""
+    found = {}
     for code in measured_levels(result, group)[:40]:
         pair = held_histories(result, {group.name: code, factor.name: ends})
         found[(group.levels or [])[code]] = change(result, pair, quotable_times(result))
     k = min(map(strongest, found.values()))
     known = sorted((name for name in found if np.isfinite(found[name].value[k])), key=lambda n: found[n].value[k])
     if len(known) < 2:
-        return None
+        return 0.0, ""
     first = found[known[0]]
     scale, unit = (100, "%") if first.is_ratio else (100, "points") if result.scale == "logit" else (1, result.unit)
     sizes = [scale * (found[name].value[k] - first.is_ratio) for name in (known[0], known[-1])]
@@ -162,7 +163,17 @@ def _at_both_ends(result: Result, group: Factor, factor: Factor) -> str | None:
         for size, name in zip(sizes, (known[0], known[-1]), strict=True)
     ]
     span = f"{setting_text(result, factor, ends[0], unit=False)} to {setting_text(result, factor, ends[1])}"
-    return f"going from {span} changes {response_at(result, first.times[k])} by about {listed(shown)}"
+    return sizes[1] - sizes[
+        0
+    ], f"going from {span} changes {response_at(result, first.times[k])} by about {listed(shown)}"
+
+
+def _where_they_part(result: Result, term: int, group: Factor, factor: Factor) -> str:
+    """Over the whole range, or over either half of it if the levels have curves of their own."""
+    low, middle, high = held_range(result, factor)[::20]
+    is_curved = any((part.term, part.role) == (term, "curved") for part in result.posterior.structure.parts)
+    spans = [(low, high), *[(low, middle), (middle, high)] * is_curved]
+    return max(_between(result, group, factor, np.array(ends)) for ends in spans)[1]
 
 
 def interaction_sentence(result: Result, term: int, differences: list[Difference]) -> str:
@@ -172,5 +183,7 @@ def interaction_sentence(result: Result, term: int, differences: list[Difference
     if factor.levels:
         return f"The effect of {group.name} depends on {factor.name} ({p})."
     is_clocks = result.development is not None and result.development.factor == factor.name
-    how = (is_clocks and _landmarks(result, group, factor, differences)) or _at_both_ends(result, group, factor)
+    how = (is_clocks and _landmarks(result, group, factor, differences)) or _where_they_part(
+        result, term, group, factor
+    )
     return f"{_names(result, group)} respond differently to {factor.name} ({p}){f': {how}' if how else ''}."
