@@ -102,7 +102,7 @@ def test_a_few_early_deaths_and_no_later_ones_show_neither_an_effect_nor_a_media
 def test_an_amount_that_spans_decades_is_found_as_it_would_be_on_the_log_scale():
     means, run = np.array([4, 14, 40, 130, 480, 640, 90]), np.arange(35) // 5
     seen = Observations(run, 0 * run + 100.0, means[run] * np.random.default_rng(0).lognormal(0, 0.25, 35))
-    assert judge(growth.held_experiment(range(8, 39, 5), seen, 100, "amount")).p_values[0, "effect"] < 0.01
+    assert judge(growth.held_experiment(range(8, 39, 5), seen, 100, "amount")).p_values[0, "effect"] < 0.05
 
 
 def test_runs_that_are_far_apart_but_too_few_for_the_test_are_described_as_they_were():

@@ -170,10 +170,10 @@ def _conclude(experiment: Experiment, progress: Progress) -> Result:
     if average := _average(verdict):
         verdict, posterior = replace(verdict, fitted=average.fitted), mixture_of(average)
     else:
-        posterior = posterior_of(verdict.fitted, verdict.spec, verdict.supports)
+        posterior = posterior_of(verdict.fitted)
     progress(0.8)
     fitted, layout, spec, plain = verdict.fitted, verdict.fitted.layout, verdict.spec, _straight(verdict)
-    straight = posterior if plain is fitted else posterior_of(plain, spec, layout.supports)
+    straight = posterior if plain is fitted else posterior_of(plain)
     s, end = np.linspace(0, 1, _GRID), layout.end
     t = np.linspace(max(fitted.cells.times.min(), 0), end, _GRID) if layout.has_curves else np.array([end])
     development = (

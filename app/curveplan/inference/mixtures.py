@@ -92,7 +92,7 @@ def mixture_of(average: Average) -> Posterior:
     tables, by_role = _in_components({role: own[picks] for role, own in effects.items()})
     parts = {model.part.role: model.part for model in average.models if model.part.role in effects}
     added = [replace(part, doses=replace(part.doses, values=tables)) for part in parts.values() if part.doses]
-    first, spans = posterior_of(fitted, fitted.layout.spec, fitted.layout.supports), rest.problem.spans
+    first, spans = posterior_of(fitted), rest.problem.spans
     drawn = {part.name: by_role[part.role] for part in added}
     drawn |= {name: others[picks, spans[name]] for name in coefficients_of(rest) if name in first.coefficients}
 

@@ -115,7 +115,7 @@ def widened(fitted: Estimation) -> Estimation:
     return replace(fitted, solution=Solution(fitted.solution.problem, values))
 
 
-def posterior_of(fitted: Estimation, spec: Spec, supports: list[Support]) -> Posterior:
+def posterior_of(fitted: Estimation, spec: Spec | None = None, supports: list[Support] | None = None) -> Posterior:
     """The fit knows its own `spec` and `supports`, which programs written for 1.1.0 still pass."""
     fitted, layout = widened(fitted), fitted.layout
     solution, structure, coefficients = fitted.solution, fitted.structure, fitted.coefficients
@@ -165,4 +165,4 @@ def unshrunk(fitted: Estimation, no_effect: list[int], no_timing: list[int]) -> 
     if not wide:
         return None
     solution = Solution(solution.problem, values | wide)
-    return posterior_of(replace(fitted, solution=solution), fitted.layout.spec, fitted.layout.supports)
+    return posterior_of(replace(fitted, solution=solution))

@@ -23,7 +23,7 @@ def _event_fit(layout: Layout) -> tuple[Estimation, NoClock | None, Tests]:
     # With no effect the two scales are all but one test, so each pays little.
     scales = Strata(bare), Strata(bare, scale="rates")
     tests: Tests = {(k, "effect"): strongest(*((1.2, own.effect(k)) for own in scales)) for k in layout.clock_terms}
-    reason = None if layout.options.model == "past" else why_no_clock(layout)
+    reason = why_no_clock(layout)
     if layout.options.model != "past" and not reason and layout.clock_factor:
         # With no term of its own, or no runs to spare for a test, the fit of the rate is all that there is to go by.
         p_values = [test.p_value for test in tests.values() if test]
@@ -60,7 +60,7 @@ def _effect(strata: Strata, term: int) -> Evidence | None:
     is_amount = (layout.options.response_kind, layout.options.scale) == ("amount", "linear")
     if not is_amount or term in layout.within or not 0 < 5 * means.min() < means.max():
         return strata.effect(term)
-    return strongest((1.6, strata.effect(term)), (1.6, replace(strata, scale="logs").effect(term)))
+    return strongest((1.2, strata.effect(term)), (3, replace(strata, scale="logs").effect(term)))
 
 
 def _tests(fitted: Estimation, straight: Estimation, term: int) -> Tests:
@@ -84,11 +84,7 @@ def judge_singles(layout: Layout, progress: Progress) -> Verdict:
     if layout.is_event:
         straight, no_clock, tests = _event_fit(layout)
     else:
-        straight, no_clock, tests = (
-            fit_past(layout),
-            None if layout.options.model == "past" else why_no_clock(layout),
-            {},
-        )
+        straight, no_clock, tests = fit_past(layout), why_no_clock(layout), {}
     verdict = Verdict.start(straight, no_clock).with_tests(tests)
     for k in layout.squares.values():
         verdict = verdict.with_square(k, _tests(straight, straight, k))

@@ -69,6 +69,9 @@ class Verdict:
 
 
 def why_no_clock(layout: Layout) -> NoClock | None:
+    """None if there can be one, or none was asked for."""
+    if layout.options.model == "past":
+        return None
     own = layout.terms_of(layout.clock_factor)
     if layout.clock_factor is None or (own and not any(layout.supports[k].is_varied for k in own)):
         return "no factor"

@@ -59,12 +59,17 @@ def _events(result: Result, account: Account | None) -> list[str]:
 
 def _shapes(result: Result) -> list[str]:
     structure, spec, parts = result.posterior.structure, result.spec, []
-    if bent := dict.fromkeys(spec.terms[part.term].label for part in structure.parts if part.doses):
+    shaped = [spec.terms[part.term] for part in structure.parts if part.doses]
+    if bent := dict.fromkeys(term.label for term in shaped if len(term.factors) == 1):
         how = "averaged over" if result.is_single else "chosen from"
         parts.append(
             f"The shape of the effect of {listed(bent)} was {how} lines, parabolas, knees, exponential rises and "
             "smooth curves, by their marginal likelihood."
         )
+    if crossed := [term.label for term in shaped if len(term.factors) > 1]:
+        parts.append(f"The effect of {listed(crossed)} was a smooth curve, since a line seemed not to describe it.")
+    if any(part.growth for part in structure.parts):
+        parts.append("An effect on size, beyond that on the pace, followed the fitted growth curve.")
     if structure.hazard:
         parts.append("Effects added up as a hazard, which fitted better than the logit.")
     if result.window and result.window.shares:
