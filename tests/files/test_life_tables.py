@@ -55,6 +55,10 @@ LAYOUTS = {
             for t, n, a, b, d in sorted(LIVES, key=lambda own: bool(own[4]))
         ],
     ),
+    "a date before the start": text(
+        "Temp,ID_P,Mother emerged,Start,Hatch,Pupa,Died",
+        [(t, n, on(-3), on(0), *map(on, days)) for t, n, *days in LIVES],
+    ),
     "deaths by stage": text(
         "Temp,ID,Start,Egg death,Hatch,Larval death,Pupation,Date extracted",
         [(t, n, on(0), on("" if a else d), on(a), on(a and d), on(b), on(300)) for t, n, a, b, d in LIVES],
@@ -109,6 +113,17 @@ def test_lengths_of_stages_in_rows_and_titles_for_people():
     }
     with pytest.raises(InputError, match="tells individuals apart"):
         sheet_of(text("Temp,ID,Stage,Day", EVENTS), roles={"Temp": "setting", "Stage": "stage", "Day": "time"})
+
+
+def test_an_event_seen_on_monday_came_since_fridays_check():
+    """The start is a Monday, and there are checks on Mondays, Wednesdays and Fridays."""
+    checks = [day for day in range(2, 45) if day % 7 in (0, 2, 4)]
+    content = text("Temp,Start,Pupated", [(t, on(0), on(day)) for t in SETTINGS for day in checks])
+    table = (sheet := sheet_of(content)).measures[0].everyone.picked(np.arange(len(checks)))
+    assert (table.since.tolist(), table.values.tolist()) == ([0, *checks[:-1]], checks)
+    assert any("Tuesday, Thursday, Saturday and Sunday" in own for own in sheet.notes)
+    table = sheet_of(content, checked_every=1).measures[0].everyone
+    assert {*(table.values - table.since)} == {1}
 
 
 def test_times_of_day_count_from_the_rows_own_start():
@@ -189,6 +204,7 @@ def measured(heading, cells):
             "individual response stage",
             "count time",
         ),
+        (measured("Temp,devdays,se_devdays", lambda t, k: (99 / t, k / 9)), "stage ignore", "time"),
         (measured("Temp,N,surv", lambda t, k: (40, (t + k) / 40)), "total response", "proportion"),
         (measured("Temp,Test temp,Speed", lambda t, k: (15 + k % 2 * 10, t / k)), "group response", "amount"),
         (measured("Day temp,Night temp,Height", lambda t, k: (10 + k % 2, t / k)), "setting response", "amount"),
@@ -271,6 +287,20 @@ def test_no_column_that_says_who_got_there_is_passed_over(heading, yes, no, answ
     content = text(f"run,time to pupation (h),{heading}", [(n, own or 42, yes if own else no) for n, own in TIMES])
     table, _ = table_of(content, "time", **options_of(content, "time")[answer] if answer else {})
     assert (table.values[table.unfinished].tolist(), len(table.values)) == ([42] * 4, 16)
+
+
+def test_a_last_sight_beside_the_event_and_a_spreadsheets_minutes():
+    content = text("run,time to pupation (h),last seen (h)", [(n, own or "", "" if own else 42) for n, own in TIMES])
+    table, _ = table_of(content, "time")
+    assert ({*table.values[table.unfinished]}, {*table.fate}) == ({42}, {0})
+    content = text("run,time,OD", [(1, own, 1.5) for own in ("00:00.0", "30:00.0", "1:00:00", "1:30:00")])
+    rows, _ = rows_read(content, clock="elapsed")
+    assert [time for _, time, _ in rows] == [0, 0.5, 1, 1.5]
+
+
+def test_a_log_whose_hours_were_not_found_draws_a_warning():
+    rows = [(f"2027-03-{15 + k // 24}", k % 24, 20.5 + k / 8) for k in range(0, 49, 4)]
+    assert any("same time" in own for own in rows_read(text("Date,Klo,Temp", rows), "logs", run=1)[1].warnings)
 
 
 @pytest.mark.parametrize("code", ["0", "-1", "999"])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from curveplan.formats.reading.entries.table import Entries
-from curveplan.formats.reading.entries.timelines import CODES, LEFT_OUT, REACHED, UNSAID, Timeline, ask_fate
+from curveplan.formats.reading.entries.timelines import CODES, LEFT_OUT, REACHED, UNSAID, WEEKDAYS, Timeline, ask_fate
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.times import minute_of
 from curveplan.formats.reading.roles.sheet import placed
@@ -120,7 +120,10 @@ def _long_overdue(source: Interpreter, entries: Entries, status: Integers, seen:
 
 
 def _history(part: Interpreter, column: Column, own: Entries) -> Floats:
-    """Shape (rows, 4): the code, and the minutes of the event or last sight, and of the stages before and after."""
+    """Shape (rows, 5): the code, and the minutes of the event or last sight, and of the stages before and after.
+
+    Last is the time with no checks before the event. The stage before is moved back by half of its own.
+    """
 
     def starts() -> Floats:
         began = np.full(part.grid.size, np.nan)
@@ -138,7 +141,9 @@ def _history(part: Interpreter, column: Column, own: Entries) -> Floats:
     part.last_event = max(part.last_event, float(last) / MINUTES[part.spec.time_unit])
     if target in line.stages[1:]:
         part.stage_before = line.columns[line.stages[line.stages.index(target) - 1]].name
-    return np.column_stack([status, seen, before, line.after(target)])[own.row]
+    unwatched = line.unwatched(seen) if target in line.dated else np.zeros(len(seen))
+    before = before - line.unwatched(before) / 2 if after and target in line.dated else before
+    return np.column_stack([status, seen, before, line.after(target), unwatched])[own.row]
 
 
 def _between_checks(source: Interpreter, times: Floats) -> float:
@@ -176,17 +181,18 @@ def from_rows(source: Interpreter, entries: Entries) -> Entries:
             entries, found = entries.without(unusable, reason), found[~unusable]
     if not len(entries):
         raise InputError(f"No row of “{source.shown.responses[0].name}” can be used. {source.warnings[-1]}")
-    status, (seen, before, after) = found[:, 0].astype(int), found[:, 1:].T / MINUTES[source.spec.time_unit]
+    status, (seen, before, after, unwatched) = found[:, 0].astype(int), found[:, 1:].T / MINUTES[source.spec.time_unit]
     status[_long_overdue(source, entries, status, seen)] = Fate.NEVER
     status[status == _UNSEEN] = Fate.WAITING
-    month = 30 * 1440 / MINUTES[source.spec.time_unit]
-    if (
-        0 < (is_late := seen > 11 * month).sum() <= 0.05 * len(seen)
-        and np.nanmax(seen[~is_late], initial=0) < 6 * month
-    ):
+    day = 1440 / MINUTES[source.spec.time_unit]
+    if 0 < (is_late := seen > 330 * day).sum() <= 0.05 * len(seen) and np.nanmax(seen[~is_late], initial=0) < 180 * day:
         source.warn(f"Far later than all the rest, as with a wrong year: {entries.rows(is_late)}. Check the date.")
     is_reached, are_means = status == REACHED, not occurrence(entries.table.run).any()
-    every = _between_checks(source, np.zeros(0) if are_means else np.r_[seen[is_reached], before])
+    every = (
+        day
+        if WEEKDAYS in source.inquiry.topics
+        else _between_checks(source, np.zeros(0) if are_means else np.r_[seen[is_reached], before])
+    )
     if (is_missed := is_reached & np.isnan(seen)).any():
         source.note(
             f"A later stage is there but not this one, which must have come before it: {entries.rows(is_missed)}."
@@ -195,7 +201,7 @@ def from_rows(source: Interpreter, entries: Entries) -> Entries:
     last = np.where(status == Fate.LOST, np.fmax(seen - (source.choices.checked_every or 0), before), seen)
     last[(status == Fate.LOST) & np.isnan(last)] = 0
     values = np.where(is_missed, after, np.nan_to_num(last, nan=source.spec.duration))
-    since = np.where(is_missed, np.nan_to_num(before), values) - every
+    since = np.where(is_missed, np.nan_to_num(before), values - unwatched) - every
     if earlier := source.inquiry.said("use").get("after"):
         # The stage before came, on average, half an interval before its own check.
         values, since = values - before + every / 2, since - before + every / 2

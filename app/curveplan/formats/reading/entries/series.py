@@ -240,11 +240,17 @@ def _known_starts(source: Interpreter, firsts: dict[int, float], lasts: dict[int
     return {run: starts[run] for run in beyond if beyond[run] <= OVERRUN * duration}
 
 
+def _repeats(minutes: Floats) -> bool:
+    return len(minutes) > 10 and len(np.unique(minutes)) < 0.7 * len(minutes)
+
+
 def _joined(source: Interpreter, found: Gathered, run: int, name: str) -> Series:
     offsets = dict(zip(source.parts, np.cumsum([0, *(part.grid.size for part in source.parts)]).tolist(), strict=False))
     pieces = found.pieces[run, name]
     minutes = np.concatenate([found.minutes(run, piece) for piece in pieces])
     order = slice(None) if (minutes[1:] >= minutes[:-1]).all() else np.argsort(minutes, kind="stable")
+    if source.known.purpose == "logs" and len(pieces) == 1 and _repeats(minutes[:2000]):
+        source.warn("Many of a log's readings have the same time. Check that its hours, and am or pm, were read.")
     minutes /= MINUTES[source.spec.time_unit]
     values = (np.concatenate([own.found.values for own in pieces]) if pieces[1:] else pieces[0].found.values)[order]
     zeros = np.concatenate([piece.found.zeros for piece in pieces])[order]

@@ -1,5 +1,6 @@
 """What a table's columns of events say of each row: when it reached each stage, and what became of it."""
 
+import calendar
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -21,12 +22,13 @@ from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.columns import Column
 from curveplan.inference.observations import Fate
 from curveplan.model.arrays import Flags, Floats, Integers
-from curveplan.model.wording import counted
+from curveplan.model.wording import counted, listed
 
 # Beside the values of `Fate`: the cell says nothing, the stage was reached, and the row is not to be used.
 UNSAID, REACHED, LEFT_OUT = -1, -2, -3
 CODES: dict[Outcome | None, int] = {None: UNSAID, "reached": REACHED, "leave out": LEFT_OUT}
 CODES |= {"waiting": Fate.WAITING, "lost": Fate.LOST, "died": Fate.DIED, "never": Fate.NEVER}
+WEEKDAYS = "checks on some days of the week"
 _ANSWERS: dict[Outcome, str] = {
     "waiting": "They had not got there by the end",
     "died": "They died first",
@@ -195,6 +197,7 @@ class Timeline:
         """The stages that follow one another from one start, in their order. Lengths of stages and of life do not."""
         others = [*self.lengths, *(own.index for own in self.part.columns("death"))]
         own = [k for k, c in self.columns.items() if k not in others and not says(c.meaning.words, "death")]
+        own = [k for k in own if (self.minutes[k] < 0).sum() <= (self.minutes[k] >= 0).sum()]  # not before the start
         if len(own) < 2 or not (self.part.columns("stage") or len(self.part.responses) == 1):
             return []
         reached = {k: self.reached(k) for k in own}
@@ -211,6 +214,26 @@ class Timeline:
             for death in [] if says(self.columns[k].meaning.words, "death") else self.deaths(target):
                 wrong |= (self.reached(k) > self.minutes[death]) & (death in self.dated or k not in self.dated)
         return wrong
+
+    def unwatched(self, minutes: Floats) -> Floats:
+        """The minutes just before each of these dates that fell on weekdays with no checks.
+
+        Those are two or more, Sunday among them, on which none of a dozen dates of stages falls.
+        """
+        began, found = self.part.began, np.zeros(len(minutes))
+        deaths = [own.index for own in self.part.columns("death")]
+        stages = [own for k, own in self.dated.items() if k not in deaths]
+        if began is None or not stages or self.part.choices.checked_every is not None:
+            return found
+        days = np.unique((np.array(stages) + began) // 1440 + 3)  # counted from a Monday
+        skipped = np.setdiff1d(range(7), (days := days[np.isfinite(days)]) % 7)
+        if len(days) < 12 or not 2 <= len(skipped) < 6 or 6 not in skipped or np.nan_to_num(minutes % 1440).any():
+            return found
+        names = listed(calendar.day_name[day] for day in skipped.astype(int))
+        text = f"No stage is dated on {names}, so checks are taken to have come on each of the other days."
+        self.part.inquiry.note(f"{text} If not, give the time between checks.", WEEKDAYS)
+        earlier = (minutes + began) // 1440 + 3 - np.arange(1, 7)[:, None]
+        return np.asarray(1440.0 * np.cumprod(np.isin(earlier % 7, skipped), axis=0).sum(axis=0))
 
     def is_death(self, target: int) -> bool:
         """A heading as bare as "days" is the time to death, unless a column of fates names another event."""
@@ -229,6 +252,8 @@ class Timeline:
             found.append(self._flags(own, own.meaning.words, target) if is_flag else _marks(part, own, is_fate=True))
         found += [np.where(self.marks[k] > Fate.WAITING, self.marks[k], UNSAID) for k in self.stages if k != target]
         found += [np.where(self.marks[k] >= Fate.WAITING, self.marks[k], UNSAID) for k in self.deaths(target)]
+        watched = [k for k in self.deaths(target) if "last seen" in self.columns[k].meaning.words]
+        found += [np.where(np.isfinite(self.minutes[k]), Fate.WAITING, UNSAID) for k in watched]
         fates = np.full(part.grid.size, UNSAID)
         for own_fates in found:
             fates = np.where(np.isin(fates, (UNSAID, REACHED)) & (own_fates != UNSAID), own_fates, fates)

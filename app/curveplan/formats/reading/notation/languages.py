@@ -29,8 +29,9 @@ _MONTHS = (
     "kas lis marr noi nov νοέ νοε лис ноя",
     "ara dec des dez dic déc gru jou pro δεκ гру дек",
 )
-# With the narrow forms of English and German.
-HALF_DAYS = dict.fromkeys([*_AM.split(), "a", "vorm"], "am") | dict.fromkeys([*_PM.split(), "p", "nachm"], "pm")
+# With the narrow forms of English and German, and the Chinese for early morning and evening.
+HALF_DAYS = dict.fromkeys([*_AM.split(), "a", "vorm", "凌晨"], "am")
+HALF_DAYS |= dict.fromkeys([*_PM.split(), "p", "nachm", "晚上"], "pm")
 MONTHS = {start: month for month, starts in enumerate(_MONTHS, start=1) for start in starts.split()}
 
 # German, French, Spanish, Portuguese, Italian and Dutch, without accents. None is also a lab's word in English.

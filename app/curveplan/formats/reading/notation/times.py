@@ -92,6 +92,8 @@ def _split(text: str) -> tuple[str, str]:
     text = text.casefold()
     if not text.isascii():
         text = re.sub("[年月]", "-", re.sub("[時时分]", ":", re.sub("[日秒]", " ", text))).strip(": ")
+    if len(text) < 10 and re.fullmatch(r"[0-5]?\d:[0-5]\d\.\d+", text):  # a spreadsheet's minutes and seconds
+        return "", f"0:{'0' * (text[1] == ':')}{text}"
     text = _with_am_or_pm(text)
     if packed := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)[t_ -]?(\d\d):?(\d\d):?(\d\d)?z?", text):
         return "-".join(packed.groups()[:3]), ":".join(filter(None, packed.groups()[3:]))

@@ -9,6 +9,7 @@ import numpy as np
 from curveplan.formats.reading.columns import Known, Role
 from curveplan.formats.reading.notation import outcomes
 from curveplan.formats.reading.notation.numbers import rough_numbers
+from curveplan.formats.reading.notation.times import precedes
 from curveplan.formats.reading.questions import Inquiry, Option, quoted
 from curveplan.formats.reading.roles import numeric, recognisers
 from curveplan.formats.reading.roles.occasions import paired
@@ -96,12 +97,13 @@ def _bare_stages(guess: _Guess) -> _Changes:
 
 
 def _idle_dates(guess: _Guess) -> _Changes:
-    """With no start to count from, a date that names no event only says when the work was done."""
-    if guess.having("start") or guess.followed is not None:
-        return {}
+    """A date before the start is no stage. With no start, one that names no event only says when the work was done."""
     dated = {k: own for k, own in guess.having("stage").items() if recognisers.is_dated(own)}
+    if starts := [*guess.having("start").values()]:
+        return {k: "ignore" for k, own in dated.items() if precedes(own, starts[0]) and not precedes(starts[0], own)}
     idle = [k for k, own in dated.items() if not says(own.meaning.words, "stage", "event", "death")]
-    return dict.fromkeys(idle, "ignore") if len(guess.having("stage", "response", "tally")) > len(idle) else {}
+    has_others = len(guess.having("stage", "response", "tally")) > len(idle)
+    return dict.fromkeys(idle, "ignore") if has_others and guess.followed is None else {}
 
 
 def _could_be_new(column: Column, guess: _Guess) -> bool:

@@ -12,7 +12,7 @@ from curveplan.formats.reading.notation.times import time_kind
 from curveplan.formats.reading.questions import Inquiry, Option
 from curveplan.formats.reading.roles import numeric, recognisers, variables
 from curveplan.formats.reading.roles.occasions import time_columns
-from curveplan.formats.reading.roles.quantities import Quantity, is_unit_column, quantities_in
+from curveplan.formats.reading.roles.quantities import Quantity, is_counter, is_unit_column, quantities_in
 from curveplan.formats.reading.roles.runs import run_columns
 from curveplan.formats.reading.roles.scoring import Evidence, Proposal, Recogniser, best_roles, choose, scores_of
 from curveplan.formats.reading.roles.words import says
@@ -79,7 +79,7 @@ def _could_count(column: Column, occasions: Integers) -> bool:
     if says(words := column.meaning.words, "frequency"):
         return True
     is_other = column.meaning.unit or says(words, "bookkeeping", "individual", "vial", "group", "total", "climate")
-    is_count = outcomes.is_whole(column) and not outcomes.is_flag(column) and not is_other
+    is_count = outcomes.is_whole(column) and not (is_other or outcomes.is_flag(column) or is_counter(column))
     return is_count and len(np.unique(occasions)) == len(occasions)
 
 

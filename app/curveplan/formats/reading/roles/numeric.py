@@ -174,7 +174,7 @@ def summaries(evidence: Evidence, column: Column) -> Roles:
     """A spread, the mean of replicates, or a running total beside the counts that it adds up, says nothing new."""
     words, others = column.meaning.words, [own.meaning.words for own in evidence.columns[:100]]
     is_mean = says(words, "mean") and any(map(REPLICATE.search, others))
-    if is_mean or PATTERNS["bound"].fullmatch(words) or (says(words, "spread") and not says(words, "event")):
+    if is_mean or PATTERNS["bound"].fullmatch(words) or says(words, "error" if says(words, "event") else "spread"):
         yield "ignore", 4
     if says(words, "so far") and any(says(own, "counted") and not says(own, "so far", "total") for own in others):
         yield "ignore", 6.5

@@ -123,12 +123,13 @@ def verdicts(_: Evidence, column: Column) -> Roles:
 def events(evidence: Evidence, column: Column) -> Roles:
     """Dates, or times that the heading calls an event's. A death beside no other event is itself the stage."""
     heading = column.meaning
-    if heading.role in ("time", "date") or outcomes.is_flag(column) or says(heading.words, "handling"):
+    if heading.role in ("time", "date") or outcomes.is_flag(column) or says(heading.words, "handling", "error"):
         return
     has_unit = heading.minutes or heading.unit.casefold() in TIME_UNITS or says(heading.words, "about time")
     is_timed = says(heading.words, "event") or (has_unit and says(heading.words, "stage", "death", "life stage"))
-    is_timed |= times.time_kind(column) == "clocks" and says(heading.words, "stage", "death", "end")
-    is_timed &= not times.time_named(column.heading)
+    is_timed = is_timed or (has_unit and "last seen" in heading.words)
+    is_timed = is_timed or (times.time_kind(column) == "clocks" and says(heading.words, "stage", "death", "end"))
+    is_timed = is_timed and not times.time_named(column.heading)
     if is_dated(column) or (is_timed and any(text.lstrip(">≥ ")[:1].isdecimal() for text in column.sample(50))):
         yield "stage", 5 + says(heading.words, "stage", "event")
         is_end = says(heading.words, "death", "end") and not says(heading.words, "stage", "lifespan")

@@ -45,7 +45,7 @@ _WHOLE = {
     "treatment": rf"(treatments?|trt|treat|group|condition|regime){_NUMBERED}",
     "vial": r"(vial|(petri ?)?dish|petri|jar|pot|cup|tube|bottle|cage|box|container|flask|beaker|plate|well|tray|tank"
     rf"|clutch|nest|brood|litter|rep(licate)?|rpt){_NUMBERED}",
-    "individual": r"id( ind\w*)?|(animal|larva|individual|ind|indiv|subject|specimen|plant|seed(ling)?|insect|fly"
+    "individual": r"id( \w+)?|(animal|larva|individual|ind|indiv|subject|specimen|plant|seed(ling)?|insect|fly"
     rf"|worm|fish|egg|nymph|caterpillar|beetle|tadpole|embryo){_NUMBERED}",
     "exclude": r"(is |to )?(exclu\w+|omit(ted)?|drop(ped)?|discard(ed)?|remove|outlier|invalid|reject(ed)?|ignored?"
     r"|qc fail(ed)?)( (from )?(the )?(analys[ie]s|data|row|flag))?",
@@ -60,7 +60,7 @@ _WHOLE = {
 # These may be anywhere in it.
 _WITHIN = {
     "event": r"\b(times?|days?|hours?|age) (to|until|till|at|of) (?!day)|duration|lifespan|longevity|latency"
-    r"|(development|surv|lag|doubling)\w* time|life span|\bdev\w* (time|period|days)",
+    r"|(development|surv|lag|doubling)\w* time|life span|\bdev\w* ?(time|period|days)",
     "stage": _STAGES,
     "length": r"duration|period|length",
     "death": r"death|died|dead|lifespan|life span|longevity|surviv|mortal|\bdod\b",
@@ -83,6 +83,7 @@ _WITHIN = {
     "left": r"alive|living|surviv|remain|\bleft\b",
     "percent": r"%|percent|(?<![a-z])(pct|perc)(?![a-z])",
     "share": r"\b(prop(ortion)?|fraction|share|p|success|surv\w*|mortality|viability)\b",
+    "error": r"\b(sd|se|sem|std|stdev|ci)\b",
     "spread": r"\b(sd|se|sem|std|stdev|dev|deviation|err|error|var|variance|cv|ci)\b|±",
     "bound": r"\b(min(imum)?|max(imum)?|lower|upper|n)\b",
     "mean": r"\b(mean|average|avg|median)\b",
