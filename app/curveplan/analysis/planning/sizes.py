@@ -30,8 +30,8 @@ _BUDGETS, _SINGLE = {"quick": 8, "standard": 32, "thorough": 128}, 0.5
 _TASK = 0.7
 # The share of the work that the first look gets.
 FIRST_LOOK = 0.35
-# The work of the glance, whose count is shown while the rest goes on, and its number of tasks.
-_GLANCE, _GLANCES = 1.5, 6
+# The work of the glance, whose count is shown while the rest goes on, and its most trials.
+_GLANCE, _GLANCES = 1.2, 12
 _MOST_RUNS, _MOST_VIALS, _MOST_ANIMALS = 5, 3, 10
 # What each reading adds to a fit's cost. An event's are visited at every step of the fit, and the others' only once.
 _READING = {"time": 3e-5, "curve": 5e-7}
@@ -149,9 +149,8 @@ class Study:
         return orders
 
     def glance_orders(self) -> list[Order]:
-        count = max(2, int(min(_GLANCE, 0.1 * self.budget) / self.cost(*self.own)))
-        parts = np.array_split(range(count), min(count, _GLANCES))
-        return [Order(self.own, len(part), 2_000_000 + k) for k, part in enumerate(parts)]
+        count = int(np.clip(min(_GLANCE, 0.1 * self.budget) / self.cost(*self.own), 2, _GLANCES))
+        return [Order(self.own, 1, 2_000_000 + k) for k in range(count)]
 
     def first_orders(self) -> list[Order]:
         own, counts = self.own, np.array(self.run_counts)
