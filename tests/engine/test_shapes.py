@@ -105,6 +105,11 @@ def test_an_amount_that_spans_decades_is_found_as_it_would_be_on_the_log_scale()
     assert judge(growth.held_experiment(range(8, 39, 5), seen, 100, "amount")).p_values[0, "effect"] < 0.05
 
 
+def test_curves_in_six_runs_show_a_slight_hump_about_as_often_as_their_averages_do():
+    world = PLAIN.but(held=SIX, times=(80, 160, 240), animals=5, rate=lambda x: (1 - 0.004 * (x - 23) ** 2) / 240)
+    assert sum(judge(world.experiment(seed)).p_values[0, "effect"] < 0.05 for seed in range(16)) >= 8
+
+
 def test_runs_that_are_far_apart_but_too_few_for_the_test_are_described_as_they_were():
     world = FINAL.but(kind="proportion", held=(20, 22, 24, 26), animals=40, baseline=0, run_drift=0)
     zigzag = world.but(dose=lambda x: np.where(np.isin(x.round(), (20, 24)), -1, 1), effects={HEAT: always(0.05)})

@@ -11,6 +11,7 @@ from curveplan.inference.hypotheses import Comparison, Evidence, Gain, Wald, str
 from curveplan.inference.layout import Layout
 from curveplan.inference.refits import without_pattern
 from curveplan.inference.result import NoClock
+from curveplan.inference.strata import CurveMeans
 from curveplan.inference.verdict import Progress, Tests, Verdict, why_no_clock
 
 # Twice the log of the Bayes factor by which `auto` needs the clock to beat the linear model.
@@ -18,6 +19,8 @@ _EVIDENCE = 4.0
 # Penalties for looking at a window on two axes, and for curvature beside a line. Each test alone errs less often than
 # it may, so in simulations these kept the pairs to 5%.
 _TWO_AXES, _CURVATURE = 1.3, 3.0
+# The same for the runs' averages, and for the rest beside them. With more runs than a few, the rest need no help.
+_MEANS, _BESIDE_MEANS, FEW = 1.2, 1.5, 12
 
 
 def _dropping(fitted: Estimation, term: int, *, only_timing: bool = False) -> Comparison | None:
@@ -35,7 +38,14 @@ def _effect_on_curves(fitted: Estimation, term: int, timing: Evidence | None) ->
     return strongest((1.2, fixed), (2.5, smooth.or_simpler(timing) if smooth else None))
 
 
-def _with_clock(past: Estimation) -> tuple[Estimation, Gain] | NoClock:
+def _by_means(past: Estimation) -> dict[int, Evidence]:
+    """For each factor that a few runs held constant, the test of their curves' averages."""
+    layout, means = past.layout, CurveMeans(past)
+    held = [k for k in layout.settings_terms if not layout.supports[k].timing and k not in layout.within]
+    return {k: test for k in held if len(layout.cells.measured) <= FEW and (test := means.effect(k))}
+
+
+def _with_clock(past: Estimation, by_means: dict[int, Evidence]) -> tuple[Estimation, Gain] | NoClock:
     """The development model of curves and the test of its clock, or why it is not to be used."""
     layout = past.layout
     if reason := why_no_clock(layout):
@@ -45,7 +55,8 @@ def _with_clock(past: Estimation) -> tuple[Estimation, Gain] | NoClock:
         return "no sign"
     null = without(past.solution, past.solution.problem.of_terms(layout.terms_of(layout.clock_factor)))
     test, gain = Gain(fitted.solution, null), 2 * (fitted.solution.likelihood - past.solution.likelihood)
-    if test.p_value >= (0.5 if is_plain(past, null) else LEVEL / 5):
+    is_seen = is_plain(past, null) or any(is_clear(by_means[k].p_value) for k in by_means.keys() & layout.clock_terms)
+    if test.p_value >= (0.5 if is_seen else LEVEL / 5):
         return "no sign"
     # Constant runs cannot show a window that a clock might hide, and a rate is what they are run for.
     is_wanted = layout.options.model != "auto" or not layout.has_timing
@@ -93,7 +104,8 @@ def _before_shapes(verdict: Verdict, has_clock: bool) -> Verdict:
 def judge_curves(layout: Layout, progress: Progress) -> Verdict:
     past = fit_past(layout)
     progress(0.2)
-    found = None if layout.options.model == "past" else _with_clock(past)
+    by_means = _by_means(past)
+    found = None if layout.options.model == "past" else _with_clock(past, by_means)
     first_fit, clock = found if isinstance(found, tuple) else (past, None)
     verdict = _before_shapes(Verdict.start(first_fit, found if isinstance(found, str) else None), clock is not None)
     straight, terms, timings, curvatures = verdict.fitted, len(layout.spec.terms), {}, {}
@@ -114,4 +126,6 @@ def judge_curves(layout: Layout, progress: Progress) -> Verdict:
         verdict = verdict.with_tests({(k, "effect"): effect, (k, "timing"): timing})
         if clock and k in layout.clock_terms:
             verdict = verdict.with_tests(_under_clock(fitted, k, effect, clock))
+        both = (_BESIDE_MEANS, verdict.comparisons[k, "effect"]), (_MEANS, by_means.get(k))
+        verdict = verdict.with_tests({(k, "effect"): strongest(*both)})
     return verdict

@@ -253,3 +253,24 @@ class Strata:
             return _possible(test)
         rivals = [Strata(self.fitted, hazard)._timing(term) for hazard in HAZARDS]
         return max([test, *(own for own in rivals if own.unexplained < test.unexplained)], key=lambda own: own.p_value)
+
+
+@dataclass(frozen=True)
+class CurveMeans(Strata):
+    """Each run's curve taken as one result, as a textbook would: its average distance from the shared curve.
+
+    That throws detail away, but its test is exact, where a likelihood ratio from a few runs is too cautious.
+    """
+
+    @cached_property
+    def y(self) -> Floats:
+        problem, growth = self.fitted.solution.problem, self.fitted.coefficients[Block.GROWTH]
+        return np.asarray(Strata(self.fitted).y - problem.x[:, :, problem.spans[Block.GROWTH]] @ growth)
+
+    @cached_property
+    def _precisions(self) -> Floats:
+        present = self.fitted.cells.present
+        return np.asarray(1e9 * present / present.sum(axis=1, keepdims=True))
+
+    def _first_order(self, term: int) -> Floats:
+        return self._flat(term)

@@ -5,6 +5,7 @@ import numpy as np
 from curveplan.analysis.words.account import Account, fates_text, left_out_text, used_text
 from curveplan.analysis.words.phrases import response_name
 from curveplan.analysis.words.process import process_of
+from curveplan.inference.curves import FEW
 from curveplan.inference.result import Result
 from curveplan.model.version import __version__
 from curveplan.model.wording import counted, listed
@@ -127,6 +128,8 @@ def _tests(result: Result) -> list[str]:
     if any(test.p_value is not None for test in result.tests):
         how = "likelihood-ratio tests between nested models"
         how += " and Wald tests of the levels" * any(own.pace or own.size for own in result.levels)
+        is_held = not any(own.timing for own in result.supports) and not _is_old(result)
+        how += ", or from the runs' averages" * (is_held and len(np.unique(result.measured.run)) <= FEW)
         how = "F tests and scans of the candidate shapes and windows" if is_by_f else how
         looked = ", allowing for all that were tried" if is_by_f else ""
         several = ", and are not adjusted for the number of terms" * (len(result.spec.terms) > 1)
