@@ -5,6 +5,8 @@ import numpy as np
 from benchmarks.common import header, row
 from curveplan.analysis.words.conclusion import conclusion_of
 from support.cultures import grouped
+from support.organisms import PUPATION, briere, degree_days
+from support.specs import spec
 
 CASES = {
     "Final amount, 2 levels": {"levels": 2, "outcome": "amount", "group_size": -0.12},
@@ -16,6 +18,9 @@ CASES = {
     "Pace of a growth curve, 3 levels alike": {"levels": 3, "truth": "degree_days", "group_size": 0},
     "Pace to an event, 4 levels": {"levels": 4, "truth": "degree_days", "outcome": "time", "group_size": -0.12},
 }
+
+# Strains whose whole rate curve lies 2 °C apart, timed to pupation in so many chambers.
+SHIFTED = {"threshold": (degree_days, (15, 18, 21, 24, 27, 30)), "optimum": (briere, (15, 18, 21, 24, 26, 28, 30, 32))}
 
 
 def holds(own, levels, size):
@@ -37,3 +42,10 @@ def run(repeats=60):
             )
             alike.append(any("are alike" in sentence for sentence in found.answer.sentences))
         row(name, len(held), f"{np.mean(held):.0%}", f"{np.mean(alike):.0%}")
+    header("Strains 2 °C apart", "Experiments", "Given", "Intervals that hold")
+    for measure, (rate, settings) in SHIFTED.items():
+        strains = {"Coast": {}, "Inland": {"rate": lambda x, rate=rate: rate(x - 2)}}
+        world = PUPATION.but(plain=spec(duration=900), held=settings, rate=rate, diets=strains, vials=2)
+        differences = [own for seed in range(repeats) for own in world.conclusion(seed).differences]
+        held = [own.change.lower <= 2 <= own.change.upper for own in differences if own.measure == measure]
+        row(measure.capitalize(), repeats, len(held), f"{np.mean(held):.0%}")
