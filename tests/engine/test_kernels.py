@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from numba import njit
 from scipy.optimize import linprog
 
 from curveplan import Spec, optimise
@@ -36,6 +37,15 @@ def sweep_first_factor(terms, bounds, goal, state, ratio, n):
     coordinate_moves(terms, bounds, 0, state.X[n], ratio, 0.0, 0.0, state.seed)
     close_ratio(state, ratio, q)
     return ratio.level[0] / ratio.level[1]
+
+
+def test_a_program_s_own_compiled_function_can_call_the_kernels():
+    problem, gains = problem_of(Spec(**spec()).model_dump_json()), []
+    for sweep in sweep_first_factor, njit(sweep_first_factor.__wrapped__):
+        x, model = random_runs(problem.workable.rooms, 12, np.random.default_rng(3)), problem.workable.model
+        state, ratio = new_state(x, model.rows(x), 0), new_ratio(model.size)
+        gains.append(sweep(problem.terms, problem.bounds, problem.goal, state, ratio, 0))
+    assert gains[1] == pytest.approx(gains[0]) and gains[0] > 0
 
 
 class Mixed(NamedTuple):

@@ -85,6 +85,7 @@ MOVED = {
     "jobs.worker:help_compile": "jobs.worker:warm",
     "search.kernels.jit:inlined": "search.kernels.jit:inner",
     "search.kernels.jit:merged": "search.kernels.jit:inner",
+    "search.proof.caps:cap_ceiling": "search.proof.caps:cap_bound",
     "search.proof.ceilings": "search.proof.upper_bounds",
     "search.proof.upper_bounds:ceiling": "search.proof.upper_bounds:upper_bound",
     "search.proof.upper_bounds:cone_ceiling": "search.proof.upper_bounds:cone_bound",

@@ -5,7 +5,7 @@ import os
 import zlib
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import wraps
+from functools import update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -69,8 +69,21 @@ def _in_turn(name: str, compile_for: Callable[[Any], Any]) -> Callable[[Any], An
     return compile_once
 
 
+class _Entry:
+    """Numba's own `kernel`, but given its arrays as views."""
+
+    def __init__(self, kernel: Any) -> None:
+        self.kernel = kernel
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.kernel(*map(packed, arguments), **{name: packed(each) for name, each in named.items()})
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.kernel, name)
+
+
 def entry(function: Function) -> Function:
-    """A kernel that Python calls. It is cached on disk and releases the GIL. Numba's own object is its `kernel`."""
+    """A kernel that Python calls. It is cached on disk and releases the GIL."""
     config = numba.config
     usual = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
     config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = cache_folder(), f"{__name__}.CacheLocator"
@@ -81,13 +94,7 @@ def entry(function: Function) -> Function:
             kernel.compile = _in_turn(function.__name__, kernel.compile)
     finally:
         config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = usual
-
-    @wraps(function)
-    def call(*arguments: Any, **named: Any) -> Any:
-        return kernel(*map(packed, arguments), **{name: packed(each) for name, each in named.items()})
-
-    call.kernel = kernel  # type: ignore[attr-defined]
-    return cast(Function, call)
+    return cast(Function, update_wrapper(_Entry(kernel), function))
 
 
 def inner(function: Function) -> Function:

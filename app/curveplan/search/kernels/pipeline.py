@@ -25,6 +25,8 @@ _PASSES = {
 }
 # LLVM's level of optimisation. `lanes` has vectorised the hot loops, and higher levels make the search no faster.
 _LEVEL = 1
+# Those that are being compiled.
+_entries: list[object] = []
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
@@ -55,6 +57,15 @@ class _InnerLibrary(_Library):
 
     def finalize(self) -> None:
         self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        """A program's own compiled function links only this library, and so gets all that it calls with it."""
+        module = super()._get_module_for_linking()
+        if not _entries:
+            module = module.clone()
+            for library in self._linking_libraries:
+                module.link_in(JITCodeLibrary._get_module_for_linking(library), preserve=True)
+        return module
 
     @property
     def codegen(self) -> Any:
@@ -122,5 +133,9 @@ class EntryCompiler(_Compiler):
     def compile_extra(self, function: Callable[..., Any]) -> object:
         self.state.library = _EntryLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        with _in_haste():
-            return super().compile_extra(function)
+        _entries.append(function)
+        try:
+            with _in_haste():
+                return super().compile_extra(function)
+        finally:
+            _entries.pop()

@@ -16,6 +16,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
@@ -146,12 +147,15 @@ def _shape(context: Any, builder: Any, kind: _View, view: Any, _: str) -> Any:
 
 
 def address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Where an entry or a row begins. The first two arguments are a view, and an index or a tuple of them."""
+    """Where an entry or a row begins. It is given a view or an array, and an index or a tuple of them."""
     (kind, position), (view, given) = signature.args[:2], arguments[:2]
     indices = [(given, position)]
     if isinstance(position, types.BaseTuple):
         indices = [(builder.extract_value(given, axis), each) for axis, each in enumerate(position)]
     offset, *later = (context.cast(builder, index, each, types.int64) for index, each in indices)
+    if not isinstance(kind, _View):
+        array = context.make_array(kind)(context, builder, view)
+        return cgutils.get_item_pointer(context, builder, kind, array, [offset, *later])
     for axis in range(1, kind.ndim):
         offset = builder.mul(offset, builder.extract_value(view, 1 + axis))
         if later:
