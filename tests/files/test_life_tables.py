@@ -353,3 +353,94 @@ def test_a_logs_dates_in_parts(heading, row):
     ]
     rows, _ = rows_read(text(f"{heading},Temp", zip(stamps, 20.5 + np.array(hours) / 8, strict=True)), "logs", run=1)
     assert rows == [(1, k, 20.5 + k / 8) for k in hours]
+
+
+def heated(heading, settings, times="Time (min)"):
+    return text(f"{heading},{times},Mass", [(t, k, 9.5 - k - n) for n, t in enumerate(settings) for k in (1, 2, 3)])
+
+
+@pytest.mark.parametrize(
+    ("settings", "times", "is_doubted"),
+    [
+        ((160, 200, 245), "Time (min)", True),
+        ((110, 120, 130), "Day", True),
+        ((110, 120, 130), "Time (min)", False),
+        ((160, 170, 180), "Time (h)", False),
+    ],
+)
+def test_settings_in_tenths_are_doubted_on_evidence(settings, times, is_doubted):
+    content, tenths = heated("Temp", settings, times), [own / 10 for own in settings]
+    sheet = sheet_of(content, roles={"Temp": "setting", times: "time", "Mass": "response"})
+    assert settings_of(sheet) == pytest.approx(settings)
+    assert any("tenths" in own for own in sheet.warnings) == any("whole" in q.text for q in sheet.decided) == is_doubted
+    for sheet in (sheet_of(content, degrees="tenths"), sheet_of(heated("Temp (0.1 °C)", settings, times))):
+        assert (settings_of(sheet), sheet.warnings) == (pytest.approx(tenths), [])
+
+
+@pytest.mark.parametrize(
+    ("heading", "bare", "open_ended"),
+    [
+        ("time to hatch (h)", 24, "> 2 d"),
+        ("time to hatch", 24, ">2 days"),
+        ("time to hatch", 1, "> 2 d"),
+        ("time to hatch (h)", 24, "48*"),
+        ("time to hatch (h)", 24, "48+"),
+        ("time to hatch (d)", 1, "48 h +"),
+    ],
+)
+def test_marks_for_not_yet_among_bare_times(heading, bare, open_ended):
+    content = text(f"run,{heading}", [(1, bare), (1, bare), (2, bare), (2, open_ended)])
+    table, said = table_of(content, "time")
+    assert (table.values.tolist(), table.unfinished.tolist()) == ([24, 24, 24, 48], [False, False, False, True])
+    assert ("A * under" in said) == ("*" in open_ended)
+    assert "*" not in open_ended or not table_of(content, "time", fates={"*": "reached"})[0].unfinished.any()
+
+
+def germinated(content):
+    """For each setting, how many did and how many did not."""
+    table = sheet_of(content).measures[0].everyone
+    return [np.bincount(table.unfinished[table.run == run], minlength=2).tolist() for run in range(3)]
+
+
+@pytest.mark.parametrize("last", ["NA", ""])
+def test_a_tallys_last_row_with_no_time_counts_those_that_never_did(last):
+    def tally(rest):
+        return text(
+            "Temp,Day,nSeeds", [(t, *own) for t in (10, 20, 30) for own in ((2, 3), (4, 5), (6, 1), (last, rest))]
+        )
+
+    assert germinated(tally(4)) == [[9, 4]] * 3
+    with pytest.raises(InputError):  # 9 is their sum
+        germinated(tally(9))
+
+
+@pytest.mark.parametrize(
+    ("counts", "since"), [(("3", "", "5", "1"), 4), (("3", "", "8", "9"), 2), (("3", "", "6", "0"), 2)]
+)
+def test_blanks_in_a_wide_tally_and_its_title(counts, since):
+    first = ("0",) * 4 if "0" in counts else ("",) * 4
+    content = text(
+        "Temp,Seeds,Day 2,Day 4,Day 6,Day 8",
+        [(10, 10, *first), (20, 10, *counts), (30, 10, *counts), (40, 10, *[1] * 4)],
+    )
+    assert germinated(content) == [[0, 10], [9, 1], [9, 1]]
+    found = sheet_of(content).measures[0]
+    on_sixth = (found.everyone.values == 6) & (found.everyone.run < 3)
+    assert (found.title, {*found.everyone.since[on_sixth]}) == ("Time until germination", {since})
+    unnamed = content.replace(b"Seeds", b"Total")
+    titles = [sheet_of(above + unnamed).measures[0].title for above in (b"", b"Eggs that hatched in May\n")]
+    assert titles == ["Time until counted", "Time until hatching"]
+
+
+@pytest.mark.parametrize("heading", ["status", "outcome", "state"])
+def test_a_designs_share_in_two_words(heading):
+    rows = [(1 + n // 3, n + 1, "Dead" if n % 3 else "alive") for n in range(6)]
+    table = table_of(text(f"run,fly,{heading}", rows), "proportion")[0]
+    assert (table.name, table.values.sum(), table.totals.sum()) == ("Share alive", 2, 6)
+
+
+@pytest.mark.parametrize(("heading", "step"), [("ID", 37), ("cricket", 1)])
+@pytest.mark.parametrize("mark", ",.' ")
+def test_labels_with_thousands_marks_are_no_response(heading, step, mark):
+    rows = [(15 + n // 6 * 5, f"{995 + step * n:,}".replace(",", mark), 3.25 + n % 5) for n in range(18)]
+    assert [own.name for own in sheet_of(text(f"Temp;{heading};Mass", rows, separator=";")).measures] == ["Mass"]

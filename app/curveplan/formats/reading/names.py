@@ -12,6 +12,10 @@ _BESIDE_STAGE = re.compile(
     r"| (date|day|doy|time|on|at)$",
     re.I,
 )
+_UNNAMED = "counted"
+# The first that fits counts.
+_EVENTS = {"germinat": "germination", "hatch": "hatching", "pupat": "pupation", "emerg|eclos": "emergence"}
+_EVENTS |= {"flower": "flowering", "seed|sown": "germination"}
 
 
 def _plain(heading: str) -> str:
@@ -22,10 +26,14 @@ def _plain(heading: str) -> str:
 
 def _heading(interpreter: Interpreter) -> str:
     part = interpreter.parts[0]
-    if part.layout.quantity:
-        return part.layout.quantity
     heading = part.responses[0].heading if len(part.responses) == 1 and part.choices.columns else ""
-    return heading or part.grid.title * (len(interpreter.tables) > 1 and len(interpreter.parts) == 1)
+    title = part.grid.title * (len(interpreter.tables) > 1 and len(interpreter.parts) == 1)
+    heading = part.layout.quantity or heading or title
+    if not part.event_role or _watched_for(heading) != _UNNAMED:
+        return heading
+    # A tally that is headed only by its checks may be named by the title above it, or by what its total counts.
+    hints = " ".join([part.grid.preamble, part.grid.title, *(own.heading for own in part.columns("value", "total"))])
+    return next((event for cue, event in _EVENTS.items() if re.search(cue, hints, re.I)), heading)
 
 
 def _stage_in(heading: str) -> str:
@@ -38,8 +46,8 @@ def _watched_for(heading: str) -> str:
     if says(words := words_of(_plain(heading)), "death", "left"):
         return "death"
     if not says(words, "stage") and re.search("tally|seed|count", words):
-        return "germination" if "seed" in words else "the event"
-    return _stage_in(heading) or "the event"
+        return "germination" if "seed" in words else _UNNAMED
+    return _stage_in(heading) or _UNNAMED
 
 
 def stage_of(interpreter: Interpreter) -> str:

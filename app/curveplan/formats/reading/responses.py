@@ -98,7 +98,9 @@ def labelled_entries(interpreter: Interpreter, kind: Kind) -> Entries:
     entries = Entries.of(interpreter, gather(interpreter, most_runs=interpreter.spec.runs, needs_time=False))
     _check_times(interpreter, entries)
     name, unit = name_and_unit(interpreter)
-    return groups.with_labels(interpreter, entries.changed(name=name, unit=unit))
+    entries = groups.with_labels(interpreter, entries.changed(name=name, unit=unit))
+    is_tally = interpreter.shown.has_events and entries.has_times
+    return tallies.without_unchecked(interpreter, entries) if is_tally else entries
 
 
 def read_entries(interpreter: Interpreter, kind: Kind) -> Entries:

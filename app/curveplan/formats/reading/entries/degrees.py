@@ -7,6 +7,8 @@ import numpy as np
 from curveplan.formats.reading.columns import Variable
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.headings import temperature_unit
+from curveplan.formats.reading.roles.recognisers import is_dated
+from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.columns import Column
 from curveplan.model.arrays import Floats
 from curveplan.model.daily import as_summed
@@ -19,6 +21,9 @@ _PARTS = {"tenths": (10, "deci"), "hundredths": (100, "centi"), "thousandths": (
 ROOM = 25
 # With no design to go by, temperatures outside these, in °C, may be on another scale.
 _LIVEABLE = (-10.0, 48.0)
+# The hottest setting, in °C, at which spores are killed in dry heat.
+_OVEN = 200
+_TIMING = ("time", "start", "stage", "death", "tally")
 
 
 def converted(values: Floats, written: str, wanted: str) -> Floats:
@@ -42,18 +47,36 @@ def _names_part(text: str, name: str) -> bool:
     return bool(re.search(rf"{numbers}|{name[:-1]}|{prefix}-?(deg|cel)|\b{prefix[0]}°c", text))
 
 
-def _parts_of_degree(source: Interpreter, column: Column, variable: Variable, values: Floats) -> int:
-    """10 if the readings are in tenths. That is asked about if they are whole, and fit only then."""
+def _is_too_hot(source: Interpreter, settings: Floats) -> bool:
+    """Whether they are beyond any steriliser, or something developed or was followed for days at them."""
+    timing = [own for role in _TIMING for own in source.columns(role)]
+    lived = (is_dated(own) or (own.meaning.minutes or 0) >= 1440 or says(own.meaning.words, "stage") for own in timing)
+    return bool(settings.max() > _OVEN or any(lived))
+
+
+def parts_of_degree(source: Interpreter, column: Column, variable: Variable, values: Floats) -> int:
+    """10 if the readings are in tenths. That is asked about if they are whole, and fit only then.
+
+    A sheet's settings may be those that kill spores, so they are doubted only on other evidence, and by a warning.
+    """
     said = " ".join([column.heading, *re.findall(r"(?im)^.*\b(?:units?|scale)\b.*", source.grid.preamble)]).casefold()
     name = next((name for name in _PARTS if _names_part(said, name)), None)
     real = values[:: 1 + len(values) // 5000]
     real, (low, high) = real[np.isfinite(real)], _LIVEABLE if source.open_ended else designed_range(source, variable)
     fitting = next((own for own, (size, _) in _PARTS.items() if _fits(real / size, low, high)), None)
     is_typed = source.open_ended and source.known.purpose == "curves"  # settings of 121 °C are no slip
-    if not name and fitting and not is_typed and not (real % 1).any() and np.median(abs(real)) > max(high + ROOM, 99):
+    is_sheet = source.known.purpose == "responses" and source.open_ended
+    is_typed |= is_sheet and temperature_unit(variable.unit) == "K"
+    is_odd = fitting and not (real % 1).any() and np.median(abs(real)) > max(high + ROOM, 99)
+    if not name and fitting and is_odd and not is_typed and (not is_sheet or _is_too_hot(source, real)):
         text = f"Column {column.letter} has whole numbers of about {np.median(real):.0f}. What are they in?"
         labels = {fitting: f"{fitting.capitalize()} of a degree", "whole": "Whole degrees"}
-        name = source.inquiry.pick(text, "degrees", labels)
+        name = source.inquiry.pick(text, "degrees", labels, "whole" if is_sheet else None)
+        if is_sheet and not source.choices.degrees:
+            source.warn(
+                f"“{column.name}” is read as {real.min():g} to {real.max():g} {variable.unit}, which seems too hot for "
+                f"this sheet. If it is in {fitting} of a degree, or on another scale, say so."
+            )
     if (name := source.choices.degrees or name or "whole") == "whole":
         return 1
     source.note(f"{variable.name} is read in {name} of a degree.")
@@ -71,7 +94,7 @@ def in_degrees(
     source: Interpreter, column: Column, variable: Variable, values: Floats, stated: str | None, units: Column | None
 ) -> Floats:
     """The scale is what the file says, and else the design's. It is doubted if the readings fit only another."""
-    values = values / _parts_of_degree(source, column, variable, values)
+    values = values / parts_of_degree(source, column, variable, values)
     wanted = temperature_unit(variable.unit) or "°C"
     scales = [temperature_unit(text) for text in units.texts] if units else []
     if units and len(set(scales) - {None}) > 1 and not source.choices.temperature_unit:

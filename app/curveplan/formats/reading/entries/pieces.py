@@ -78,8 +78,9 @@ def _values(part: Interpreter, column: Column, variable: Variable, rows: Flags, 
     if part.has_events and not is_timed:
         return Values(np.where(rows & (column.filled | (not is_run)), 0.0, np.nan), ~rows)
     found = read_values(part, column, variable, rows)
-    if part.has_events:  # a blank in a tally is a check at which there were none
-        return found._replace(values=np.where(rows & ~column.filled & (len(part.responses) == 1), 0, found.values))
+    if part.has_events:  # what a blank in a tally means is settled once its series is known
+        is_begun = len(part.responses) == 1 or column.filled.any()
+        return found._replace(values=np.where(rows & ~column.filled & is_begun, 0, found.values))
     part.lose(column, ~column.filled, "a blank reading")
     return found
 

@@ -19,6 +19,25 @@ from curveplan.model.arrays import Floats, Integers
 from curveplan.model.errors import InputError
 
 
+def without_unchecked(source: Interpreter, entries: Entries) -> Entries:
+    """A blank is a check with none, unless the counts are running ones or a grid has zeros. It is then no check."""
+    blank = entries.looked_up(lambda _, column, own: column.filled[own.row].astype(float)) == 0
+    if not blank.any() or blank.all():
+        return entries
+    counts, series = entries.table.values, series_of(entries.table)
+    written = ~blank & np.isfinite(entries.table.times)
+    steps = counts[written] - previous(counts[written], series[written], np.nan)
+    is_left = says(entries.column(0).meaning.words, "left") and not (steps > 0).any()
+    is_new = source.choices.counts == "new" or (steps < 0).any()
+    is_none = (is_new | (running_sums(counts, series) == 0)) & (not is_left)
+    if len(entries.part(0).responses) > 1:
+        is_none &= (counts[~blank] > 0).all()
+    for own, meaning in ((blank & is_none, "a check at which there were none"), (blank & ~is_none, "no check")):
+        if own.any():
+            source.note(f"A blank in the tally is read as {meaning}: {entries.rows(own, 3)}.")
+    return entries.picked(np.flatnonzero(~blank | is_none))
+
+
 def _new_counts(source: Interpreter, entries: Entries, series: Integers, totals: Floats) -> tuple[Floats, str]:
     """Counts that never fall could be of all so far, and counts that never rise of those that are left."""
     counts, is_checked, column = entries.table.values, np.isfinite(entries.table.times), entries.column(0)

@@ -63,7 +63,18 @@ def _marks(part: Interpreter, column: Column, is_fate: bool = False) -> Integers
         return CODES[fate]
 
     is_remark = column.meaning.words != "status" and says(column.meaning.words, "remark")
-    return column.each(code, int)
+    codes = column.each(code, int)
+    if (starred := (codes == Fate.WAITING) & column.each(lambda text: text.endswith("*"), bool)).any():
+        codes[starred] = CODES[ask_fate(part, column, "*", starred, "waiting", has_times=True)]
+        if "*" not in said:
+            part.warn(f"A * under “{column.name}” is read as not yet by that time. If it means something else, say so.")
+    return codes
+
+
+def _unit_apart(text: str) -> tuple[str, float]:
+    """The "10" of "10 d", and the minutes in its unit. NaN if it has none."""
+    found = re.fullmatch(r"(.*\d) ?([^\W\d]+)\.?", text)
+    return (found[1], size) if found and (size := TIME_UNITS.get(found[2].casefold())) else (text, np.nan)
 
 
 def _bare(text: str) -> str:
@@ -154,11 +165,16 @@ class Timeline:
             return np.full(len(column.codes), np.nan)
         if times.time_kind(column) == "clocks":
             return stopwatch_minutes(self.part, column)
-        values, unit = self.part.numbers(column)
+        sizes = column.each(lambda text: _unit_apart(text)[1])
+        values, has_unit = self.part.numbers(column.respelt(lambda text: _unit_apart(text)[0]))[0], np.isfinite(sizes)
         if self.start is None and not self.part.choices.roles and (values < 0).any():
             raise column.fault(int(np.argmax(values < 0)), "is below zero. Correct it.")
-        named = TIME_UNITS.get("d" if self.start and times.counts_days(column) else unit.casefold())
-        return values * unit_minutes(self.part, named or column.meaning.minutes, values, column.meaning)
+        named = 1440 if self.start and times.counts_days(column) else column.meaning.minutes
+        # Bare times share the unit of the others if they are few, or if nothing else names one and they are like them.
+        is_alike = not named and np.nanmax(values, initial=0) <= 2 * np.nanmax(values[has_unit], initial=0)
+        if has_unit.any() and (is_alike or 2 * has_unit.sum() > column.filled.sum()):
+            named = float(np.quantile(sizes[has_unit], 0.5, method="lower"))
+        return values * np.where(has_unit, sizes, unit_minutes(self.part, named, values, column.meaning))
 
     def reached(self, k: int) -> Floats:
         """NaN where it was not."""

@@ -11,9 +11,9 @@ from curveplan.formats.reading.entries.dating import dates_together, from_dates,
 from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation import times
-from curveplan.formats.reading.notation.headings import DAY_OF_YEAR, TIME_UNITS, Heading, unit_name
+from curveplan.formats.reading.notation.headings import DAY_OF_YEAR, MISSING, TIME_UNITS, Heading, unit_name
 from curveplan.formats.reading.notation.numbers import read_numbers, rough_numbers
-from curveplan.formats.reading.notation.outcomes import is_never
+from curveplan.formats.reading.notation.outcomes import ends_untimed, is_never
 from curveplan.formats.reading.questions import Option
 from curveplan.formats.reading.tables.columns import Column
 from curveplan.formats.reading.tables.grouped import smallest
@@ -134,15 +134,26 @@ def _spelt_minutes(source: Interpreter, column: Column, named: float | None) -> 
     return np.asarray((values * sizes)[column.codes])
 
 
+def _counts_the_rest(source: Interpreter, time: Column) -> bool:
+    """Whether a tally's rows with no time are of those that never did. They might be its sums."""
+    if not source.has_events or not source.responses or not ends_untimed(time):
+        return False
+    counts, blank = np.nan_to_num([*map(rough_numbers, source.responses)]).sum(axis=0), ~time.filled
+    return bool(counts[blank].sum() != counts[~blank].sum())
+
+
 def row_minutes(source: Interpreter) -> Floats | None:
     """Minutes for each row: since the run began, or for dates without a start, since 1970."""
-    time, day = (own and own.filled_down for own in (source.column("time"), source.column("date")))
+    if (time := source.column("time")) and _counts_the_rest(source, time):
+        source.warn(f"The last rows of each tally have no “{time.name}”, and are read as those that never got there.")
+        time = time.respelt(lambda text: "Inf" if text.casefold() in MISSING else text)
+    elif any(own and own is not own.filled_down for own in (time, source.column("date"))):
+        source.note("An empty time cell means the same time as the row above.")
+    time, day = (own and own.filled_down for own in (time, source.column("date")))
     if time is None:
         time, day = day, None
     if time is None:
         return None
-    if any(own and own is not own.filled_down for own in (source.column("time"), source.column("date"))):
-        source.note("An empty time cell means the same time as the row above.")
     never = [*map(is_never, time.texts)] if source.has_events else []
     if any(never) and not all(never):  # a tally's last row may count those that never did
         usual = time.texts[never.index(False)]

@@ -30,9 +30,24 @@ def looks_numeric(column: Column) -> bool:
     return sum(is_number(text.lstrip("<>≥ ")) or text == UNCALCULATED for text in sample) >= max(1, len(sample) / 2)
 
 
+def is_grouped(text: str) -> bool:
+    """Whether it could be a whole number with marks between its thousands."""
+    return any(own.fullmatch(text) for own in _GROUPED.values())
+
+
+def _counts_in_thousands(texts: list[str]) -> bool:
+    """Labels such as 1,001, 1,002 and so on. No measurement keeps rising by exactly a thousandth."""
+    own = [text for text in texts[:2000] if text]
+    if len(own) < 6 or not all(text.isdecimal() or is_grouped(text) for text in own):
+        return False
+    return bool((np.diff([float(re.sub(r"\D", "", text)) for text in own]) == 1).mean() > 0.7)
+
+
 def rough_numbers(column: Column, most: int | None = None) -> Floats:
     """The first `most` cells' values where they are plain numbers, else NaN. Enough to tell what a column is for."""
     texts, codes = compacted(column.texts, column.codes[:most])
+    if _counts_in_thousands(texts):
+        texts = [re.sub(r"[.,' ]", "", text) for text in texts]
     plain = (float(text.replace(",", ".")) if _PLAIN.fullmatch(text) else np.nan for text in texts)
     return np.fromiter(plain, float, len(texts))[codes]
 

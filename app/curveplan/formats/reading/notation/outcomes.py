@@ -44,12 +44,12 @@ def fraction_parts(column: Column) -> tuple[Column, Column]:
 
 
 def is_not_yet(text: str) -> bool:
-    return bool(re.fullmatch(r"(>=?|≥) ?\d.*|\d.*\+", text))
+    return bool(re.fullmatch(r"(>=?|≥) ?\d.*|\d.*[+*]", text))
 
 
 def without_sign(text: str) -> str:
-    """The 240 of ">240" or "240+"."""
-    return text.lstrip(">≥= ").removesuffix("+") if is_not_yet(text) else text
+    """The 240 of ">240", "240+" or "240*"."""
+    return text.lstrip(">≥= ").rstrip("+* ") if is_not_yet(text) else text
 
 
 def fate_in(text: str) -> Outcome | None:
@@ -67,7 +67,17 @@ def fate_among(text: str) -> Outcome | None:
 
 def is_never(text: str) -> bool:
     """In place of a tally's time: "Inf", ">28" or "ungerminated"."""
-    return is_not_yet(text) or (len(text) > 1 and fate_in(text) in ("never", "waiting"))
+    return (is_not_yet(text) and text[-1] != "*") or (len(text) > 1 and fate_in(text) in ("never", "waiting"))
+
+
+def ends_untimed(time: Column) -> bool:
+    """Whether most series of checks end in a row with no time, and no other row lacks one."""
+    if time.filled.all() or not time.filled[0]:
+        return False
+    rows = np.flatnonzero(time.filled)
+    order = (rough_numbers(time) if looks_numeric(time) else time.codes)[rows]
+    is_last, is_followed = np.r_[np.diff(order) < 0, True], np.diff(rows, append=len(time.codes)) > 1
+    return len(time.sample(2)) > 1 and bool(is_last[is_followed].all() and is_followed[is_last].mean() > 0.5)
 
 
 def as_digits(column: Column) -> Column:

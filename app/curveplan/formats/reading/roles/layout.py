@@ -123,8 +123,12 @@ def _holds_numbers(column: Column, kind: str) -> bool:
 
 
 def free_quantities(evidence: Evidence) -> list[Quantity]:
-    free = [k for k, own in enumerate(evidence.columns) if k not in evidence.roles]
-    return quantities_in(evidence, [k for k in free if _holds_numbers(evidence.columns[k], evidence.known.kind)])
+    """With nothing else measured, a share may be written in two words, such as "alive" and "dead"."""
+    free = {k: own for k, own in enumerate(evidence.columns) if k not in evidence.roles}
+    found = [k for k, own in free.items() if _holds_numbers(own, evidence.known.kind)]
+    if evidence.known.kind == "proportion" and all(says(free[k].meaning.words, "bookkeeping") for k in found):
+        found = [k for k, own in free.items() if outcomes.first_of_two(own)] or found
+    return quantities_in(evidence, found)
 
 
 def _companions(evidence: Evidence, groups: list[Quantity], inquiry: Inquiry) -> dict[str, Quantity]:

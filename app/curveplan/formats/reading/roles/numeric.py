@@ -124,6 +124,8 @@ def _is_tally(evidence: Evidence, column: Column) -> bool:
         return False
     if evidence.known.kind == "time" or any(outcomes.is_never(t) for own in timing for t in own.texts[:2000]):
         return True
+    if outcomes.ends_untimed(timing[0]):
+        return True
     return says(column.meaning.words, "stage", "death", "left") and _follows_a_cohort(evidence, column, timing[0])
 
 

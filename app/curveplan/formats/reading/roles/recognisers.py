@@ -11,7 +11,7 @@ import numpy as np
 
 from curveplan.formats.reading.notation import outcomes, times
 from curveplan.formats.reading.notation.headings import TIME_UNITS, level_of, words_of
-from curveplan.formats.reading.notation.numbers import looks_numeric, rough_numbers
+from curveplan.formats.reading.notation.numbers import is_grouped, looks_numeric, rough_numbers
 from curveplan.formats.reading.roles.quantities import is_counter, is_unit_column
 from curveplan.formats.reading.roles.scoring import Evidence, Recogniser
 from curveplan.formats.reading.roles.words import says
@@ -64,7 +64,9 @@ def groups(evidence: Evidence, column: Column) -> Roles:
 
 
 def vials(evidence: Evidence, column: Column) -> Roles:
-    if len(column.sample(2)) > 1 and not np.nan_to_num(rough_numbers(column, 2000) % 1).any():
+    is_id = re.search(r"\b(id|no|nr|number)\b", column.meaning.words)
+    is_whole = is_id and all(text.isdecimal() or is_grouped(text) for text in column.sample())
+    if len(column.sample(2)) > 1 and (is_whole or not np.nan_to_num(rough_numbers(column, 2000) % 1).any()):
         if says(column.meaning.words, "vial"):
             yield "vial", 7 - column.meaning.words.startswith("rep")
         # In Curveplan's own workbook, "animal" only counts those that are taken at each time.

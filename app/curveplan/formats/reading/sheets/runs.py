@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from curveplan.formats.reading.columns import Variable
 from curveplan.formats.reading.conditions import TEMPERATURE, Condition, condition_named, levels_in
 from curveplan.formats.reading.entries import selection
-from curveplan.formats.reading.entries.degrees import converted
+from curveplan.formats.reading.entries.degrees import converted, parts_of_degree
 from curveplan.formats.reading.interpreter import Interpreter
 from curveplan.formats.reading.notation.headings import MISSING, level_of, natural, run_number, temperature_unit
 from curveplan.formats.reading.questions import Option
@@ -104,8 +105,17 @@ def _conditions(source: Interpreter, parts: list[Interpreter], setup: Setup, has
     return found or [setup.applied_to(TEMPERATURE)]
 
 
-def _row_settings(source: Interpreter, column: Column, condition: Condition) -> Floats:
-    values = _numbers(column, condition.levels)
+def _steps_in_unit(parts: list[Interpreter], place: int, condition: Condition) -> int:
+    """10 for a temperature in tenths of a degree. The tables are judged together, as each may have one setting."""
+    columns = [own for part in parts for own in _settings_of(part)[place : place + 1]]
+    if not columns or (scale := temperature_unit(condition.unit)) is None:
+        return 1
+    scale, values = _written_scale(columns[0]) or scale, np.unique(np.concatenate([*map(_numbers, columns)]))
+    return parts_of_degree(parts[0], columns[0], Variable(condition.name, scale), values)
+
+
+def _row_settings(source: Interpreter, column: Column, condition: Condition, steps: int) -> Floats:
+    values = _numbers(column, condition.levels) / steps
     written, wanted = _written_scale(column), temperature_unit(condition.unit)
     if written and wanted and written != wanted:
         source.note(f"{condition.name} is converted from {written} to {wanted}.")
@@ -113,13 +123,13 @@ def _row_settings(source: Interpreter, column: Column, condition: Condition) -> 
     return values
 
 
-def _label_settings(part: Interpreter, conditions: list[Condition]) -> dict[str, Floats]:
+def _label_settings(part: Interpreter, conditions: list[Condition], steps: list[int]) -> dict[str, Floats]:
     """Each label's mean settings. One that changed by much has none."""
     columns, is_apart = _settings_of(part), bool(part.choices.tables_apart)
     labels = row_labels(part.run_columns) if part.run_columns else columns[0].with_texts([""])
     means = np.full((len(labels.texts), len(conditions)), np.nan)
     for k, (column, condition) in enumerate(zip(columns, conditions, strict=False)):
-        is_known = np.isfinite(values := _row_settings(part, column, condition))
+        is_known = np.isfinite(values := _row_settings(part, column, condition, steps[k]))
         counts = np.bincount(labels.codes, is_known, len(means))
         means[:, k] = np.bincount(labels.codes, np.nan_to_num(values), len(means)) / np.where(counts, counts, np.nan)
         if (gaps := np.nan_to_num(abs(values - means[labels.codes, k]))).max() > 1e-9:
@@ -155,7 +165,8 @@ def read_runs(source: Interpreter, setup: Setup, *, has_logs: bool) -> SheetRuns
         raise InputError("No column tells the runs apart. Mark the column of settings, such as temperatures.", "roles")
     conditions = _conditions(source, parts, setup, has_logs)
     dropped = {label for label, run in (source.choices.runs or {}).items() if not run}
-    found = {k: own for part in parts for k, own in _label_settings(part, conditions).items() if k not in dropped}
+    steps = [_steps_in_unit(parts, k, own) for k, own in enumerate(conditions)]
+    found = {k: own for p in parts for k, own in _label_settings(p, conditions, steps).items() if k not in dropped}
     labels = _numbered(found, is_by_setting=not parts[0].columns("run") and not source.choices.tables_apart)
     if (count := max(labels.values(), default=0)) > caps.RUNS:
         raise InputError(f"This gives {count:,} runs, and the most is {caps.RUNS}. Check the column of runs.", "roles")
