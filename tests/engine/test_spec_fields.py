@@ -1,8 +1,10 @@
 """The hedge, the sampling plan and the organism, as parts of a spec."""
 
+import numpy as np
 import pytest
 
 from curveplan import InputError, Spec
+from curveplan.inference.cells import gather
 from curveplan.model.estimability import check
 from support.specs import FLAT, factor, humidity, spec, term
 
@@ -57,6 +59,22 @@ def test_what_cannot_work_is_refused_at_its_key(given, loc):
     with pytest.raises(InputError) as refusal:
         check(given)
     assert refusal.value.faults[0].loc == loc
+
+
+def test_groups_are_refused_in_a_design_just_where_their_fit_would_be():
+    def designed(runs):
+        groups = [{"name": name, "levels": [*"abcdefghij"]} for name in ("Diet", "Line", "Host")]
+        return check(spec(runs=runs, groups=groups))
+
+    def gathered(runs):
+        rows, ones = np.arange(1000 * runs), np.ones(1000 * runs)
+        return gather(rows // 1000, rows, rows, None, ones, ones, ones)
+
+    assert designed(5).model.spec.runs == len(gathered(5).measured) == 5
+    with pytest.raises(InputError, match=r"1,000 combinations.* 6 runs .* 912 at most\. Use fewer"):
+        designed(6)
+    with pytest.raises(InputError, match="too large to fit"):
+        gathered(6)
 
 
 def test_a_fit_has_room_for_many_groups_and_a_design_keeps_its_cap():

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 from itertools import pairwise
-from math import prod
+from math import isqrt, prod
 
 import numpy as np
 
@@ -134,7 +134,8 @@ def _group_faults(spec: Spec) -> Iterator[Fault]:
         if (repeat := next(_repeats(group.levels), None)) is not None:
             yield Fault((*loc, "levels"), f"{name} lists “{group.levels[repeat]}” twice. Remove the repeat.")
         taken.append(name)
-    vials = prod(len(group.levels) for group in spec.groups) * (spec.sampling.vials if spec.sampling else 1)
+    kinds = prod(len(group.levels) for group in spec.groups)
+    vials = kinds * (spec.sampling.vials if spec.sampling else 1)
     for count, most, whole in ((vials, caps.VIALS_PER_RUN, "A run"), (vials * spec.runs, caps.VIALS, "The design")):
         if count > most:
             yield Fault(
@@ -142,6 +143,12 @@ def _group_faults(spec: Spec) -> Iterator[Fault]:
                 f"{whole} would hold {count:,} vials, and the most is {most:,}. Use fewer groups or vials.",
             )
             return
+    if kinds > (most := isqrt(caps.GROUP_PAIRS // spec.runs)):  # even with one reading of each
+        yield Fault(
+            ("groups",),
+            f"These groups make {kinds:,} combinations, and results from {spec.runs} runs can be fitted for {most:,} "
+            "at most. Use fewer groups, levels or runs, or split them between experiments.",
+        )
 
 
 def _block_faults(spec: Spec) -> Iterator[Fault]:
