@@ -178,6 +178,10 @@ def test_the_next_round_has_the_first_rounds_readings_in_its_table_and_workbook(
     home = client.get("/").text
     assert [page_of(own) in home for own in (table, later, other)] == [False, False, True], "one line, for the latest"
     assert all(page_of(own) in client.get(page_of(other)).text for own in (table, later))
+    for archived, place, elsewhere in ((True, "/?archived=true", "/"), (False, "/", "/?archived=true")):
+        client.patch(other.removesuffix("/table"), json={"archived": archived}).raise_for_status()
+        assert [page_of(own) in client.get(place).text for own in (table, later, other)] == [False, False, True]
+        assert not any(page_of(own) in client.get(elsewhere).text for own in (table, later, other))
 
 
 def test_a_sheet_that_comes_again_with_more_days_lengthens_its_runs_and_updates_its_individuals(client):

@@ -30,7 +30,7 @@ _LISTS["/sheets"] = "s", "analyses.html"
 @router.get("/sheets")
 def listing(desk: AtDesk, search: str = "", archived: bool = False, page: PageNumber = 1) -> Response:
     letter, template = _LISTS[desk.request.scope["path"]]
-    is_home = letter == "d" and not search.strip() and not archived  # a search finds earlier rounds too
+    is_home = letter == "d" and not search.strip()  # a search finds earlier rounds too
     rows, more = find_records(desk, KINDS[letter], search, archived, page, by_experiment=is_home)
     return render(
         desk.request,

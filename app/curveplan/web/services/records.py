@@ -10,6 +10,8 @@ from curveplan.model import caps
 from curveplan.model.spec import Name, Strict
 from curveplan.store.tables import StoredAnalysis, StoredDesign, StoredRehearsal, StoredSheet, StoredTable, Titled
 from curveplan.web.deps import Desk
+from curveplan.web.services.designs import open_design
+from curveplan.web.services.measured import Measured
 
 Record = TypeVar("Record", bound=Titled)
 PAGE_SIZE = 25
@@ -46,6 +48,9 @@ def change_details(desk: Desk, row: Titled, details: Details) -> None:
         for key, value in details.plain().items():
             if key in ("withdrawn", "archived") and value != getattr(row, key):
                 desk.session.exec(update(StoredAnalysis).where(own).values({key: value}))
+    if isinstance(row, StoredDesign) and details.archived is not None:  # an experiment goes and comes back whole
+        for each in Measured(open_design(desk, row.id)).rounds:
+            each.archived = details.archived
     row.sqlmodel_update(details.plain())
     row.index_words()
     desk.save(row)
@@ -75,7 +80,7 @@ def find_records(
         own, later = StoredDesign, aliased(StoredDesign)
         follows = or_(later.parent_id == own.id, later.parent_id == own.parent_id)
         query = query.where(
-            ~select(later.id).where(follows, later.created > own.created, ~col(later.archived)).exists()
+            ~select(later.id).where(follows, later.created > own.created, later.archived == archived).exists()
         )
     for word in search[:200].casefold().split()[:10]:
         query = query.where(col(kind.keywords).contains(word, autoescape=True))

@@ -106,7 +106,7 @@ class Standing:
 
     @property
     def other_rounds(self) -> list[StoredDesign]:
-        return [own for own in self.measured.rounds if own.id != self.source.row.id and not own.archived]
+        return [own for own in self.measured.rounds if own.id != self.source.row.id]
 
     @cached_property
     def is_rehearsed(self) -> bool:
