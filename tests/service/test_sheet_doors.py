@@ -52,6 +52,8 @@ def test_one_sheet_gives_each_stage_its_share_and_its_own_length(client, made):
 def test_its_page_has_the_summary_the_stages_and_the_accounts(client, made):
     page = unescape(client.get(f"/s/{made['id']}").raise_for_status().text)
     assert all(f"/a/{own['id']}" in page for own in made["analyses"])
+    summary = page.partition('id="summary"')[2].partition("</section>")[0]
+    assert summary.count("<a ") == 3, "one line for each stage, and one for the mass"
     assert all(own in page for own in ("Time from hatched to pupated", "Degree-days", "Still waiting", ", fitted"))
     assert f"/s/{made['id']}" in client.get(made["analyses"][0]["url"]).text
     assert 'value="death" selected' in client.get(f"/s/{made['id']}/columns").text

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Form, Response
 
 from curveplan.analysis.life.stages import account_table, run_settings, stages_table
-from curveplan.analysis.words.cautions import warnings_of
+from curveplan.analysis.words.cautions import GROSS, warnings_of
+from curveplan.analysis.words.conclusion import Conclusion
 from curveplan.formats.reading.conditions import TEMPERATURE, Condition
 from curveplan.formats.reading.roles.sheet import placed
 from curveplan.formats.reading.sheets.whole import with_roles
@@ -114,13 +115,21 @@ def read_again(desk: AtDesk, sheet_id: str) -> Response:
     return _PREVIEW.show(desk, desk.find(Upload, found.row.upload_id), values, {})
 
 
+def _gist(conclusion: Conclusion) -> str:
+    """The answer's first sentence. A warning that the model does not fit comes before it."""
+    return " ".join(conclusion.answer.sentences[: 1 + (conclusion.result.checks.misfit < GROSS)])
+
+
 def _findings(found: sheets.OpenSheet) -> dict[str, Any]:
     done = {part: own.conclusion for part, own in found.done.items()}
     times = {part.name: own.result for part, own in done.items() if part.response_kind == "time"}
     runs = next(iter(found.fits.values())).experiment
     settings, stages = run_settings(runs), [life.name for life in found.contents.life_tables]
+    firsts = {part.column: part for part in reversed(done)}  # a stage's time stands for its share and its own length
+    lines = [(part, _gist(own), len(warnings_of(own.result))) for part, own in done.items()]
     return {
-        "summary": [(part, own, warnings_of(own.result)) for part, own in done.items()],
+        "summary": [own for own in lines if own[0] in firsts.values()],
+        "rest": [own for own in lines if own[0] not in firsts.values()],
         "stages": stages_table({own.name: own for own in times.values()}),
         "lives": [
             (
