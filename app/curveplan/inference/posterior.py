@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from curveplan.inference.estimation import Estimation
 from curveplan.inference.mixed import Solution, log_evidence
-from curveplan.inference.structure import Coefficients, Mean, Structure, combined
+from curveplan.inference.structure import Block, Coefficients, Mean, Structure, combined
 from curveplan.inference.support import Support
 from curveplan.inference.variation import Source, Variation, spread_features
 from curveplan.model.arrays import Floats
@@ -110,6 +110,8 @@ def widened(fitted: Estimation) -> Estimation:
         blocks = len(np.unique(placement(spec)[name][fitted.cells.measured]))
         wider = 2 * np.log(stdtrit(max(blocks - 1, 3), 0.975) / stdtrit(len(fitted.cells.measured), 0.975))
         values |= {key: values[key] + float(wider) for key in (name, f"{name} pace") if key in values}
+    if Block.HEAT in values:  # a few settings cannot tell knees from a gentle bend, so neither may rule the other out
+        values[Block.RATE] = max(values[Block.RATE], values[Block.HEAT] - 1)
     if values == fitted.solution.values:
         return fitted
     return replace(fitted, solution=Solution(fitted.solution.problem, values))
