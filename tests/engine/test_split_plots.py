@@ -54,12 +54,13 @@ def test_a_balanced_split_plot_gets_the_textbook_f_test():
 
 
 def test_a_specialist_and_a_generalist_differ_though_their_slopes_do_not():
-    narrow = {"dose": lambda x: 25 - (x - 22.5) ** 2, "effects": {"Temperature": always(0.0008)}}
+    narrow = {"dose": lambda x: 26 - (x - 22.5) ** 2, "effects": {"Temperature": always(0.0008)}}
     world = SPLIT.but(diets={"Liver": {}, "Muscle": narrow}, run_drift=0.5)
     conclusion = world.conclusion()
     assert conclusion.result.p_value(2, "effect") < 0.001
     found = predict(conclusion.result, held(15, 21, 30, Diet=[1, 1, 1])).mean[:, 0]
     assert found == pytest.approx([world.on("Muscle").expected(world.runs[n])[0] for n in (0, 2, 5)], abs=1.5)
+    assert "hint" not in " ".join(conclusion.answer.sentences)
     assert re.search(r"respond differently .* from (15 to 22.5|22.5 to 30) °C", " ".join(conclusion.answer.sentences))
 
 

@@ -109,9 +109,9 @@ def level_sentence(result: Result, term: int, differences: list[Difference]) -> 
         return f"These runs cannot tell the effect of {factor.name} from that of the other settings or the chambers."
     if not is_clear(p):
         crossed = (k for k, own in enumerate(result.spec.terms) if factor.name in own.factors and k != term)
-        on_average = any(is_clear(result.p_value(k, "effect")) for k in crossed)
-        text = _nothing_found(result, factor, p, found)
-        return f"{text[:-1]}, at the runs' average setting." if on_average else text
+        if any(is_clear(result.p_value(k, "effect")) for k in crossed):
+            return f"Averaged over all the runs, no difference between {_names(result, factor)} is clear ({p_text(p)})."
+        return _nothing_found(result, factor, p, found)
     parts: list[str] = []
     for measure in ("pace", "size", "response"):
         clear = sorted(

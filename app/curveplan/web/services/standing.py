@@ -185,7 +185,7 @@ def stages_of(desk: Desk, row: Titled) -> list[Stage]:
     part = path.removeprefix(home).strip("/").partition("/")[0] if path.startswith(home) else path[1]
     running = standing.run_state if is_member else standing.dates.words
     is_over = running == "Done" or standing.dates.are_past
-    overview = Stage("Overview", home, "Designed", True, part == "")
+    overview = Stage("Overview", home, "Recorded" if provenance(desk, design_id) else "Designed", True, part == "")
     run = Stage("Run", f"{home}/schedule", running, is_over, part in ("schedule", "programme"))
     if not is_member:
         return [overview, run]
