@@ -110,6 +110,14 @@ def test_curves_in_six_runs_show_a_slight_hump_about_as_often_as_their_averages_
     assert sum(judge(world.experiment(seed)).p_values[0, "effect"] < 0.05 for seed in range(16)) >= 8
 
 
+def test_one_death_in_the_hottest_run_is_no_effect_though_all_the_others_agree_exactly():
+    def p_value(alive):
+        seen = Observations(np.arange(6), np.full(6, 100.0), np.array([20.0] * 5 + [alive]), np.full(6, 20.0))
+        return judge(growth.held_experiment(SIX, seen, 100, "proportion")).p_values[0, "effect"]
+
+    assert p_value(19) > 0.05 > 0.01 > p_value(5)
+
+
 def test_runs_that_are_far_apart_but_too_few_for_the_test_are_described_as_they_were():
     world = FINAL.but(kind="proportion", held=(20, 22, 24, 26), animals=40, baseline=0, run_drift=0)
     zigzag = world.but(dose=lambda x: np.where(np.isin(x.round(), (20, 24)), -1, 1), effects={HEAT: always(0.05)})

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from curveplan.model import caps
 from curveplan.model.arrays import Flags, Floats, Integers
 from curveplan.model.errors import InputError
 
@@ -16,8 +17,6 @@ from curveplan.model.errors import InputError
 _CELLS, _FEWEST_TIMES, _MOST_TIMES = 3000, 8, 48
 # The work for a run grows as the cube of its cells. Above this many, like vials are pooled, and then times, to 4.
 _SLOTS = 160
-# Runs × slots², at which the variances' matrices take about 1 GB.
-_MOST_PAIRS = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -124,7 +123,7 @@ def gather(
         first = firsts(cell)
         if (slots := np.bincount(run[first]).max()) <= _SLOTS and len(first) <= _CELLS:
             break
-    if len(measured) * slots**2 > _MOST_PAIRS:
+    if len(measured) * slots**2 > caps.GROUP_PAIRS:
         raise InputError(
             f"With {cohorts} kinds of individual in each of {len(measured)} runs, this is too large to fit at once. "
             "Fit fewer levels at a time, or leave out a grouping column.",

@@ -4,7 +4,7 @@ A scan averages (1 − R²)^(−(ν − 1)/2) over its columns, with ν the degr
 multiple of 1/p for the F test, nearly. Its null distribution depends on the columns alone, and is drawn with a seed.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Self
 
@@ -38,11 +38,15 @@ def _unit(columns: Floats, raw: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Regression(Evidence):
-    """Arrays have a row for each entry of `y`, which is from `run`. The `fixed` columns are in every model."""
+    """Arrays have a row for each entry of `y`, which is from `run`. The `fixed` columns are in every model.
+
+    The error's variance is taken to be at `least` so much.
+    """
 
     run: Integers
     y: Floats
     fixed: Floats
+    least: float = field(default=0.0, kw_only=True)
 
     @cached_property
     def taken(self) -> Floats:
@@ -66,14 +70,10 @@ class Regression(Evidence):
 
 @dataclass(frozen=True)
 class Anova(Regression):
-    """The `tested` columns, against what is left after the `later` ones too, if that has any freedom.
-
-    The error's variance is taken to be at `least` so much.
-    """
+    """The `tested` columns, against what is left after the `later` ones too, if that has any freedom."""
 
     tested: Floats
     later: Floats
-    least: float = 0.0
 
     @cached_property
     def spans(self) -> tuple[Floats, Floats]:
@@ -120,6 +120,12 @@ class Scan(Regression):
     def directions(self) -> Floats:
         return _unit(self.beyond(self.columns), self.columns)
 
+    @property
+    def unexplained(self) -> float:
+        """The sum of squares that the best of the columns leaves."""
+        y = self.beyond(self.y)
+        return float(y @ y - ((y @ self.directions) ** 2).max())
+
     def statistics(self, ys: Floats) -> Floats:
         """For each column of `ys`, which have length 1."""
         shares = (self.directions.T.astype(ys.dtype) @ ys) ** 2
@@ -128,8 +134,9 @@ class Scan(Regression):
     def chance(self) -> float:
         if not self.is_possible:
             return 1.0
-        noise = _noise(len(self.y))
-        seen = self.statistics(_unit(self.beyond(self.y[:, None]), self.y[:, None]))[0]
+        noise, y = _noise(len(self.y)), self.beyond(self.y)
+        wanting = max(self.least * (self.freedom - 1) - self.unexplained, 0)
+        seen = self.statistics(_unit(y[:, None], self.y[:, None]) * np.sqrt(y @ y / (y @ y + wanting + 1e-300)))[0]
         drawn = np.sort(self.statistics(_unit(self.beyond(noise), noise).astype(np.float32)))
         if seen > drawn[-_TAIL]:
             return float(_TAIL / _DRAWS * float(drawn[-_TAIL]) / seen)
@@ -154,12 +161,6 @@ class TimingScan(Scan):
     @property
     def is_possible(self) -> bool:
         return self.freedom > 1 and bool(self.apart.any())
-
-    @property
-    def unexplained(self) -> float:
-        """The sum of squares that the best dose leaves without any window."""
-        y = self.beyond(self.y)
-        return float(y @ y - ((y @ self.directions) ** 2).max())
 
     def statistics(self, ys: Floats) -> Floats:
         is_spent = np.asarray(self.directions.any(axis=0))[:, None]

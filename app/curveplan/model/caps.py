@@ -47,6 +47,7 @@ GROUPS = 4
 GROUP_LEVELS = 250
 VIALS_PER_RUN = 2_000
 VIALS = 50_000
+# Runs × (kinds of individual × times)², at which the matrices of a fit take about 1 GB.
 GROUP_PAIRS = 5_000_000
 INDIVIDUALS = 200_000
 STAGES = 20

@@ -121,6 +121,8 @@ def level_sentence(result: Result, term: int, differences: list[Difference]) -> 
             parts = [difference_text(result, own) for own in dict.fromkeys([clear[-1], clear[0]])]
         elif clear and clear[0].against:
             parts.append(difference_text(result, max(clear, key=lambda own: abs(own.change.value))))
+    if not parts and found and len(measured_levels(result, factor)) == 2:
+        return f"{factor.name} matters ({p_text(p)}), by an unsure amount: {difference_text(result, found[0])}."
     if not parts:
         return f"{factor.name} matters ({p_text(p)}), though no single difference between its levels is clear."
     most = "at the most, " * (len(measured_levels(result, factor)) > 2)
