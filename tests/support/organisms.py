@@ -13,6 +13,7 @@ from scipy.special import expit
 import curveplan
 from curveplan.analysis.words.conclusion import conclusion_of
 from curveplan.inference.observations import Experiment, Labels, Observations, Options
+from curveplan.inference.prediction import predict
 from curveplan.model import daily
 from curveplan.model.curves import Curve
 from curveplan.model.exposure import Histories
@@ -271,6 +272,16 @@ class World:
             self.runs[0] | {"Temperature": Curve(1, share * self.spec.duration, middle + half * shape)}
             for shape in shapes
         ]
+
+
+def holds(interval, truth):
+    return interval.lower < truth < interval.upper
+
+
+def at(world, result, *settings, times=None):
+    """The prediction for these constant settings, and the truth."""
+    runs = [{"Temperature": Curve.constant(setting, world.spec.duration)} for setting in settings]
+    return predict(result, Histories.of(world.spec, runs), times), np.array([world.expected(run) for run in runs])
 
 
 PLAIN = World()

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from curveplan.inference.ages import Axes, on_growth
 from curveplan.inference.bends import Bending
+from curveplan.inference.between import CurveMeans
 from curveplan.inference.checks import LEVEL, is_clear, is_plain
 from curveplan.inference.clock import fit_development
 from curveplan.inference.estimation import Estimation, fit_past
@@ -11,7 +12,6 @@ from curveplan.inference.hypotheses import Comparison, Evidence, Gain, Wald, str
 from curveplan.inference.layout import Layout
 from curveplan.inference.refits import without_pattern
 from curveplan.inference.result import NoClock
-from curveplan.inference.strata import CurveMeans
 from curveplan.inference.verdict import Progress, Tests, Verdict, why_no_clock
 
 # Twice the log of the Bayes factor by which `auto` needs the clock to beat the linear model.

@@ -173,3 +173,7 @@ class TimingScan(Scan):
         shares = np.tensordot(self.apart.astype(ys.dtype), ys, (0, 0)) ** 2 / np.maximum(1 - flat, 1e-6)[:, None]
         own = _ratios(shares, freedom[:, :, None]).mean(axis=1)
         return np.asarray((weights / weights.sum(axis=0) * own).sum(axis=0))
+
+
+def if_possible(test: Anova | Scan) -> Evidence | None:
+    return test if test.is_possible else None

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from curveplan.inference.ages import Axes
 from curveplan.inference.bends import Bending
+from curveplan.inference.between import BetweenRuns
 from curveplan.inference.checks import LEVEL, is_clear, is_plain
 from curveplan.inference.clock import fit_development, rate_varies
 from curveplan.inference.estimation import Estimation, fit_past
@@ -12,8 +13,8 @@ from curveplan.inference.hypotheses import Evidence, strongest
 from curveplan.inference.layout import Layout
 from curveplan.inference.refits import refit, without_pattern
 from curveplan.inference.result import NoClock
-from curveplan.inference.strata import Strata
 from curveplan.inference.verdict import Progress, Tests, Verdict, why_no_clock
+from curveplan.inference.within import WithinRuns
 
 
 def _event_fit(layout: Layout) -> tuple[Estimation, NoClock | None, Tests]:
@@ -21,7 +22,7 @@ def _event_fit(layout: Layout) -> tuple[Estimation, NoClock | None, Tests]:
     structure, own = event_structure(layout, None), layout.terms_of(layout.clock_factor)
     bare = fit_events(layout, replace(structure, parts=[part for part in structure.parts if part.term not in own]))
     # With no effect the two scales are all but one test, so each pays little.
-    scales = Strata(bare), Strata(bare, scale="rates")
+    scales = BetweenRuns(bare), BetweenRuns(bare, scale="rates")
     tests: Tests = {(k, "effect"): strongest(*((1.2, own.effect(k)) for own in scales)) for k in layout.clock_terms}
     reason = why_no_clock(layout)
     if layout.options.model != "past" and not reason and layout.clock_factor:
@@ -48,35 +49,37 @@ def _with_shapes(verdict: Verdict) -> Verdict:
                 bending = Bending(verdict.fitted, k, has_window=False)
                 verdict = verdict.with_shape(k, *bending.bent(bending.curvature()))
     for k in layout.bendable_by_group:
-        strata, steady = Strata(verdict.fitted), verdict.fitted.part(k, "steady")
-        if steady and (bend := strata.bend(k)) and bend.p_value < 2 * LEVEL:
-            verdict = replace(verdict, fitted=refit(verdict.fitted, k, [steady, strata.curved(k)]))
+        vials, steady = WithinRuns(verdict.fitted), verdict.fitted.part(k, "steady")
+        if steady and (bend := vials.bend(k)) and bend.p_value < 2 * LEVEL:
+            verdict = replace(verdict, fitted=refit(verdict.fitted, k, [steady, vials.curved(k)]))
     return verdict
 
 
-def _effect(strata: Strata, term: int) -> Evidence | None:
+def _effect(runs: BetweenRuns, term: int) -> Evidence | None:
     """Amounts that span more than fivefold are also looked at as a textbook would, on the log scale."""
-    layout, means = strata.fitted.layout, strata.fitted.cells.mean
+    layout, means = runs.fitted.layout, runs.fitted.cells.mean
     is_amount = (layout.options.response_kind, layout.options.scale) == ("amount", "linear")
-    if not is_amount or term in layout.within or not 0 < 5 * means.min() < means.max():
-        return strata.effect(term)
-    return strongest((1.2, strata.effect(term)), (3, replace(strata, scale="logs").effect(term)))
+    if term in layout.within:
+        return WithinRuns(runs.fitted).effect(term)
+    if not is_amount or not 0 < 5 * means.min() < means.max():
+        return runs.effect(term)
+    return strongest((1.2, runs.effect(term)), (3, replace(runs, scale="logs").effect(term)))
 
 
 def _tests(fitted: Estimation, straight: Estimation, term: int) -> Tests:
     """A square or a daily pattern is tested beside a straight line, since its factor's shape would take its place."""
     layout, support, names = fitted.layout, fitted.layout.supports[term], fitted.layout.spec.terms[term].factors
     base, is_clocks = layout.base_of(term), fitted.structure.clock and term in layout.clock_terms
-    strata = Strata(straight if base is not None or len(set(names)) < len(names) else fitted)
-    tests: Tests = {(term, "timing"): strata.timing(term) if support.timing else None}
+    runs = BetweenRuns(straight if base is not None or len(set(names)) < len(names) else fitted)
+    tests: Tests = {(term, "timing"): runs.timing(term) if support.timing else None}
     if is_clocks:
-        tests[term, "beyond"] = strata.effect(term) if fitted.part(term, "steady") else tests[term, "timing"]
+        tests[term, "beyond"] = runs.effect(term) if fitted.part(term, "steady") else tests[term, "timing"]
         if base is not None:
-            tests[term, "effect"] = Strata(without_pattern(fitted, term)).effect(term)
+            tests[term, "effect"] = BetweenRuns(without_pattern(fitted, term)).effect(term)
     elif base is not None:
-        tests |= {(term, "effect"): strata.effect(term), (term, "beyond"): strata.effect(term, strata.best_dose(base))}
+        tests |= {(term, "effect"): runs.effect(term), (term, "beyond"): runs.effect(term, runs.best_dose(base))}
     elif not (layout.is_event and term in layout.clock_terms):
-        tests[term, "effect"] = _effect(strata, term) if support.is_varied else None
+        tests[term, "effect"] = _effect(runs, term) if support.is_varied else None
     return tests
 
 
