@@ -40,10 +40,8 @@ def reproduce(archive: str | os.PathLike[str]) -> dict[str, bool]:
         files = _stored(Path(archive))
         for folder in sorted(name.removesuffix("/input.json") for name in files if name.endswith("/input.json")):
             with one_thread():
-                new, old = (
-                    fit_task(json.loads(files[f"{folder}/input.json"])),
-                    json.loads(files[f"{folder}/result.json"]),
-                )
+                new = fit_task(json.loads(files[f"{folder}/input.json"]))
+                old = json.loads(files[f"{folder}/result.json"])
             found[folder] = _is_same([new["answer"], new["result"]["tests"]], [old["answer"], old["result"]["tests"]])
     except InputError:
         raise

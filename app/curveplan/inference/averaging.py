@@ -98,10 +98,8 @@ class Average:
             np.concatenate([cells.padded(np.eye(runs)[cells.run]), self.rest.problem.x], 2)
         )
         precisions, directions = np.linalg.eigh(gram[:runs, :runs])
-        variances, falls = (
-            1 / precisions.clip(1e-12 * precisions[-1]),
-            self.rest.spread[:, None] ** 2 * gram[runs:, :runs],
-        )
+        variances = 1 / precisions.clip(1e-12 * precisions[-1])
+        falls = self.rest.spread[:, None] ** 2 * gram[runs:, :runs]
         return directions, variances, variances * (score[:runs] @ directions), falls @ directions
 
     @cached_property

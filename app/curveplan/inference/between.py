@@ -61,10 +61,8 @@ class BetweenRuns(Stratum):
         apart = {term, layout.squares.get(term), *layout.within}
         others = [k for k, own in enumerate(layout.supports) if own.average and k not in apart]
         level = np.exp(solution.values[Source.RUN_LEVEL]) + self._means(self._contribution([term])).var()
-        covariance, fixed = (
-            np.diag(level + 1 / self._precisions.sum(axis=1)),
-            [block_directions(layout.spec, fitted.cells.measured)],
-        )
+        covariance = np.diag(level + 1 / self._precisions.sum(axis=1))
+        fixed = [block_directions(layout.spec, fitted.cells.measured)]
         smooth = {part.name for part in fitted.structure.parts if part.role != "steady" and part.term != term}
         for component in solution.problem.components:
             if component.name in (Block.LINE, Block.PACE, Block.RATE_LINE):
@@ -111,10 +109,8 @@ class BetweenRuns(Stratum):
 
     def best_dose(self, term: int) -> Floats:
         """The runs' means of the shape that explains most by itself: shape (runs, 1)."""
-        (whitener, y, fixed), flat = (
-            self._whitened(term),
-            self._means(self._flat(term, self._doses(term, is_fine=True)[0])),
-        )
+        whitener, y, fixed = self._whitened(term)
+        flat = self._means(self._flat(term, self._doses(term, is_fine=True)[0]))
         scan = Scan(np.arange(len(y)), y, fixed, whitener @ flat, ())
         return flat[:, [int(np.argmax(abs(y @ scan.directions)))]]
 

@@ -137,8 +137,16 @@ def gather(
     freedom = (np.bincount(cell) - np.bincount(cell[firsts(moment)])).astype(float)
     is_followed = individual is not None and crossed(individual, cell).max() > individual.max()
     return Cells(
-        *(measured, run[first], cohort[first], series[first], cell),
-        *(sums[0] / total, sums[1] / total, total, sums[2], freedom),
-        _overlap(run, cell, vial, size) if cohorts > 1 else None,
-        _overlap(run, cell, individual, size) if individual is not None and is_followed else None,
+        measured=measured,
+        run=run[first],
+        cohort=cohort[first],
+        series=series[first],
+        of_row=cell,
+        times=sums[0] / total,
+        mean=sums[1] / total,
+        size=total,
+        scatter=sums[2],
+        freedom=freedom,
+        vials=_overlap(run, cell, vial, size) if cohorts > 1 else None,
+        individuals=_overlap(run, cell, individual, size) if individual is not None and is_followed else None,
     )

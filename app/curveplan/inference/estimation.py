@@ -80,10 +80,8 @@ def linear_problem(
     is_counted: bool = False,
 ) -> Problem:
     """The mixed model that is linear about `mean`, for `y` in standard units."""
-    components, kernels = (
-        components_of(spec, cells, structure, mean),
-        kernels_of(cells, mean, structure, sampling, is_counted),
-    )
+    components = components_of(spec, cells, structure, mean)
+    kernels = kernels_of(cells, mean, structure, sampling, is_counted)
     shifted = y - mean.value + combined(mean.rows, coefficients, len(y))
     return Problem(cells.padded(shifted), cells.present, components, kernels)
 
@@ -209,7 +207,11 @@ def fit_past(
     # Far from zero, a multiple is as good as a shift, and harder to compute with.
     is_multiple = scale == "linear" and cells.mean.min() > -0.1 * spread and centre < 100 * spread
     structure = Structure(
-        *(growth_waves(cells, cells.times), parts_of(layout) if parts is None else parts, layout.end, centre, spread),
+        baseline=growth_waves(cells, cells.times),
+        parts=parts_of(layout) if parts is None else parts,
+        end=layout.end,
+        centre=centre,
+        spread=spread,
         modifiers=modifiers_of(layout, None) if is_paced else [],
         origin=-centre / spread if is_multiple else None,
         hazard=hazard,

@@ -125,6 +125,14 @@ def fit_events(
     is_open = np.bincount(logs.cell, np.isfinite(logs.high)) == 0  # nobody finished
     bounds = (logs.likelihoods(spread, offsets) + (own - offsets) ** 2 / sampling / 2)[is_open]
     return Estimation(
-        *(layout, structure, exposed, Working(-own, -own, sampling), solution, np.array([spread.size**2, 0, 0])),
-        *(is_settled, spread, structure.tempo / reached, float(np.log(sampling).sum() / 2 + bounds.sum())),
+        layout=layout,
+        structure=structure,
+        exposed=exposed,
+        working=Working(-own, -own, sampling),
+        solution=solution,
+        weights=np.array([spread.size**2, 0, 0]),
+        has_settled=is_settled,
+        spread=spread,
+        row_scale=structure.tempo / reached,
+        excess=float(np.log(sampling).sum() / 2 + bounds.sum()),
     )

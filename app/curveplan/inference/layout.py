@@ -249,6 +249,15 @@ def lay_out(experiment: Experiment) -> Layout:
         zip(between + within, supports + _within_supports(spec, histories, of_cohort, end, within), strict=True)
     )
     return Layout(
-        *(spec, options, seen, cells, histories, end, [placed[k] for k in range(len(placed))]),
-        *(list(groups), confounded, within, experiment.clock_factor),
+        spec=spec,
+        options=options,
+        seen=seen,
+        cells=cells,
+        histories=histories,
+        end=end,
+        supports=[placed[k] for k in range(len(placed))],
+        groups=list(groups),
+        confounded=confounded,
+        within=within,
+        clock_factor=experiment.clock_factor,
     )

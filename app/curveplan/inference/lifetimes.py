@@ -61,10 +61,8 @@ class Lives:
     @property
     def middles(self) -> Floats:
         """A rough offset for each cell."""
-        low, high = (
-            np.where(np.isinf(self.low), self.high - 0.7, self.low),
-            np.where(np.isinf(self.high), self.low, self.high),
-        )
+        low = np.where(np.isinf(self.low), self.high - 0.7, self.low)
+        high = np.where(np.isinf(self.high), self.low, self.high)
         return self._sums((low + high) / 2) / self._sums(np.ones(len(low)))
 
     def likelihoods(self, spread: Spread, offsets: Floats) -> Floats:
@@ -100,10 +98,8 @@ class Lives:
 
     def spread(self) -> Spread:
         """From the cells in which at least two finished."""
-        widths, finished = (
-            (self.high - self.low)[np.isfinite(self.high - self.low)],
-            self._sums(np.isfinite(self.high) * 1.0),
-        )
+        widths = (self.high - self.low)[np.isfinite(self.high - self.low)]
+        finished = self._sums(np.isfinite(self.high) * 1.0)
         # If all came between the same two checks, they are taken to have filled that interval.
         least = max(_LEAST, float(np.median(widths)) / 4 if len(widths) else 0)
         if not (used := (finished >= 2)[self.cell]).any():

@@ -58,12 +58,10 @@ def _when(posterior: Posterior, grid: Floats, progress: Floats, errors: Floats) 
 
 def event_times(spec: Spec, posterior: Posterior, histories: Histories) -> Floats:
     """Five rows with a column for each run, in the spec's time unit: as the arrays of a Prediction, in their order."""
-    structure, variation, (grid, means), found = (
-        posterior.structure,
-        posterior.variation,
-        progress_of(spec, posterior, histories),
-        [],
-    )
+    structure = posterior.structure
+    variation = posterior.variation
+    grid, means = progress_of(spec, posterior, histories)
+    found = []
     for mean in means:
         margin = posterior.margins(mean)[::-1]
         others = variation.between_runs(mean, structure, grid) + variation.between_individuals(mean, structure)
@@ -200,10 +198,8 @@ def draws(
     if result.is_event:
         times = np.linspace(0, HORIZON / 2 * structure.end, 241) * result.spec.duration
     mean, known = moments(result, histories, runs.repeat(len(times)), np.tile(times, len(runs)), same_age=beyond_clock)
-    values, loadings = (
-        mean.value.reshape(len(runs), -1),
-        posterior.loadings(mean.rows).reshape(len(runs), len(times), -1),
-    )
+    values = mean.value.reshape(len(runs), -1)
+    loadings = posterior.loadings(mean.rows).reshape(len(runs), len(times), -1)
     if result.is_event:
         found = np.array([_when(posterior, times, values[n], (loadings[n] @ posterior.usual_noise).T) for n in runs])
         known = is_covered(result, histories) & _is_near(result, histories, runs, found[:, 0])

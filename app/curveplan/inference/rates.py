@@ -162,8 +162,17 @@ def development_of(
     lower, upper = np.quantile(relative[:, 1:], [0.025, 0.975], axis=1)
     shares = np.bincount(np.interp(levels, settings, np.arange(_SETTINGS)).round().astype(int), spent, _SETTINGS)
     found = Development(
-        *(clock.factor, settings, relative[:, 0], lower, upper, shares / shares.sum(), reference, float(usual[0])),
-        *(None, None, optimum_of(settings, rates)),
+        factor=clock.factor,
+        settings=settings,
+        rate=relative[:, 0],
+        lower=lower,
+        upper=upper,
+        spent=shares / shares.sum(),
+        reference=reference,
+        pace=float(usual[0]),
+        threshold=None,
+        straight=None,
+        optimum=optimum_of(settings, rates),
         scale=clock.scale,
         level=level,
     )
@@ -193,10 +202,8 @@ def degree_days(spec: Spec, posterior: Posterior, development: Development, line
     used = (settings >= development.straight[0]) & (settings <= development.straight[1])
     slope, age = _line(settings, _rates(posterior, settings, development.level), used)[0], np.ones(1)
     if linear is not None:
-        ages, size = (
-            np.linspace(posterior.youngest, posterior.oldest, 400),
-            own_logs(posterior, "size", development.level),
-        )
+        ages = np.linspace(posterior.youngest, posterior.oldest, 400)
+        size = own_logs(posterior, "size", development.level)
         grown, origin = posterior.drawn(structure.growth_rows(ages), len(ages)), structure.origin
         grown = grown + size if origin is None else origin + np.exp(size) * (grown - origin)
         above = structure.centre + structure.spread * grown - linear

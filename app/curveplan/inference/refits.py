@@ -21,10 +21,8 @@ def refit(fitted: Estimation, term: int, parts: list[Part]) -> Estimation:
 
 def without_pattern(fitted: Estimation, term: int) -> Estimation:
     """As if the runs had not had this term's daily pattern: neither the term nor the clock sees it."""
-    layout, structure = (
-        fitted.layout,
-        replace(fitted.structure, parts=[p for p in fitted.structure.parts if p.term != term]),
-    )
+    layout = fitted.layout
+    structure = replace(fitted.structure, parts=[p for p in fitted.structure.parts if p.term != term])
     name, settings = layout.spec.terms[term].factors[0], layout.histories.settings
     blind = replace(layout, histories=replace(layout.histories, settings=settings | {name: 0 * settings[name]}))
     start = {name: own for name, own in fitted.coefficients.items() if name not in fitted.exposed.rows}

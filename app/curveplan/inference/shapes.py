@@ -40,10 +40,8 @@ def _probed(result: Result, term: int, settings: Floats) -> tuple[Floats, Floats
     name = spec.terms[term].factors[0]
     usual = {f.name: np.full((len(settings) + 1, 1), _usual(result, f.name)) for f in spec.factors if not f.levels}
     usual[name] = np.vstack([np.full(settings.shape[1], usual[name][0]), settings])
-    histories, times = (
-        Histories(usual, max(structure.end, 1)),
-        structure.end * (_TIMES if structure.has_curves else np.ones(1)),
-    )
+    histories = Histories(usual, max(structure.end, 1))
+    times = structure.end * (_TIMES if structure.has_curves else np.ones(1))
     if result.is_event:
         times = np.minimum(times, 1 / (result.development.pace if result.development else structure.tempo))
     base = structure.mean(
@@ -142,10 +140,8 @@ def window_of(result: Result, layout: Layout, term: int, age_gain: float | None)
     times, _, added, loadings = _probed(result, term, settings)
     # Spells may differ by a step in length.
     lengths = np.tile(np.maximum(spells.sum(axis=1), 1), 2)[:, None]
-    added, loadings = (
-        (added / lengths).reshape(2, _MOMENTS, -1),
-        (loadings / lengths[:, :, None]).reshape(2, _MOMENTS, len(times), -1),
-    )
+    added = (added / lengths).reshape(2, _MOMENTS, -1)
+    loadings = (loadings / lengths[:, :, None]).reshape(2, _MOMENTS, len(times), -1)
     if not result.supports[term].average:  # only differences between moments are known
         added, loadings = added - added.mean(axis=1, keepdims=True), loadings - loadings.mean(axis=1, keepdims=True)
     clarity = (

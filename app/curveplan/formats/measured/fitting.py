@@ -185,10 +185,8 @@ def _own_length(spec: Spec, known: Known, own: Sequence[Reading], before: dict[P
     for each in own:
         if (first := before.get(_individual(each))) is None:
             continue
-        began, since = (
-            first.time if first.since is None else first.since,
-            each.time if each.since is None else each.since,
-        )
+        began = first.time if first.since is None else first.since
+        since = each.time if each.since is None else each.since
         if first.time < each.time or (first.time == each.time and began >= since):  # else it was missed, or is later
             start = (began + first.time) / 2
             lengths.append(replace(each, time=each.time - start, since=max(since - start, 0)))

@@ -160,11 +160,9 @@ def data_picture(result: Result, experiment: Experiment, term: int) -> Picture |
 
 def stretch_picture(result: Result, experiment: Experiment, stretch: Stretch, time: float | None) -> Picture | None:
     """Each run's result at `time`, against its average setting during the stretch."""
-    seen, factor, (series, which) = (
-        experiment.observations,
-        result.spec.factor(stretch.factor),
-        _series(result, experiment),
-    )
+    seen = experiment.observations
+    factor = result.spec.factor(stretch.factor)
+    series, which = _series(result, experiment)
     used = np.ones(len(seen.run), dtype=bool)
     if not result.is_single:
         used = abs(seen.times - (seen.times.max() if time is None else time)) <= 0.03 * result.spec.duration

@@ -52,11 +52,9 @@ def _effect(found: OpenAnalysis, index: int) -> dict[str, Any]:
 
 def _show(desk: Desk, found: OpenAnalysis, face: int, values: Values, faults: Faults) -> Response:
     spec, fit, effect = found.design.spec, found.fit, _effect(found, face)
-    basis, baseline, across = (
-        Basis(**found.row.details["response_basis"]),
-        fit.intercept(found.design.model),
-        results.response_axis(spec),
-    )
+    basis = Basis(**found.row.details["response_basis"])
+    baseline = fit.intercept(found.design.model)
+    across = results.response_axis(spec)
     whole_run = effect["surface"].value[0] * spec.duration, effect["surface"].margin[0] * spec.duration
     source = open_design(desk, found.row.design_id)
     defaults = fitting.values_for(source, found.row)
@@ -107,12 +105,10 @@ def slices(desk: AtDesk, analysis_id: str, face: Index = 0, s: Index = 0, t: Ind
     """`s` and `t` are positions on the grids."""
     found = open_analysis(desk, analysis_id)
     effect, spec, times = _effect(found, face), found.design.spec, found.fit.t
-    value, margin, s, t = (
-        effect["surface"].value,
-        effect["surface"].margin,
-        min(s, len(GRID) - 1),
-        min(t, len(times) - 1),
-    )
+    value = effect["surface"].value
+    margin = effect["surface"].margin
+    s = min(s, len(GRID) - 1)
+    t = min(t, len(times) - 1)
     return record_page(
         desk,
         "analysis/slices.html",

@@ -43,11 +43,9 @@ class Preview:
     store: Callable[[Desk, Upload, Values], str]
 
     def show(self, desk: Desk, upload: Upload, values: Values, faults: Faults) -> Response:
-        look, question, status = (
-            Look(desk, upload, values, *answers.answered_in_part(values)),
-            None,
-            422 if faults else 200,
-        )
+        look = Look(desk, upload, values, *answers.answered_in_part(values))
+        question = None
+        status = 422 if faults else 200
         try:
             self.read(look)
         except InputError as error:

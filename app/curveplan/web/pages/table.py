@@ -76,10 +76,8 @@ def table_page(
     grid, state = table.grid, f"{table.status}-{table.progress:.4f}"
     if seen == state:
         return Response(status_code=204)
-    effects, shapes = (
-        [*dict.fromkeys(column.degree for column in grid.columns)],
-        sorted({row.degree for row in grid.rows}),
-    )
+    effects = [*dict.fromkeys(column.degree for column in grid.columns)]
+    shapes = sorted({row.degree for row in grid.rows})
     effect = effect if effect in effects else effects[0]
     shape = shape if shape in shapes else None
     columns = [column for column in grid.columns if column.degree == effect]
