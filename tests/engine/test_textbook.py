@@ -78,6 +78,11 @@ def test_curves_in_six_runs_show_a_slight_hump_about_as_often_as_their_averages_
     assert sum(judge(world.experiment(seed)).p_values[0, "effect"] < 0.05 for seed in range(16)) >= 8
 
 
+def test_one_rounded_step_in_the_hottest_run_is_no_effect():
+    seen = Observations(np.arange(6), np.full(6, 100.0), np.array([10.0, 10, 10, 10, 10, 11]))
+    assert judge(growth.held_experiment(SIX, seen, 100, "amount")).p_values[0, "effect"] > 0.05
+
+
 def test_one_death_in_the_hottest_run_is_no_effect_though_all_the_others_agree_exactly():
     def p_value(alive):
         seen = Observations(np.arange(6), np.full(6, 100.0), np.array([20.0] * 5 + [alive]), np.full(6, 20.0))

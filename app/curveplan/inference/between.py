@@ -45,8 +45,16 @@ class BetweenRuns(Stratum):
 
     @property
     def _chance(self) -> Floats:
-        """The variance that counting, or timing at checks, gives each run's mean. Amounts have none that is sure."""
-        return np.asarray((self.fitted.working.variance is not None) / self._precisions.sum(axis=1))
+        """The variance that counting, or timing at checks, gives each run's mean.
+
+        Amounts need it only if many agree exactly. Each could then as well have had one reading a step higher or lower.
+        """
+        if self.fitted.working.variance is not None:
+            return np.asarray(1 / self._precisions.sum(axis=1))
+        layout, cells = self.fitted.layout, self.fitted.cells
+        values = np.unique(np.log(layout.seen.values) if layout.options.scale == "log" else layout.seen.values)
+        step = np.diff(values).min() / np.median(cells.size) / self.fitted.structure.spread
+        return np.full(len(self.y), 2 * step**2 * (2 * len(np.unique(cells.mean)) <= len(cells.mean)))
 
     def _least(self, whitener: Floats) -> float:
         """Runs in which all survived agree exactly, which must not make one death in another look like an effect."""
