@@ -81,7 +81,7 @@ NULLS = {
     "Final low counts": (FINAL.but(kind="count", baseline=-0.5, run_drift=0.4), BOTH),
     "Final survival near 90%": (FINAL.but(kind="proportion", baseline=2.2, animals=20, run_drift=0.4), BOTH),
     "Final survival near 99%, 6 constant runs": (
-        FINAL.but(kind="proportion", held=SIX, baseline=4.3, animals=100, run_drift=0), BOTH[:1]),
+        FINAL.but(kind="proportion", held=SIX, baseline=4.6, animals=200, run_drift=0), BOTH[:1]),
     "Heat kills at all hours: timing": (KILLED.but(plain=SPREAD), BOTH[1:]),
     "Pupation: timing": (PUPATION, BOTH[1:]),
     "Pupation, no effect": (PUPATION.but(rate=lambda x: 0 * x + 1 / 250), BOTH),
