@@ -181,6 +181,7 @@ def _conclude(experiment: Experiment, progress: Progress) -> Result:
     )
     odd, settings = checks.odd_runs(fitted), layout.run_histories.settings
     tests = _tests(verdict, odd)
+    verdict = replace(verdict, comparisons={})  # their solutions hold much of a large fit's memory
     progress(0.9)
     result = Result(
         spec=spec.replace(kept_runs=None),

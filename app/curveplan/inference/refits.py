@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from curveplan.inference.estimation import Estimation, settle
 from curveplan.inference.events import fit_events
+from curveplan.inference.hypotheses import without
 from curveplan.inference.parts import Part
 
 
@@ -17,6 +18,17 @@ def refit(fitted: Estimation, term: int, parts: list[Part]) -> Estimation:
     rows = {name: own for name, own in fitted.exposed.rows.items() if name not in gone}
     rows |= {part.name: fitted.columns(part)[fitted.cells.present] for part in parts}
     return settle(layout, structure, fitted.working, start, fitted.solution.values, replace(fitted.exposed, rows=rows))
+
+
+def without_term(fitted: Estimation, term: int) -> Estimation:
+    """Without its parts, in the mixed model that is linear about the fit as it is. That shares the fit's columns."""
+    gone = [part.name for part in fitted.structure.parts if part.term == term]
+    return replace(
+        fitted,
+        structure=replace(fitted.structure, parts=[part for part in fitted.structure.parts if part.term != term]),
+        exposed=replace(fitted.exposed, rows={n: own for n, own in fitted.exposed.rows.items() if n not in gone}),
+        solution=without(fitted.solution, gone),
+    )
 
 
 def without_pattern(fitted: Estimation, term: int) -> Estimation:

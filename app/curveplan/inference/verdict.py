@@ -8,7 +8,7 @@ from curveplan.inference.checks import is_clear
 from curveplan.inference.estimation import Estimation
 from curveplan.inference.hypotheses import Evidence
 from curveplan.inference.layout import Layout
-from curveplan.inference.refits import refit
+from curveplan.inference.refits import without_term
 from curveplan.inference.result import NoClock, Question
 from curveplan.inference.support import Support
 from curveplan.model.arrays import Floats
@@ -55,7 +55,7 @@ class Verdict:
         tested = self.with_tests(tests)
         if is_clear(tested.p_values[term, "timing"]) or not self.fitted.part(term, "steady", "timing"):
             return tested
-        return replace(tested, fitted=refit(self.fitted, term, []))
+        return replace(tested, fitted=without_term(self.fitted, term))
 
     @property
     def spec(self) -> Spec:
