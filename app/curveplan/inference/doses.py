@@ -158,8 +158,8 @@ def probes(*, is_fine: bool) -> list[Candidate]:
     # Parabolas all round the circle are together the textbook's F test.
     angles = np.pi * np.arange(1, 24) / 24
     return [
-        Candidate("line", 0.145, LINE),
-        *(Candidate("parabola", 0.52 / len(angles), np.cos(a) * LINE + np.sin(a) * CURVATURE[:1]) for a in angles),
-        *_one_sided(KNEES[2:-2:2], STEEPNESS[4::8], 0.135),
+        Candidate("line", 0.22, LINE),
+        *(Candidate("parabola", 0.45 / len(angles), np.cos(a) * LINE + np.sin(a) * CURVATURE[:1]) for a in angles),
+        *_one_sided(KNEES[2:-2:2], STEEPNESS[4::8], 0.13),
         *_thermal(),
     ]
