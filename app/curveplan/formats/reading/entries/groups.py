@@ -17,7 +17,7 @@ from curveplan.formats.reading.roles.scoring import Evidence
 from curveplan.formats.reading.roles.words import says
 from curveplan.formats.reading.tables.columns import Column
 from curveplan.formats.reading.tables.grouped import occurrence
-from curveplan.inference.cells import crossed
+from curveplan.inference.cells import crossed, firsts
 from curveplan.inference.observations import Labels, Observations
 from curveplan.model import caps
 from curveplan.model.arrays import Floats, Integers
@@ -139,9 +139,9 @@ def within_groups(labels: Labels, table: Observations) -> Labels:
     codes = crossed(labels.codes, *(own.codes for own in apart))
     if crossed(table.run, codes).max() == crossed(table.run, labels.codes).max():
         return labels
-    firsts = np.unique(codes, return_index=True)[1].tolist()
-    names = [" ".join(own.names[own.codes[k]] for own in (*apart, labels)) for k in firsts]
-    written = [labels.names[labels.codes[k]] for k in firsts]
+    first_rows = firsts(codes).tolist()
+    names = [" ".join(own.names[own.codes[k]] for own in (*apart, labels)) for k in first_rows]
+    written = [labels.names[labels.codes[k]] for k in first_rows]
     return Qualified(["", *names], (codes + 1) * (labels.codes > 0), ["", *written])
 
 
@@ -222,7 +222,7 @@ def without_blanks(source: Noting, entries: Entries) -> Entries:
         _doubt_rare(source, entries, name, own)
     vial, individual = _telling(table.vial, table), _telling(table.individual, table)
     found = entries.changed(groups=groups, vial=vial, individual=individual)
-    each = np.bincount(table.run[np.unique(vials_of(found.table), return_index=True)[1]])
+    each = np.bincount(table.run[firsts(vials_of(found.table))])
     if (vial or groups) and (each.max() > caps.VIALS_PER_RUN or each.sum() > caps.VIALS):
         raise InputError(
             f"This gives {each.sum():,} vials, and up to {each.max():,} in a run. There can be {caps.VIALS:,}, and "

@@ -10,6 +10,7 @@ from curveplan.formats.reading.notation import outcomes
 from curveplan.formats.reading.questions import Option
 from curveplan.formats.reading.tables.columns import Column
 from curveplan.formats.reading.tables.grouped import largest, running_sums
+from curveplan.inference.cells import firsts
 from curveplan.inference.observations import Fate
 from curveplan.model.arrays import Floats, Integers
 from curveplan.model.errors import InputError
@@ -94,6 +95,6 @@ def share_reached(source: Noting, entries: Entries) -> Entries:
         source.note(
             f"The share is of those that had got there by the end. {counted(count, 'individual')} still might have."
         )
-    shares = entries.picked(np.unique(vials, return_index=True)[1])
+    shares = entries.picked(firsts(vials))
     counts = {"values": np.bincount(vials, ~waiting), "totals": np.bincount(vials).astype(float)}
     return shares.changed(**counts, unfinished=None, since=None, fate=None, individual=None)

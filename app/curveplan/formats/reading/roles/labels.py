@@ -11,6 +11,7 @@ from curveplan.formats.reading.files.cells import encoded
 from curveplan.formats.reading.notation.headings import natural, read_heading, run_number, words_of
 from curveplan.formats.reading.questions import Inquiry, Option, Question, QuestionError, merged, quoted
 from curveplan.formats.reading.tables.columns import Column, group_codes
+from curveplan.inference.cells import firsts
 from curveplan.model import caps
 from curveplan.model.errors import InputError
 from curveplan.model.wording import counted
@@ -54,7 +55,7 @@ def row_labels(columns: Sequence[Column]) -> Column:
         return JOINER.join(f"{name} {text}" if text[0].isdecimal() else text for name, text in cells)
 
     codes = group_codes(parts, len(parts[0].codes))
-    distinct, places = encoded(map(label, np.unique(codes, return_index=True)[1]))
+    distinct, places = encoded(map(label, firsts(codes)))
     return replace(parts[-1], texts=distinct, codes=places[codes])
 
 
