@@ -187,14 +187,14 @@ def _nothing_found(result: Result, k: int, p: float) -> Answer:
     """Says first whether that is because there is little to find, or because these runs could not find it."""
     term, name, timing = result.spec.terms[k], response_name(result), result.p_value(k, "timing")
     factor = result.spec.factor(term.factors[0])
-    bound = effect_bound(result, factor) if len(term.factors) == 1 else None
-    opening = f"These runs cannot tell whether {term.label} affects {name} ({p_text(p)})"
     if len(term.factors) == 1 and (gap := gap_text(result, k)):
         doubt = f"but with one run at each setting, they cannot prove that it is ({p_text(p)})"
         cause = f"{term.label} may well be the cause, {doubt}. To be sure, repeat them with the chambers swapped."
         return Answer(
             [f"The runs differ far more in {name} than chambers usually do by chance: {gap}.", cause], "none", k
         )
+    bound = effect_bound(result, factor) if len(term.factors) == 1 else None
+    opening = f"These runs cannot tell whether {term.label} affects {name} ({p_text(p)})"
     if result.checks.misses:
         sentences = [f"{opening}, because the model misses a pattern in the data."]
     elif bound and bound.is_small:
