@@ -165,9 +165,8 @@ def _between(result: Result, group: Factor, factor: Factor, ends: Floats) -> tup
         for size, name in zip(sizes, (known[0], known[-1]), strict=True)
     ]
     span = f"{setting_text(result, factor, ends[0], unit=False)} to {setting_text(result, factor, ends[1])}"
-    return sizes[1] - sizes[
-        0
-    ], f"going from {span} changes {response_at(result, first.times[k])} by about {listed(shown)}"
+    gap = sizes[1] - sizes[0]
+    return gap, f"going from {span} changes {response_at(result, first.times[k])} by about {listed(shown)}"
 
 
 def _where_they_part(result: Result, term: int, group: Factor, factor: Factor) -> str:
