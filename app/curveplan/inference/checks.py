@@ -20,8 +20,9 @@ from curveplan.model.spec import CONSTANT, Term
 LEVEL = 0.05
 # A run is odd when it is predicted this many times worse than the others are, in their root mean square.
 _ODD = 4.0
-# Chambers seldom differ by chance by more than this share of the response, as a standard deviation. It is a belief, on
-# which no p-value rests. `benchmarks/textbook.py` also has chambers that differ by more.
+# Chambers seldom differ by chance by more than this share of the response, as a standard deviation. It is a belief,
+# which no test assumes, though it can decide which model is kept and tested.
+# `benchmarks/textbook.py` also has chambers that differ by more.
 _CHAMBERS = 0.15
 
 
